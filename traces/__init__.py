@@ -1,0 +1,28 @@
+"""Traffic models, and readers of users' files: traffic, sites, fades and antenna grids."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fairbeam.traces.models import DiurnalTraffic, UniformTraffic
+    from fairbeam.traces.replay import TraceFades, TraceTraffic
+
+__all__ = ["DiurnalTraffic", "TraceFades", "TraceTraffic", "UniformTraffic"]
+
+# Loaded on first use: the models need no pandas, and the readers no numba.
+_MODULES = {
+    "DiurnalTraffic": "models",
+    "UniformTraffic": "models",
+    "TraceFades": "replay",
+    "TraceTraffic": "replay",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

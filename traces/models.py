@@ -1,0 +1,144 @@
+"""Synthetic traffic: a day's curve with bursts, and the paper's uniform demand."""
+
+import math
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike, NDArray
+
+DAY_S = 86400.0
+
+# The day's curve is 1 plus these (amplitude, hour of the crest) harmonics of 24 and 12 hours: the shape of
+# household broadband, a third of the mean before dawn and one and a half times it in the evening.
+HARMONICS = ((0.5, 18.0), (0.22, 22.0))
+TERMINAL_SIGMA = 0.5
+BURST_SIGMA = 0.6
+BURST_TIME_S = 120.0
+
+
+def require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not (math.isfinite(value) and value > 0):
+            raise ValueError(f"{name} must be a positive number, not {value}")
+
+
+def require_rate(mean_bps: float) -> None:
+    if not (math.isfinite(mean_bps) and mean_bps >= 0):
+        raise ValueError(f"mean_bps must be zero or a positive number, not {mean_bps}")
+
+
+class UniformTraffic:
+    """Each terminal's demand is drawn anew each period, uniform in 0.5 to 1.5 times `mean_bps`."""
+
+    def __init__(self, terminals: int, *, mean_bps: float, period_s: float, rng: np.random.Generator) -> None:
+        require_rate(mean_bps)
+        require_positive(period_s=period_s)
+        self._terminals = terminals
+        self._mean_bits = mean_bps * period_s
+        self._rng = rng
+
+    def advance(self, periods: int) -> NDArray[np.float64]:
+        """The bits that arrive in the next periods, (periods, terminals)."""
+        bits = self._rng.random((periods, self._terminals))
+        bits += 0.5
+        bits *= self._mean_bits
+        return bits
+
+    def get_state(self) -> dict[str, Any]:
+        return {"rng": self._rng.bit_generator.state}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._rng.bit_generator.state = state["rng"]
+
+
+class DiurnalTraffic:
+    """Demand = `mean_bps` x the terminal's weight x the day's curve in its solar time x its bursts.
+
+    The weights are log-normal and average exactly 1. The bursts are a log-normal process of mean 1. The
+    curve is averaged over each period, and a long period's bursts are as much calmer as their average is.
+    """
+
+    def __init__(
+        self,
+        longitude_deg: ArrayLike,
+        *,
+        mean_bps: float,
+        period_s: float,
+        start: datetime,
+        rng: np.random.Generator,
+    ) -> None:
+        require_rate(mean_bps)
+        require_positive(period_s=period_s)
+        longitude = np.asarray(longitude_deg, dtype=float)
+        weight = np.exp(TERMINAL_SIGMA * rng.standard_normal(len(longitude)))
+        self._mean_bits = weight / weight.mean() * mean_bps * period_s
+
+        start_s = start.replace(tzinfo=start.tzinfo or UTC).timestamp() % DAY_S
+        first_midpoint_days = (start_s + period_s / 2) / DAY_S + longitude / 360
+        self._phasors = np.array(
+            [
+                amplitude
+                * np.sinc(order * period_s / DAY_S)
+                * np.exp(2j * np.pi * order * (first_midpoint_days - crest_h / 24))
+                for order, (amplitude, crest_h) in enumerate(HARMONICS, start=1)
+            ]
+        )
+        self._memory = math.exp(-period_s / BURST_TIME_S)
+        self._sigma = _averaged_sigma(period_s / BURST_TIME_S)
+        self._period_s = float(period_s)
+        self._rng = rng
+        self._burst = rng.standard_normal(len(longitude))
+        self._period = 0
+
+    def advance(self, periods: int) -> NDArray[np.float64]:
+        """The bits that arrive in the next periods, (periods, terminals)."""
+        bits = self._rng.standard_normal((periods, len(self._burst)))
+        autoregress(bits, self._burst, self._memory, self._sigma)
+        np.exp(bits, out=bits)
+        apply_day_curve(bits, self._mean_bits, self._phasors, self._period, self._period_s)
+        self._period += periods
+        return bits
+
+    def get_state(self) -> dict[str, Any]:
+        return {"rng": self._rng.bit_generator.state, "burst": self._burst.copy(), "period": self._period}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._rng.bit_generator.state = state["rng"]
+        self._burst = np.array(state["burst"], dtype=float)
+        self._period = int(state["period"])
+
+
+def _averaged_sigma(correlation_times: float) -> float:
+    """The sigma of a log-normal with the variance of the bursts' average over so many correlation times."""
+    x = correlation_times
+    variance_left = 2 * (x + math.expm1(-x)) / x**2
+    return math.sqrt(math.log1p(math.expm1(BURST_SIGMA**2) * variance_left))
+
+
+@njit(cache=True)
+def autoregress(noise: NDArray[np.float64], level: NDArray[np.float64], memory: float, sigma: float) -> None:
+    """Turn white `noise` (periods, N) into the log of a process of mean 1, advancing `level` (N,)."""
+    fresh = math.sqrt(1 - memory * memory)
+    for period in range(noise.shape[0]):
+        for terminal in range(noise.shape[1]):
+            level[terminal] = memory * level[terminal] + fresh * noise[period, terminal]
+            noise[period, terminal] = sigma * (level[terminal] - sigma / 2)
+
+
+@njit(cache=True)
+def apply_day_curve(
+    bits: NDArray[np.float64],
+    mean_bits: NDArray[np.float64],
+    phasors: NDArray[np.complex128],
+    first_period: int,
+    period_s: float,
+) -> None:
+    """Multiply `bits` (periods, N) by `mean_bits` and by the curve whose harmonics are `phasors` (2, N)."""
+    for period in range(bits.shape[0]):
+        turn = np.exp(2j * np.pi * ((first_period + period) * period_s % DAY_S) / DAY_S)
+        double_turn = turn * turn
+        for terminal in range(bits.shape[1]):
+            curve = 1 + (phasors[0, terminal] * turn + phasors[1, terminal] * double_turn).real
+            bits[period, terminal] *= mean_bits[terminal] * curve

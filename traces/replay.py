@@ -1,0 +1,214 @@
+"""Measured traffic and fades, played to the terminals of a run."""
+
+import logging
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairbeam.traces.matching import match_series
+from fairbeam.traces.models import DAY_S, require_positive, require_rate
+from fairbeam.traces.resampling import integrate_periods, sample_periods
+from fairbeam.traces.wording import count, duration, quote, some
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+logger = logging.getLogger(__name__)
+
+
+class _Replay:
+    """A trace without gaps, on a clock that starts at 0, and each terminal's place in it.
+
+    Terminals that would get the same numbers share a track: a series and a shift.
+    """
+
+    def __init__(
+        self,
+        frame: "pd.DataFrame",
+        names: Sequence[str],
+        *,
+        subject: str,
+        period_s: float,
+        duration_s: float,
+        one_for_all: bool = False,
+    ) -> None:
+        require_positive(period_s=period_s, duration_s=duration_s)
+        self._subject = subject
+        self._period_s = float(period_s)
+        self._period = 0
+        self._edges_s = _sample_edges_s(frame, subject, duration_s)
+        span_s = self._edges_s[-1]
+        if span_s < duration_s * (1 - 1e-9):
+            logger.warning(
+                "The %s trace covers %s and the run %s, so the trace repeats.",
+                *(subject, duration(span_s), duration(duration_s)),
+            )
+
+        frame = self._without_empty_series(frame)
+        column, days, named = match_series([str(name) for name in frame.columns], [str(n) for n in names])
+        if one_for_all and frame.shape[1] == 1:
+            days[:] = 0
+        else:
+            self._report_matching(frame.shape[1], column, days, named)
+        used, column = np.unique(column, return_inverse=True)
+        self._names = [str(name) for name in frame.columns[used]]
+        self._values = np.array(frame.iloc[:, used].to_numpy(dtype=float).T, order="C")
+        self._fill_gaps()
+
+        tracks, track = np.unique(np.c_[column, days * DAY_S % span_s], axis=0, return_inverse=True)
+        self._series = tracks[:, 0].astype(np.int64)
+        self._shift_s = tracks[:, 1].copy()
+        self._track = track.ravel()
+
+    def get_state(self) -> dict[str, Any]:
+        return {"period": self._period}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._period = int(state["period"])
+
+    def _by_terminal(self, by_track: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.take(by_track, self._track, axis=1)
+
+    def _without_empty_series(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        filled = frame.notna().any().to_numpy()
+        if not filled.any():
+            raise ValueError(f"The {self._subject} trace holds no values, only gaps.")
+        if filled.all():
+            return frame
+        names = some(map(quote, frame.columns[~filled]))
+        logger.warning(
+            "The %s trace has series without any value, which are left out: %s.", self._subject, names
+        )
+        return frame.loc[:, filled]
+
+    def _report_matching(
+        self, series: int, column: NDArray[np.int64], days: NDArray[np.int64], named: int
+    ) -> None:
+        unused = series - len(np.unique(column))
+        if named == len(column) and not days.any():
+            return
+        parts = [f"{named:,} of {count(len(column), 'terminal')} match one by name"] if named else []
+        if named < len(column):
+            parts.append(f"the {'other ' if named else ''}terminals take them in turn")
+        if days.any():
+            parts.append("a series that is used again is shifted by whole days")
+        if unused:
+            parts.append(f"{unused:,} are not used")
+        logger.warning("The %s trace has %s: %s.", self._subject, count(series, "series"), "; ".join(parts))
+
+    def _fill_gaps(self) -> None:
+        if np.isinf(self._values).any():
+            raise ValueError(f"The {self._subject} trace holds an infinite value; mark a gap with NaN.")
+        gaps = np.isnan(self._values)
+        times_s = self._edges_s[:-1]
+        for values, gap in zip(self._values, gaps, strict=True):
+            if gap.any():
+                values[gap] = np.interp(times_s[gap], times_s[~gap], values[~gap])
+        if gaps.any():
+            share = (gaps @ np.diff(self._edges_s)).mean() / self._edges_s[-1]
+            logger.warning(
+                "The %s trace has gaps in %s (%s, %.3g %% of the time). They are filled by a straight line "
+                "between their neighbours, or by the nearest value at either end.",
+                *(self._subject, count(int(gaps.any(axis=1).sum()), "series")),
+                *(count(int(gaps.sum()), "sample"), 100 * share),
+            )
+
+
+class TraceTraffic(_Replay):
+    """A frame of bit/s, as `read_traffic` gives it, as arrivals. Each rate holds until the next row's time.
+
+    `mean_bps` rescales each series to that mean over time; without it the rates are the frame's own.
+    """
+
+    def __init__(
+        self,
+        frame: "pd.DataFrame",
+        names: Sequence[str],
+        *,
+        period_s: float,
+        duration_s: float,
+        mean_bps: float | None = None,
+    ) -> None:
+        super().__init__(frame, names, subject="traffic", period_s=period_s, duration_s=duration_s)
+        if (self._values < 0).any():
+            raise ValueError("The traffic trace holds a negative rate; mark a gap with NaN.")
+        self._bits_before = np.zeros((len(self._values), len(self._edges_s)))
+        np.cumsum(self._values * np.diff(self._edges_s), axis=1, out=self._bits_before[:, 1:])
+        if mean_bps is not None:
+            self._rescale(mean_bps)
+
+    def advance(self, periods: int) -> NDArray[np.float64]:
+        """The bits that arrive in the next periods, (periods, terminals)."""
+        bits = np.empty((periods, len(self._series)))
+        trace = (self._edges_s, self._values, self._bits_before)
+        integrate_periods(*trace, self._series, self._shift_s, self._period, self._period_s, bits)
+        self._period += periods
+        return self._by_terminal(bits)
+
+    def _rescale(self, mean_bps: float) -> None:
+        require_rate(mean_bps)
+        own_bps = self._bits_before[:, -1] / self._edges_s[-1]
+        idle = own_bps == 0
+        if idle.any() and mean_bps > 0:
+            names = some(quote(self._names[series]) for series in np.flatnonzero(idle))
+            if idle.all():
+                raise ValueError(
+                    f"The traffic trace is zero throughout ({names}), so it cannot be rescaled to "
+                    "traffic.mean_bps. Choose other series with traffic.columns."
+                )
+            logger.warning("Series that are zero throughout cannot be rescaled and stay zero: %s.", names)
+        scale = (mean_bps / np.where(idle, 1, own_bps))[:, None]
+        self._values *= scale
+        self._bits_before *= scale
+
+
+class TraceFades(_Replay):
+    """A frame of dB, as `read_fades` gives it, as weather. A single column is every terminal's fade.
+
+    The fade at the start of each period is read off a straight line between the frame's rows.
+    """
+
+    def __init__(
+        self,
+        frame: "pd.DataFrame",
+        names: Sequence[str],
+        *,
+        period_s: float,
+        duration_s: float,
+        report_delay_s: float = 0.0,
+    ) -> None:
+        if not 0 <= report_delay_s < np.inf:
+            raise ValueError(f"report_delay_s must be zero or a positive number, not {report_delay_s}")
+        shared = frame.shape[1] == 1
+        super().__init__(
+            frame, names, subject="fade", period_s=period_s, duration_s=duration_s, one_for_all=shared
+        )
+        self._delay_s = float(report_delay_s)
+
+    def advance(self, steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The true and the reported fades in dB, each (steps, terminals). No report predates the run."""
+        times_s = (self._period + np.arange(steps)) * self._period_s
+        self._period += steps
+        fade_db = self._at(times_s)
+        return fade_db, self._at(np.maximum(times_s - self._delay_s, 0)) if self._delay_s else fade_db
+
+    def _at(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        fade_db = np.empty((len(times_s), len(self._series)))
+        sample_periods(self._edges_s, self._values, self._series, self._shift_s, times_s, fade_db)
+        return self._by_terminal(fade_db)
+
+
+def _sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> NDArray[np.float64]:
+    """When each row starts, from 0, and when the last ends: it lasts as long as the one before it."""
+    if frame.empty:
+        raise ValueError(f"The {subject} trace is empty.")
+    elapsed = frame.index - frame.index[0]
+    if elapsed.dtype.kind == "m":
+        times_s = elapsed.to_numpy() / np.timedelta64(1, "s")
+    else:
+        times_s = elapsed.to_numpy(dtype=float)
+    if not (np.diff(times_s) > 0).all():
+        raise ValueError(f"The {subject} trace's index must be times that increase from row to row.")
+    return np.append(times_s, 2 * times_s[-1] - times_s[-2] if len(times_s) > 1 else duration_s)
