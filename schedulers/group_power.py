@@ -1,0 +1,116 @@
+"""Power within one group: what a common OCTR costs, and the OCTR that a power buys (equation 16).
+
+A group is a (places, 4) work array with the columns below, its members in order of falling gain.
+"""
+
+import math
+
+from fairbeam.schedulers.arrays import Floats
+from fairbeam.schedulers.jit import inline, kernel
+from fairbeam.schedulers.link import Rules
+
+NOMA, FDMA, TDMA, EQUAL_FDMA = range(4)
+ACCESS = {"noma": NOMA, "fdma": FDMA, "tdma": TDMA}
+
+INVERSE_GAIN = 0  # 1/g of equation 4: other beams' interference and noise, over the own gain
+LOAD = 1  # nat/s/Hz in the slot at an OCTR of 1
+PLACE = 2  # where the member stands in the plan
+POWER = 3  # written by `power_needed` and `split_power`
+COLUMNS = 4
+
+# Gains this close are equal, and keep the order of their places. Otherwise rounding could give
+# a scheduler and `evaluate` different decoding orders for two terminals at one site.
+TIE = 1e-9
+
+
+@inline
+def insert_member(group: Floats, size: int, inverse_gain: float, load: float, place: int) -> None:
+    """Add a member to a group that has `size` so far, keeping the strongest first."""
+    row = size
+    while row > 0 and inverse_gain < group[row - 1, INVERSE_GAIN] * (1 - TIE):
+        for column in range(POWER):
+            group[row, column] = group[row - 1, column]
+        row -= 1
+    group[row, INVERSE_GAIN] = inverse_gain
+    group[row, LOAD] = load
+    group[row, PLACE] = place
+
+
+@inline
+def power_needed(
+    rules: Rules, access: int, group: Floats, size: int, octr: float, group_w: float
+) -> tuple[float, float]:
+    """The power that gives every member `octr`, and its derivative by log(octr). NOMA or FDMA.
+
+    What imperfect SIC leaves is taken from `group_w`, the power now sent. That needs no linear
+    system and has no pole, and it is exact where the two powers agree.
+    """
+    total_w = slope_w = 0.0
+    if access == FDMA:
+        for row in range(size):
+            exponent = size * octr * group[row, LOAD]
+            scale_w = rules.margin * group[row, INVERSE_GAIN] / size
+            group[row, POWER] = scale_w * math.expm1(exponent)
+            total_w += group[row, POWER]
+            slope_w += (group[row, POWER] + scale_w) * exponent
+        return total_w, slope_w
+    leak = rules.sic_error if size > 1 else 0.0
+    for row in range(size):
+        exponent = octr * group[row, LOAD]
+        sinr = rules.margin * math.expm1(exponent)
+        damping = 1 / (1 + leak * sinr)
+        heard_w = (1 - leak) * total_w + leak * group_w + group[row, INVERSE_GAIN]
+        group[row, POWER] = sinr * damping * heard_w
+        slope_w *= 1 + (1 - leak) * sinr * damping
+        slope_w += (sinr + rules.margin) * exponent * damping**2 * heard_w
+        total_w += group[row, POWER]
+    return total_w, slope_w
+
+
+@kernel
+def group_octr(rules: Rules, access: int, group: Floats, size: int, group_w: float) -> float:
+    """The least OCTR in a group that spends `group_w` as well as its access allows."""
+    parts = size if access == FDMA else 1
+    longest = total = 0.0
+    for row in range(size):
+        sinr = parts * group_w / (rules.margin * group[row, INVERSE_GAIN])
+        time_alone = parts * group[row, LOAD] / math.log1p(sinr)
+        longest = max(longest, time_alone)
+        total += time_alone
+    if size == 1 or access == TDMA or not 0 < total < math.inf:
+        return 1 / total
+    if access == EQUAL_FDMA:
+        return 1 / (size * longest)
+    # Newton's method on logarithms, inside a bracket whose top keeps every exponential finite.
+    low, high, octr = 0.0, 1 / longest, min(parts / total, 1 / longest)
+    for _ in range(200):
+        needed_w, slope_w = power_needed(rules, access, group, size, octr, group_w)
+        if needed_w > group_w:
+            high = octr
+        else:
+            low = octr
+        step = math.log(group_w / needed_w) * needed_w / slope_w
+        octr *= math.exp(min(max(step, -2.0), 2.0))
+        if abs(step) < 1e-5:  # The error after a Newton step is about its square.
+            break
+        if not low < octr <= high:
+            octr = (low + high) / 2
+    return octr
+
+
+@kernel
+def split_power(rules: Rules, access: int, group: Floats, size: int, group_w: float) -> float:
+    """Share out all of `group_w` into the POWER column, and return the least OCTR."""
+    octr = group_octr(rules, access, group, size, group_w)
+    total = 0.0
+    if size > 1 and access <= FDMA:
+        total, _ = power_needed(rules, access, group, size, octr, group_w)
+    elif size > 1 and access == TDMA:
+        for row in range(size):
+            group[row, POWER] = group[row, LOAD] / math.log1p(
+                group_w / (rules.margin * group[row, INVERSE_GAIN])
+            )
+            total += group[row, POWER]
+    for row in range(size):
+        group[row, POWER] = group_w * (group[row, POWER] / total) if 0 < total < math.inf else group_w / size
+    return octr

@@ -1,0 +1,148 @@
+"""The paper's Algorithm 2: JOPD, with the slots reassigned."""
+
+import numpy as np
+
+from fairbeam.schedulers import options
+from fairbeam.schedulers.allocation import allocate
+from fairbeam.schedulers.arrays import Complexes, Floats, Integers
+from fairbeam.schedulers.assignment import assign_slots
+from fairbeam.schedulers.beam_power import balance
+from fairbeam.schedulers.coupling import LEAST_GAIN, couple, load_of
+from fairbeam.schedulers.evaluation import evaluate
+from fairbeam.schedulers.group_power import NOMA
+from fairbeam.schedulers.grouping import GroupingScheduler
+from fairbeam.schedulers.jit import kernel
+from fairbeam.schedulers.link import Rules
+from fairbeam.schedulers.plan import Plan
+from fairbeam.schedulers.precoding import precode, received_gains
+from fairbeam.schedulers.problem import Problem
+
+_MOST_REASSIGNMENTS = 15  # the paper's N_max
+
+
+class Jopdt(GroupingScheduler):
+    """JOPD's terminals, moved between slots to raise the least OCTR (the paper's JOPDT).
+
+    Each of `rounds` fits the precoder to the groups, then reassigns them under it. That is not
+    monotone, so the best plan seen is returned. With `history=True`, `history` holds the last
+    period's "octr" and "beam_power_w" of each beam, as (rounds + 1, beams), JOPD's first.
+    """
+
+    def __init__(
+        self,
+        seed: int = 0,
+        grouping: str = "maxcc",
+        admission: str = "urgent",
+        rounds: int = 5,
+        history: bool = False,
+    ) -> None:
+        super().__init__(seed, grouping, admission)
+        self._rounds = options.whole_number("rounds", rounds, 1, 1000)
+        self._keeps_history = options.flag("history", history)
+        self.history: dict[str, Floats] = {}
+
+    def schedule(self, problem: Problem) -> Plan:
+        rules, colour, _, _, share = problem._terms
+        seen = [allocate(problem, self._groups(problem), NOMA)]
+        groups, precoder = seen[0].plan.groups, seen[0].plan.precoder
+        for _ in range(self._rounds):
+            groups = groups.copy()
+            if not reassign(rules, colour, problem.channel, problem.demand_bps, groups, precoder, share):
+                break
+            seen.append(allocate(problem, groups, NOMA, precoder))
+            precoder = precode(rules, colour, problem.channel, groups)
+        else:
+            groups = seen[-1].plan.groups
+        if self._keeps_history:
+            self.history = _history(problem, [allocation.plan for allocation in seen])
+        if len(seen) > 1:
+            seen.append(allocate(problem, groups, NOMA))
+        # A plan must serve as many as JOPD's, and do no worse by them.
+        served = seen[0].merit()[0]
+        return max((a for a in seen if a.merit()[0] >= served), key=lambda a: a.min_octr).plan
+
+
+def _history(problem: Problem, plans: list[Plan]) -> dict[str, Floats]:
+    octr, power_w = np.full((2, len(plans), problem.channel.shape[1]), np.nan)
+    for row, plan in enumerate(plans):
+        outcome = evaluate(problem, plan)
+        served = outcome.scheduled
+        np.fmin.at(octr[row], problem.beam[served], outcome.offered_bps[served] / problem.demand_bps[served])
+        power_w[row] = ((np.abs(plan.precoder) ** 2).sum(axis=2) * plan.power_w.sum(axis=2)).max(axis=0)
+    return {"octr": octr, "beam_power_w": power_w}
+
+
+@kernel
+def reassign(
+    rules: Rules,
+    colour: Integers,
+    channel: Complexes,
+    demand_bps: Floats,
+    groups: Integers,
+    precoder: Complexes,
+    share: Floats,
+) -> bool:
+    """Lines 3 to 12: alternate the best beam powers and the best slots, in place. Returns whether any moved."""
+    beams = groups.shape[1]
+    beam_w, moved = np.ones(beams), False
+    for _ in range(_MOST_REASSIGNMENTS):
+        coupling = couple(rules, colour, channel, demand_bps, groups, precoder, share)
+        group_w = balance(rules, np.int64(NOMA), coupling, beam_w)
+        settled = True
+        for beam in range(beams):
+            if _reseat_beam(rules, colour, channel, demand_bps, groups, precoder, group_w, beam):
+                settled, moved = False, True
+        if settled:
+            break
+    return moved
+
+
+@kernel
+def _reseat_beam(
+    rules: Rules,
+    colour: Integers,
+    channel: Complexes,
+    demand_bps: Floats,
+    groups: Integers,
+    precoder: Complexes,
+    group_w: Floats,
+    beam: int,
+) -> bool:
+    """Solve P5(b) over the slots in which the beam sends."""
+    slots, beams, places = groups.shape
+    sending, terminals = np.empty(slots, np.int64), np.empty(slots * places, np.int64)
+    used = members = 0
+    for slot in range(slots):
+        if groups[slot, beam, 0] >= 0:
+            sending[used] = slot
+            used += 1
+    if used < 2:
+        return False
+    seats = np.full((used, places), -1, np.int64)
+    for row in range(used):
+        for place in range(places):
+            if groups[sending[row], beam, place] >= 0:
+                terminals[members], seats[row, place] = groups[sending[row], beam, place], members
+                members += 1
+    hardship, load = np.empty((used, members)), np.empty(members)
+    field, gains = np.empty(beams, np.complex128), np.empty(beams)
+    for member in range(members):
+        load[member] = load_of(rules, demand_bps[terminals[member]], 1 / slots)
+        for row in range(used):
+            slot, heard = sending[row], rules.noise
+            received_gains(channel, terminals[member], precoder, slot, field, gains)
+            for other in range(beams):
+                if other != beam and colour[other] == colour[beam]:
+                    heard += gains[other] * group_w[slot, other]
+            hardship[row, member] = heard / (max(gains[beam], LEAST_GAIN) * group_w[slot, beam])
+    if not assign_slots(rules, hardship, load, seats)[1]:
+        return False
+    for row in range(used):
+        filled = 0
+        for place in range(places):
+            groups[sending[row], beam, place] = -1
+        for place in range(places):
+            if seats[row, place] >= 0:
+                groups[sending[row], beam, filled] = terminals[seats[row, place]]
+                filled += 1
+    return True

@@ -1,0 +1,42 @@
+"""Solved cases, and random problems of any shape."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from fairbeam.schedulers import Link, Problem
+
+
+def golden(name):
+    lines = (Path(__file__).parent / "golden" / f"{name}.jsonl").read_text().splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def complex_field(case, name):
+    return np.array(case[f"{name}_re"]) + 1j * np.array(case[f"{name}_im"])
+
+
+def problem_of(case, **link_changes):
+    link = Link(**case["link"] | link_changes)
+    return Problem(link, complex_field(case, "channel"), case["beam"], case["demand_bps"])
+
+
+def random_problem(seed, per_beam=(6, 6, 6), demand_bps=(5e7, 1.5e8), fade_db=0.0, **link_changes):
+    """Terminals with a strong gain from their own beam and weaker ones, of any phase, from the rest."""
+    rng = np.random.default_rng(seed)
+    beams = len(per_beam)
+    beam = rng.permutation(np.repeat(np.arange(beams), per_beam))
+    count = len(beam)
+    channel = 0.4 * rng.random((count, beams)) ** 2 * np.exp(2j * np.pi * rng.random((count, beams)))
+    channel[np.arange(count), beam] = rng.uniform(0.7, 1.2, count)
+    channel *= 10 ** (-fade_db * rng.random((count, 1)) ** 3 / 20)
+    link = {
+        "bandwidth_hz": 5e8,
+        "slots": 3,
+        "group_size": 2,
+        "beam_power_w": 120,
+        "total_power_w": 100 * beams,
+    }
+    demand = np.exp(rng.uniform(*np.log(demand_bps), count))
+    return Problem(Link(**link | link_changes), channel, beam, demand)
