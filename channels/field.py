@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
 
+from fairbeam.channels.compiled import kernel
 from fairbeam.channels.correlation import Noise
 from fairbeam.channels.filters import Filter
 from fairbeam.channels.geometry import Floats
@@ -12,6 +12,7 @@ from fairbeam.channels.geometry import Floats
 _START, _STEPS, _PAST = range(3)
 
 
+@kernel
 def run_filter(update: Floats, state: Floats, noise: Noise) -> Floats:
     """Apply `[state, output] = update @ [state, noise]` at every step and site.
 
@@ -43,10 +44,12 @@ def run_filter(update: Floats, state: Floats, noise: Noise) -> Floats:
     return outputs
 
 
-try:
-    _run_filter = numba.njit(cache=True)(run_filter)
-except RuntimeError:  # numba found no folder that it can write its cache to
-    _run_filter = numba.njit(run_filter)
+@kernel
+def fill_normal(rng: np.random.Generator, noise: Noise) -> None:
+    """`rng.standard_normal`, which is quicker compiled."""
+    for step in range(noise.shape[0]):
+        for site in range(noise.shape[1]):
+            noise[step, site] = rng.standard_normal()
 
 
 class GaussianField:
@@ -94,13 +97,13 @@ class GaussianField:
 
     def _run(self, state: Floats, place: tuple[int, int], steps: int) -> Floats:
         noise = self._noise(place, self._update.shape[1] - self._order, steps)
-        return _run_filter(self._update, state, noise).reshape(-1, self._outputs, steps, self._sites)
+        return run_filter(self._update, state, noise).reshape(-1, self._outputs, steps, self._sites)
 
     def _noise(self, place: tuple[int, int], inputs: int, steps: int) -> Noise:
         noise = np.empty((inputs, steps, self._sites), dtype=np.float32)
         for index, plane in enumerate(noise):
             bits = np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(*place, index)))
-            np.random.Generator(bits).standard_normal(dtype=np.float32, out=plane)
+            fill_normal(np.random.Generator(bits), plane)
             if self._correlate is not None:
                 plane[:] = self._correlate(plane)
         return noise

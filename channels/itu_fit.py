@@ -18,7 +18,6 @@ from fairbeam.channels.itu_maps import read_maps_in_part
 _RAIN_PERCENTS = np.array([0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5])
 _VAPOUR_PERCENTS = np.array([0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 30, 50])
 _CLOUD_PERCENTS = _VAPOUR_PERCENTS
-_CIRCULAR_TILT_DEG = 45
 _DISH_EFFICIENCY = 0.65
 
 
@@ -70,7 +69,7 @@ class _Paths:
         self.frequency_ghz = frequency_ghz
         self.height_km = models.itu1511.topographic_altitude(*self.place).value
 
-    def rain(self) -> dict[str, Floats]:
+    def rain(self, tilt_deg: float) -> dict[str, Floats]:
         depth_km = self.itu.itu839.rain_height(*self.place).value - self.height_km
         ground_km = np.abs(depth_km) / np.tan(np.radians(self.elevation_deg))
         point_probability = self.itu.itu837.rainfall_probability(*self.place).value / 100
@@ -78,7 +77,7 @@ class _Paths:
         rate_mm_h = self.itu.itu837.rainfall_rate(*self.place, 0.01).value + 1e-9
         path = (*self.place, self.frequency_ghz, self.elevation_deg, self.height_km)
         exceeded_db = [
-            self.itu.itu618.rain_attenuation(*path, p=percent, R001=rate_mm_h, tau=_CIRCULAR_TILT_DEG).value
+            self.itu.itu618.rain_attenuation(*path, p=percent, R001=rate_mm_h, tau=tilt_deg).value
             for percent in _RAIN_PERCENTS
         ]
         return {"rain": fit_lognormal(probability, _RAIN_PERCENTS, np.array(exceeded_db))}
@@ -131,12 +130,12 @@ class _Paths:
 
 
 def fit_sites(
-    sites_deg: Floats, frequency_ghz: float, total: bool, dish_diameter_m: float
+    sites_deg: Floats, frequency_ghz: float, tilt_deg: float, total: bool, dish_diameter_m: float
 ) -> dict[str, Floats]:
     """The fields of `SiteStatistics` for rows (3, N) of latitude, longitude and elevation."""
     # itur drops the axis of a lone site, so the first is given twice.
     paths = _Paths(np.column_stack([sites_deg[:, 0], sites_deg]), frequency_ghz)
-    fields = paths.rain()
+    fields = paths.rain(tilt_deg)
     if total:
         fields |= paths.cloud() | paths.vapour() | paths.oxygen() | paths.scintillation(dish_diameter_m)
     return {name: values[..., 1:] for name, values in fields.items()}
@@ -148,8 +147,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     with redirect_stdout(sys.stderr):
         read_maps_in_part()
-        frequency_ghz, total, dish_diameter_m = request["settings"].tolist()
-        fields = fit_sites(request["sites_deg"], frequency_ghz, bool(total), dish_diameter_m)
+        frequency_ghz, tilt_deg, total, dish_diameter_m = request["settings"].tolist()
+        fields = fit_sites(request["sites_deg"], frequency_ghz, tilt_deg, bool(total), dish_diameter_m)
     answer = io.BytesIO()
     np.savez(answer, **fields)  # type: ignore[arg-type]
     sys.stdout.buffer.write(answer.getvalue())

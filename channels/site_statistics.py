@@ -39,11 +39,16 @@ class SiteStatistics:
 
 
 def site_statistics(
-    sites_deg: Floats, frequency_ghz: float, *, total: bool = False, dish_diameter_m: float = 0.75
+    sites_deg: Floats,
+    frequency_ghz: float,
+    *,
+    tilt_deg: float = 45.0,
+    total: bool = False,
+    dish_diameter_m: float = 0.75,
 ) -> SiteStatistics:
-    """Statistics for rows (3, N) of latitude, longitude and elevation."""
+    """Statistics for rows (3, N) of latitude, longitude and elevation. A tilt of 45 is circular."""
     sites_deg = np.ascontiguousarray(sites_deg, dtype=float)
-    settings = np.array([frequency_ghz, total, dish_diameter_m if total else 0], dtype=float)
+    settings = np.array([frequency_ghz, tilt_deg, total, dish_diameter_m if total else 0], dtype=float)
     path = _cache_folder() / f"{_cache_key(sites_deg, settings)}.npz"
     # Whatever is wrong with a cached file, fitting again is the mend. Its checksums catch any damage.
     with suppress(Exception):

@@ -30,7 +30,7 @@ class Synthesiser:
         seed: int,
     ) -> None:
         sites = sites_deg.shape[1]
-        self._statistics = statistics
+        self._attenuation = attenuation.Attenuation(statistics)
         self._total = statistics.cloud is not None
         self._block_steps = max(_BLOCK_VALUES // sites, _FEWEST_BLOCK_STEPS)
         slow = attenuation.RAIN_AND_VAPOUR if self._total else attenuation.RAIN
@@ -56,10 +56,7 @@ class Synthesiser:
 
     def _fade_db(self, outputs: list[Floats]) -> Floats:
         deviates = [deviate for output in outputs for deviate in output]
-        if not self._total:
-            return attenuation.intermittent_db(deviates[0], self._statistics.rain)
-        # Scintillation can for an instant outweigh the rest in dry air. A fade is never a gain.
-        return np.maximum(sum(attenuation.terms_db(self._statistics, *deviates).values()), 0.0)
+        return self._attenuation.total_db(*deviates) if self._total else self._attenuation.rain_db(*deviates)
 
     def get_state(self) -> dict[str, Any]:
         return {
