@@ -24,9 +24,14 @@ class Allocation(NamedTuple):
     plan: Plan
     min_octr: float
 
-    def merit(self) -> tuple[int, float]:
-        """For comparing plans: shedding a terminal must not pass for a gain."""
-        return int(np.count_nonzero(self.plan.groups >= 0)), self.min_octr
+
+def best_of(baseline: Allocation, *others: Allocation) -> Allocation:
+    """The highest least OCTR among plans that serve as many as `baseline`: shedding one is no gain."""
+    best, served = baseline, np.count_nonzero(baseline.plan.groups >= 0)
+    for other in others:
+        if other.min_octr > best.min_octr and np.count_nonzero(other.plan.groups >= 0) >= served:
+            best = other
+    return best
 
 
 def allocate_power(

@@ -186,10 +186,10 @@ def assign_slots(rules: Rules, hardship: Floats, load: Floats, seats: Integers) 
                 octr = min(octr, group_octr(rules, np.int64(NOMA), group, size, 1.0))
         for member in range(members):
             sinr[member] = rules.margin * math.expm1(octr * load[member])
-        if members <= EXACT_UP_TO:
+        # Swaps also ease the slots that are not the bottleneck, which picks among equal optima.
+        improved = _swap_downhill(rules, hardship, sinr, seats, group)
+        if not improved and members <= EXACT_UP_TO:
             improved = _assign_exactly(rules, hardship, sinr, seats, group)
-        else:
-            improved = _swap_downhill(rules, hardship, sinr, seats, group)
         if not improved:
             break
         changed = True

@@ -3,18 +3,18 @@
 import numpy as np
 
 from fairbeam.schedulers import options
-from fairbeam.schedulers.allocation import allocate
+from fairbeam.schedulers.allocation import allocate, best_of
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.assignment import assign_slots
 from fairbeam.schedulers.beam_power import balance
 from fairbeam.schedulers.coupling import LEAST_GAIN, couple, load_of
 from fairbeam.schedulers.evaluation import evaluate
 from fairbeam.schedulers.group_power import NOMA
-from fairbeam.schedulers.grouping import GroupingScheduler
+from fairbeam.schedulers.grouping import GroupingScheduler, form_groups
 from fairbeam.schedulers.jit import kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.plan import Plan
-from fairbeam.schedulers.precoding import precode, received_gains
+from fairbeam.schedulers.precoding import received_gains
 from fairbeam.schedulers.problem import Problem
 
 _MOST_REASSIGNMENTS = 15  # the paper's N_max
@@ -24,8 +24,10 @@ class Jopdt(GroupingScheduler):
     """JOPD's terminals, moved between slots to raise the least OCTR (the paper's JOPDT).
 
     Each of `rounds` fits the precoder to the groups, then reassigns them under it. That is not
-    monotone, so the best plan seen is returned. With `history=True`, `history` holds the last
-    period's "octr" and "beam_power_w" of each beam, as (rounds + 1, beams), JOPD's first.
+    monotone, so the best plan seen is returned. The loop often settles early, in an optimum that
+    depends on its start; `restart` spends the rounds left on a second grouping of the same terminals.
+    With `history=True`, `history` holds the last period's "octr" and "beam_power_w" of each beam:
+    a row for JOPD's plan, then one for each round that moved a terminal.
     """
 
     def __init__(
@@ -34,32 +36,43 @@ class Jopdt(GroupingScheduler):
         grouping: str = "maxcc",
         admission: str = "urgent",
         rounds: int = 5,
+        restart: bool = True,
         history: bool = False,
     ) -> None:
         super().__init__(seed, grouping, admission)
         self._rounds = options.whole_number("rounds", rounds, 1, 1000)
+        self._restart = options.flag("restart", restart)
         self._keeps_history = options.flag("history", history)
         self.history: dict[str, Floats] = {}
 
     def schedule(self, problem: Problem) -> Plan:
         rules, colour, _, _, share = problem._terms
-        seen = [allocate(problem, self._groups(problem), NOMA)]
-        groups, precoder = seen[0].plan.groups, seen[0].plan.precoder
+        jopd = current = allocate(problem, self._groups(problem), NOMA)
+        reassigned, refitted, may_restart = [], [], self._restart
         for _ in range(self._rounds):
-            groups = groups.copy()
-            if not reassign(rules, colour, problem.channel, problem.demand_bps, groups, precoder, share):
+            groups, precoder = current.plan.groups.copy(), current.plan.precoder
+            if reassign(rules, colour, problem.channel, problem.demand_bps, groups, precoder, share):
+                reassigned.append(allocate(problem, groups, NOMA, precoder))
+            elif may_restart:
+                groups, may_restart = self._regrouped(problem, jopd.plan.groups), False
+            else:
                 break
-            seen.append(allocate(problem, groups, NOMA, precoder))
-            precoder = precode(rules, colour, problem.channel, groups)
-        else:
-            groups = seen[-1].plan.groups
+            current = allocate(problem, groups, NOMA)
+            refitted.append(current)
         if self._keeps_history:
-            self.history = _history(problem, [allocation.plan for allocation in seen])
-        if len(seen) > 1:
-            seen.append(allocate(problem, groups, NOMA))
-        # A plan must serve as many as JOPD's, and do no worse by them.
-        served = seen[0].merit()[0]
-        return max((a for a in seen if a.merit()[0] >= served), key=lambda a: a.min_octr).plan
+            self.history = _history(problem, [allocation.plan for allocation in (jopd, *reassigned)])
+        return best_of(jopd, *reassigned, *refitted).plan
+
+    def _regrouped(self, problem: Problem, groups: Integers) -> Integers:
+        """The same terminals, grouped again with the seeds in the order of their numbers."""
+        rules, _, steps, _, _ = problem._terms
+        admitted_bps = np.zeros(len(problem.beam))
+        admitted_bps[groups[groups >= 0]] = 1.0
+        admitted_bps.setflags(False)
+        order = -np.arange(len(admitted_bps), dtype=float)
+        return form_groups(
+            rules, steps, problem.channel, problem.beam, admitted_bps, order, self._grouping, order
+        )
 
 
 def _history(problem: Problem, plans: list[Plan]) -> dict[str, Floats]:
