@@ -4,10 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fairbeam.traces.antenna import AntennaGrid, read_antenna
+    from fairbeam.traces.fades import read_fades
     from fairbeam.traces.models import DiurnalTraffic, UniformTraffic
     from fairbeam.traces.replay import TraceFades, TraceTraffic
+    from fairbeam.traces.sites import read_sites
+    from fairbeam.traces.traffic import read_traffic
 
-__all__ = ["DiurnalTraffic", "TraceFades", "TraceTraffic", "UniformTraffic"]
+__all__ = [
+    "AntennaGrid",
+    "DiurnalTraffic",
+    "TraceFades",
+    "TraceTraffic",
+    "UniformTraffic",
+    "read_antenna",
+    "read_fades",
+    "read_sites",
+    "read_traffic",
+]
 
 # Loaded on first use: the models need no pandas, and the readers no numba.
 _MODULES = {
@@ -15,6 +29,11 @@ _MODULES = {
     "UniformTraffic": "models",
     "TraceFades": "replay",
     "TraceTraffic": "replay",
+    "AntennaGrid": "antenna",
+    "read_antenna": "antenna",
+    "read_fades": "fades",
+    "read_sites": "sites",
+    "read_traffic": "traffic",
 }
 
 

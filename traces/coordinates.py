@@ -1,0 +1,166 @@
+"""Finding a table's latitudes and longitudes, and reading them in any usual notation."""
+
+import itertools
+import re
+import unicodedata
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fairbeam.traces.tables.cells import GAP
+from fairbeam.traces.tables.numbers import read_measures
+from fairbeam.traces.tables.table import Table, distinct, is_text, matches, words
+
+Axis = Literal["latitude", "longitude"]
+AXES: tuple[Axis, Axis] = ("latitude", "longitude")
+
+NAMES = {
+    "latitude": r"latt?itud\w*|lat|breite(ngrad)?|geobreite|breedte(graad)?|szerokosc|bredd(e?grad)?|sirka|szelesseg"
+    r"|leveys(aste)?|enlem|широта|πλατοσ",
+    "longitude": r"longt?itud\w*|lon|long|lng|la?e?nge(ngrad)?|geolange|lengte(graad)?|dlugosc|długosc|langd(grad)?"
+    r"|l(æ|e)ngde(grad)?|delka|hosszusag|pituus(aste)?|boylam|долгота|μηκοσ",
+}
+LOOSE_NAMES = {
+    "latitude": r"lat\w+|\w+lat(itude)?|y|north",
+    "longitude": r"lon\w+|\w+(lon|lng|long|longitude)|x|east",
+}
+HEMISPHERES = {"latitude": {"N": 1, "S": -1, "Z": -1}, "longitude": {"E": 1, "L": 1, "W": -1, "V": -1}}
+SPELT_OUT = (
+    r"(?i)\b(?:(n)or[dt]\w*|(s)(?:outh|[uü][dlr]\w*)|(e)(?:ast|ste?)|(w)est|(o)(?:uest|este|vest|o?st))\b"
+)
+PART = r"(\d+(?:\.\d*)?|\.\d+)"
+ANGLE = re.compile(
+    rf"([A-Z])?\s*([-+])?\s*{PART}(?:(?:\s*[°D:-]\s*|\s+){PART}(?:(?:\s*['M:-]\s*|\s+){PART}\s*(?:\"|'')?|\s*['M])?|\s*[°D])?\s*([A-Z])?"
+)
+SIGNS = str.maketrans("º˚′’´‘″”“−–,", "°°''''\"\"\"--.")
+LIMITS_DEG = {"latitude": (-90, 90), "longitude": (-180, 360)}
+
+
+def axis_columns(table: Table, axis: Axis) -> list[int]:
+    """The columns whose names say they hold this coordinate, the surest first."""
+    other = NAMES["longitude" if axis == "latitude" else "latitude"]
+    ranked = []
+    for at, name in enumerate(table.names):
+        parts = [part.rstrip("0123456789") for part in words(name)]
+        if any(re.fullmatch(other, part) for part in parts):
+            continue
+        if any(re.fullmatch(NAMES[axis], part) for part in parts):
+            # "Länge" and "Breite" also mean length and width, which come with a unit.
+            rest = set(parts) - {"deg", "degrees", "dd", "decimal", "wgs", "grad", "n", "e", ""}
+            ranked.append((len(rest) + 9 * (not {"m", "km"}.isdisjoint(parts)), at))
+        elif any(re.fullmatch(LOOSE_NAMES[axis], part) for part in parts):
+            ranked.append((8, at))
+    return [at for _, at in sorted(ranked)]
+
+
+def read_degrees(table: Table, column: int, axis: Axis) -> NDArray[np.float64]:
+    """Signed decimal degrees, NaN where the cell is empty. Longitudes may run to 360."""
+    cells = table.columns[column]
+    try:
+        degrees = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        texts, which = distinct(cells)
+        signs = _hemispheres(table, column, axis, texts)
+        angles = [_angle(text, signs, axis) for text in texts]
+        wrong = np.array([angle is None for angle in angles])
+        example = "48.137 or 48°08'13\"N" if axis == "latitude" else "11.575 or 11°34'30\"E"
+        table.refuse(wrong[which], column, f"is not a {axis} beyond doubt. Write it like {example}.")
+        degrees = np.array(angles, dtype=float)[which]
+    degrees = _with_other_columns(table, column, axis, degrees)
+    low, high = LIMITS_DEG[axis]
+    table.refuse(
+        (degrees < low) | (degrees > high),
+        column,
+        f"is not a {axis}, which is from {low} to {high} degrees. Check that the columns are not swapped, "
+        "and that they hold degrees (WGS 84).",
+    )
+    return degrees
+
+
+def _with_other_columns(
+    table: Table, column: int, axis: Axis, degrees: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Add minutes, seconds and a hemisphere that stand in the next columns, or a hemisphere in the header."""
+    sign = np.where(np.signbit(degrees), -1.0, 1.0)
+    size = np.abs(degrees)
+    backward = ("s", "south") if axis == "latitude" else ("w", "west")
+    name = words(table.heading(column))
+    if set(name) & set(backward) and not set(name) & {"n", "north", "e", "east", "negative"}:
+        sign[:] = -1
+    for at in range(column + 1, min(column + 4, len(table.columns))):
+        part = next(
+            (
+                word[:3]
+                for word in words(table.names[at])
+                if re.fullmatch(r"min(ut\w*)?s?|se[ck](\w*nd\w*)?s?", word)
+            ),
+            "",
+        )
+        if part:
+            amount = _sixtieths(table, at)
+            size = size + amount / (60 if part == "min" else 3600)
+        elif is_text(table.columns[at]) and _are_hemispheres(table.sample(at), axis):
+            texts, which = distinct(table.columns[at])
+            signs = _hemispheres(table, column, axis, texts)
+            given = np.array([signs.get(text[:1].upper(), np.nan if text else 1) for text in texts])[which]
+            table.refuse(np.isnan(given), at, f"is not the hemisphere of a {axis}. Write N, S, E or W.")
+            sign = np.where(given < 0, -1.0, sign)
+        else:
+            break
+    return sign * size
+
+
+def _are_hemispheres(cells: pa.Array, axis: Axis) -> bool:
+    letters = "n|s|north|south" if axis == "latitude" else "e|w|o|east|west"
+    return bool(matches(cells, letters).mean() > 0.5)
+
+
+def _sixtieths(table: Table, column: int) -> NDArray[np.float64]:
+    amount = np.nan_to_num(read_measures(table, column, ()))
+    table.refuse((amount < 0) | (amount > 60), column, "is not a number of minutes or seconds, from 0 to 60.")
+    return amount
+
+
+def _hemispheres(table: Table, column: int, axis: Axis, texts: list[str]) -> dict[str, int]:
+    """The letters' signs. O is east in German and Dutch (Ost), and west in the Romance languages (Ouest)."""
+    signs = dict(HEMISPHERES[axis])
+    if axis == "longitude":
+        name, cells = " ".join(words(table.names[column])), " ".join(texts).upper()
+        east = re.search(r"la?e?ng[et]", name) or re.search(r"(?<![A-Z])(W|O?OST)(?![A-Z])", cells)
+        west = re.search(r"longitud(ine)?\b", name) or re.search(
+            r"(?<![A-Z])([EL]|OUEST|OESTE|OVEST)(?![A-Z\d-])", cells
+        )
+        if bool(east) != bool(west):
+            signs["O"] = 1 if east else -1
+    return signs
+
+
+def _angle(text: str, signs: dict[str, int], axis: Axis) -> float | None:
+    if not text or re.fullmatch(GAP, text, re.IGNORECASE):
+        return np.nan
+    text = unicodedata.normalize("NFKC", text.translate(SIGNS))
+    if re.fullmatch(r"[-+]?[\d.]+[eE][-+]?\d+", text) and text.count(".") <= 1:
+        return float(text)
+    text = re.sub(SPELT_OUT, lambda word: word[word.lastindex or 0], text)
+    text = re.sub(r"(?<=\d)s(?=\s*[A-Z]|$)", '"', text) if "m" in text else text
+    found = ANGLE.fullmatch(re.sub(r"(?i)\s*deg(rees)?", "°", text).upper())
+    if not found or (found[1] and found[6]):
+        return None
+    letter, minus, parts = (
+        found[1] or found[6],
+        found[2] == "-",
+        [part for part in found.group(3, 4, 5) if part],
+    )
+    width = 2 if axis == "latitude" else 3
+    whole = len(parts[0].partition(".")[0])
+    if letter and len(parts) == 1 and whole in (width + 2, width + 4):  # Packed, as in aviation: 480813N.
+        cuts = [0, *range(width, whole, 2), None]
+        parts = [parts[0][start:end] for start, end in itertools.pairwise(cuts)]
+    if any("." in part for part in parts[:-1]) or any(float(part) > 60 for part in parts[1:]):
+        return None
+    if letter and (letter not in signs or (minus and signs[letter] > 0)):
+        return None
+    size = sum(float(part) / 60**place for place, part in enumerate(parts))
+    return size * (signs[letter] if letter else -1 if minus else 1)

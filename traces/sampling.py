@@ -1,0 +1,165 @@
+"""From the rows of each series to one frame: order, repeated times, holes, volumes and counters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fairbeam.traces.tables.dates import SECOND_US
+from fairbeam.traces.tables.table import Origin, numbered
+from fairbeam.traces.tables.unpacking import check_cells
+from fairbeam.traces.wording import duration
+
+NEIGHBOURS = 11
+MISSED_STEPS = 1.5  # In an even series, a step this much longer than its neighbours has lost a row.
+OUTAGE_STEPS = 10  # In any series, a step this much longer is an outage.
+WRAP_BURST = 10  # A wrapped counter may have run this much faster than it ever did.
+MOST_TIMES_PER_ROW = 4
+
+
+@dataclass
+class Clock:
+    """A series' different times in order. `rows` sorts its rows, and `starts` is where each time begins."""
+
+    times_us: NDArray[np.int64]
+    rows: NDArray[np.int64] | slice
+    starts: NDArray[np.int64] | None
+    steps_us: NDArray[np.float64]
+    usual_us: NDArray[np.float64]
+    even: NDArray[np.bool_]
+
+    def missed(self) -> NDArray[np.bool_]:
+        return self.outage() | (self.even & (self.steps_us >= MISSED_STEPS * self.usual_us))
+
+    def outage(self) -> NDArray[np.bool_]:
+        return self.steps_us > OUTAGE_STEPS * self.usual_us
+
+
+@dataclass
+class Samples:
+    """Value i holds from `times_us[i]` for `lasts_us[i]`; `holes` are to get a row of NaN after that."""
+
+    times_us: NDArray[np.int64]
+    values: NDArray[np.float64]
+    lasts_us: NDArray[np.float64]
+    holes: NDArray[np.bool_]
+
+
+def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64], origin: Origin) -> Clock:
+    rows: NDArray[np.int64] | slice = slice(None)
+    starts = None
+    if not (np.diff(stamps_us) > 0).all():
+        rows = np.argsort(stamps_us, kind="stable")
+        stamps_us = stamps_us[rows]
+        fresh = np.diff(stamps_us, prepend=stamps_us[0] - 1) > 0
+        if not fresh.all():
+            starts, stamps_us = np.flatnonzero(fresh), stamps_us[fresh]
+            hint = f"; if the clocks changed there, set {origin.options.key('timezone')}"
+            origin.notice(
+                f"rows that repeat a time were merged ({origin.at(np.sort(lines[rows][~fresh]))})"
+                + hint * (origin.options.timezone is None)
+            )
+    steps = np.diff(stamps_us).astype(float)
+    usual, even = steps, np.ones(len(steps), dtype=bool)
+    if len(steps) and np.ptp(steps):
+        window = {"window": NEIGHBOURS, "center": True, "min_periods": 1}
+        usual = pd.Series(steps).rolling(**window).quantile(0.5, interpolation="lower").to_numpy()
+        even = pd.Series(np.abs(steps - usual) <= 0.1 * usual).rolling(**window).mean().to_numpy() > 0.7
+    # The last row lasts as long as is usual there.
+    last = usual[-1:] if len(steps) else np.ones(1)
+    return Clock(
+        stamps_us, rows, starts, np.append(steps, last), np.append(usual, last), np.append(even, True)
+    )
+
+
+def _merged(clock: Clock, values: NDArray[np.float64], *, add: bool = False) -> NDArray[np.float64]:
+    values = values[clock.rows]
+    if clock.starts is None:
+        return values
+    counts = np.add.reduceat((~np.isnan(values)).astype(float), clock.starts)
+    sums = np.add.reduceat(np.nan_to_num(values), clock.starts)
+    return sums / np.where(counts > 0, 1 if add else counts, np.nan)
+
+
+def levels(clock: Clock, values: NDArray[np.float64]) -> Samples:
+    """Rates or fades: each holds until the next, except across an outage."""
+    lasts_us = np.where(clock.missed(), clock.usual_us, clock.steps_us)
+    return Samples(clock.times_us, _merged(clock, values), lasts_us, clock.outage())
+
+
+def rates_from_volumes(clock: Clock, bits: NDArray[np.float64]) -> Samples:
+    """Each volume spread over the time to the next row, or over the usual step where rows are missing."""
+    add = False
+    if clock.starts is not None:
+        # Where most times repeat with new values, the stamps are coarser than the intervals.
+        ordered = bits[clock.rows]
+        add = (np.fmax.reduceat(ordered, clock.starts) > np.fmin.reduceat(ordered, clock.starts)).mean() > 0.5
+    holes = clock.missed()
+    lasts_us = np.where(holes, clock.usual_us, clock.steps_us)
+    return Samples(clock.times_us, _merged(clock, bits, add=add) / (lasts_us / SECOND_US), lasts_us, holes)
+
+
+def rates_from_counter(
+    clock: Clock, counts: NDArray[np.float64], remainder: NDArray[np.float64] | None, bits: float
+) -> tuple[Samples, NDArray[np.int64], NDArray[np.int64]]:
+    """The rate from each reading to the next, and the rows where the counter wrapped and was reset."""
+    rows = np.arange(len(counts))[clock.rows]
+    rows = rows if clock.starts is None else rows[clock.starts]
+    read = np.flatnonzero(~np.isnan(counts[rows]))
+    rows = rows[read]
+    before, after = counts[rows[:-1]], counts[rows[1:]]
+    fine = 0 if remainder is None else np.diff(remainder[rows])
+    seconds = np.diff(clock.times_us[read]) / SECOND_US
+    rise = after - before + fine
+    fell = rise < 0
+
+    modulus = 2.0**32 if counts[rows].max(initial=0) < 2**32 else 2.0**64
+    around = (modulus - before) + after + fine
+    fastest = (rise / seconds)[~fell].max(initial=0)
+    wrapped = fell & ((around / seconds <= WRAP_BURST * fastest) | (around < modulus / 100))
+    if fell.all():
+        wrapped = around < modulus / 2
+    rate = np.where(wrapped, around, np.where(fell, np.nan, rise)) * bits / seconds
+
+    values = np.full(len(clock.times_us) - 1, np.nan)
+    if len(read):
+        values[read[0] : read[-1]] = np.repeat(rate, np.diff(read))
+    samples = Samples(clock.times_us[:-1], values, clock.steps_us[:-1], np.zeros(len(values), dtype=bool))
+    return samples, rows[1:][wrapped], rows[1:][fell & ~wrapped]
+
+
+def to_frame(names: list[str], series: list[Samples], origin: Origin, *, hold: bool = True) -> pd.DataFrame:
+    """All series on one index of times. Between its own rows a series is held, or else interpolated."""
+    own = list({id(samples.times_us): samples.times_us for samples in series}.values())
+    ends = [s.times_us[s.holes] + s.lasts_us[s.holes].astype(np.int64) for s in series if s.holes.any()]
+    if ends:
+        longest = max(np.diff(s.times_us)[s.holes[:-1]].max() for s in series if s.holes.any())
+        origin.notice(f"rows are missing for up to {duration(longest / SECOND_US)}, which is marked as a gap")
+    times_us = own[0] if len(own) == 1 and not ends else np.unique(np.concatenate(own + ends))
+    probes_us = times_us
+    if len(times_us) > MOST_TIMES_PER_ROW * max(map(len, own)):
+        # Series polled one after another would give each row a time of its own, and a frame of their square.
+        step_us = max(int(min(np.median(samples.lasts_us) for samples in series)), 1)
+        if np.ptp(times_us) // step_us < len(times_us) / 2:
+            times_us = times_us[0] + step_us * np.unique((times_us - times_us[0]) // step_us)
+            probes_us = times_us + step_us - 1
+            origin.notice(
+                f"the series have different times, and were put on steps of {duration(step_us / 1e6)}"
+            )
+    check_cells(origin, len(times_us), len(series))
+
+    values = np.empty((len(series), len(times_us)))
+    for row, samples in zip(values, series, strict=True):
+        row[:] = samples.values if samples.times_us is probes_us else _at(samples, probes_us, hold)
+    index = pd.DatetimeIndex(times_us.astype("datetime64[us]"), name="time").tz_localize("UTC")
+    return pd.DataFrame(values.T, index=index, columns=numbered(names), copy=False)
+
+
+def _at(samples: Samples, times_us: NDArray[np.int64], hold: bool) -> NDArray[np.float64]:
+    row = np.searchsorted(samples.times_us, times_us, side="right") - 1
+    since_us = times_us - samples.times_us[row]
+    values = samples.values[row]
+    if not hold:
+        values = np.where(since_us > 0, np.interp(times_us, samples.times_us, samples.values), values)
+    return np.where((row >= 0) & (since_us < samples.lasts_us[row]), values, np.nan)

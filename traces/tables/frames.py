@@ -1,0 +1,59 @@
+"""Tables that come with their names and types: Parquet files and pandas frames."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
+
+from fairbeam.traces.tables.table import Origin, Table, tidy
+from fairbeam.traces.tables.unpacking import check_bytes, check_cells
+from fairbeam.traces.tables.workbook import cell_text
+
+
+def read_parquet(data: bytes, origin: Origin) -> Table:
+    origin.format = "Parquet"
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        check_cells(origin, about.num_rows, about.num_columns)
+        check_bytes(origin, sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)))
+        frame = file.read().to_pandas(integer_object_nulls=True)
+    except (pa.ArrowException, OSError) as error:
+        raise origin.error(f"the Parquet file is damaged or cut short ({error}). Write it again.") from None
+    return from_frame(frame, origin)
+
+
+def from_frame(frame: pd.DataFrame, origin: Origin) -> Table:
+    """The frame's columns, after its index unless that merely numbers the rows."""
+    origin.row_word = "row"
+    named = [(_flat(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu" or _counts_seconds(frame):
+        levels = enumerate(frame.index.names)
+        named[:0] = [(_flat(name or ""), frame.index.get_level_values(at)) for at, name in levels]
+    if frame.empty:
+        raise origin.error("the table has no rows of data.")
+    columns = [_to_arrow(values) for _, values in named]
+    return Table(origin, columns, np.arange(len(frame)) + 1, [name for name, _ in named])
+
+
+def _counts_seconds(frame: pd.DataFrame) -> bool:
+    """Whether an unnamed index of integers is Unix time; smaller ones are left over from filtering rows."""
+    return len(frame) > 0 and frame.index.min() >= 10**8
+
+
+def _flat(name: object) -> str:
+    return tidy(" ".join(map(str, name)) if isinstance(name, tuple) else name)
+
+
+def _to_arrow(values: "pd.Series | pd.Index") -> pa.Array:
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = pd.PeriodIndex(values).to_timestamp()
+    if values.dtype.kind in "iufMm" or isinstance(values.dtype, pd.StringDtype):
+        cells = pa.array(values, from_pandas=True)
+        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        return cells if values.dtype.kind in "iufMm" else pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    missing = np.asarray(values.isna())
+    return pa.array(
+        [None if gap else cell_text(cell) for cell, gap in zip(values, missing, strict=True)], "string"
+    )

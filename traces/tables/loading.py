@@ -1,0 +1,59 @@
+"""From a path to a table, whatever the container. The content decides, not the file's name."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from fairbeam.traces.tables.decoding import decode
+from fairbeam.traces.tables.delimited import DELIMITERS, split
+from fairbeam.traces.tables.documents import read_json
+from fairbeam.traces.tables.frames import from_frame, read_parquet
+from fairbeam.traces.tables.layout import find_table
+from fairbeam.traces.tables.monitors import read_monitor_log
+from fairbeam.traces.tables.options import Options
+from fairbeam.traces.tables.table import Origin, Table, tidy
+from fairbeam.traces.tables.unpacking import ZIP, read_bytes
+from fairbeam.traces.tables.workbook import read_workbook
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def load_table(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table:
+    """`suits` tells whether a table is of the kind wanted, which picks a workbook's sheet."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return from_frame(pd.DataFrame(source), Origin("The frame", options, "pandas frame"))
+    origin = Origin(tidy(os.fspath(source)), options)
+    data, packing = read_bytes(Path(source).expanduser(), origin)
+    if data.startswith(OLD_EXCEL):
+        raise origin.error("this is an .xls or password-protected workbook. Save it as plain .xlsx or CSV.")
+    if data.startswith(ZIP):
+        table = read_workbook(data, origin, suits)
+    elif data.startswith(b"PAR1"):
+        table = read_parquet(data, origin)
+    else:
+        data, encoding = decode(data, origin)
+        table = _read_text(data, origin)
+        origin.format += f", {encoding}"
+    if packing:
+        table.origin.format += f", {packing}"
+    return table
+
+
+def _read_text(data: bytes, origin: Origin) -> Table:
+    if not re.search(rb"\S", data):
+        raise origin.error("the file is empty.")
+    if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', data):
+        return read_json(data, origin)
+    if re.match(rb"\s*<(\?xml|!doctype|html|kml)", data, re.IGNORECASE):
+        raise origin.error("this is XML or a web page, not a table. Export the data as CSV.")
+    if (log := read_monitor_log(data, origin)) is not None:
+        return log
+    rows = split(data, origin)
+    origin.format = f"text separated by {DELIMITERS.get(origin.delimiter, repr(origin.delimiter))}"
+    return find_table(rows)

@@ -1,0 +1,162 @@
+"""Reading a column's numbers: decimal and thousands marks, gaps, and what is written after a number."""
+
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fairbeam.traces.tables.cells import GAP, GROUPING, NUMBER
+from fairbeam.traces.tables.table import Table, as_text, distinct, flags, is_text, matches
+
+OTHER = {".": ",", ",": "."}
+QUANTITY = rf"(?i)^(?P<number>{NUMBER})[\s\pZ]*(?P<suffix>(?:[\pL%°][\pL\d/ .]*)?)$"
+EXACT_BELOW = 2.0**53
+NOT_A_NUMBER = "is not a number. Correct it, or leave the cell empty to mark a gap."
+
+
+@dataclass
+class Numbers:
+    """`values` has NaN in the gaps. Row r is followed by `suffixes[suffix[r]]`, if any row has a suffix.
+
+    `remainder` is what a float loses of integers past 2**53, which 64-bit counters reach.
+    """
+
+    values: NDArray[np.float64]
+    suffixes: list[str]
+    suffix: NDArray[np.int64] | None = None
+    remainder: NDArray[np.float64] | None = None
+
+
+def read_numbers(table: Table, column: int, *, grouped: bool = True, infinite: bool = False) -> Numbers:
+    """`grouped` is False for quantities that stay below a thousand, where any mark is the decimal mark."""
+    cells = table.columns[column]
+    numbers = _read_plain(cells)
+    if is_text(cells) and (numbers is None or (grouped and _point_may_group(table, column))):
+        numbers = _read_written(table, column, grouped)
+    if numbers is None:
+        raise table.error("this column holds times, not numbers.", 0, column)
+    if not infinite:
+        table.refuse(np.isinf(numbers.values), column, NOT_A_NUMBER)
+    return numbers
+
+
+def read_measures(
+    table: Table, column: int, units: tuple[str, ...], *, infinite: bool = False
+) -> NDArray[np.float64]:
+    """Small numbers, such as decibels, bare or followed by one of the `units` (in lower case)."""
+    numbers = read_numbers(table, column, grouped=False, infinite=infinite)
+    if numbers.suffix is not None:
+        foreign = np.array([suffix.lower() not in ("", *units) for suffix in numbers.suffixes])
+        table.refuse(foreign[numbers.suffix], column, NOT_A_NUMBER)
+    return numbers.values
+
+
+def _read_plain(cells: pa.Array) -> Numbers | None:
+    """The fast way, for cells that Arrow reads as they are."""
+    if pa.types.is_temporal(cells.type):
+        return None
+    if is_text(cells) and (empty := pc.equal(cells, "")).true_count:
+        cells = pc.if_else(empty, None, cells)
+    try:
+        values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    huge = np.flatnonzero((values >= EXACT_BELOW) & (values <= 2.0**64))
+    if not len(huge):
+        return Numbers(values, [])
+    remainder = np.zeros(len(values))
+    for row, text in zip(huge, as_text(cells.take(huge)).to_pylist(), strict=True):
+        remainder[row] = int(text) - int(values[row]) if text.isdecimal() else 0
+    return Numbers(values, [], remainder=remainder)
+
+
+def _point_may_group(table: Table, column: int) -> bool:
+    mark = table.origin.options.mark()
+    if mark or table.origin.delimiter == ",":
+        return mark == ","
+    sample = table.sample(column)
+    return not _proves(sample, ".").any() and bool(flags(pc.match_substring(sample, ".")).any())
+
+
+def _read_written(table: Table, column: int, grouped: bool) -> Numbers:
+    cells = table.text(column)
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        texts, codes = distinct(cells)
+        cells = pa.array([unicodedata.normalize("NFKC", text).replace("−", "-") for text in texts]).take(
+            codes
+        )
+    gap = matches(cells, f"|{GAP}")
+    suffixes: list[str] = []
+    suffix = None
+    if not (gap | matches(cells, f"{NUMBER}|-inf")).all():
+        parts = pc.extract_regex(cells, QUANTITY)
+        table.refuse(~gap & flags(parts.is_null()), column, NOT_A_NUMBER)
+        cells = pc.struct_field(parts, "number")
+        suffixes, suffix = distinct(pc.struct_field(parts, "suffix"))
+    cells = pc.if_else(pa.array(gap), None, cells)
+    if matches(cells, f".*{GROUPING}.*").any():
+        cells = pc.replace_substring_regex(cells, GROUPING, "")
+    cells = _with_points(table, column, cells) if grouped else pc.replace_substring(cells, ",", ".")
+    numbers = _read_plain(cells)
+    if numbers is None:
+        table.refuse(~gap & ~matches(cells, r"[-+]?\d*\.?\d*(e[-+]?\d+)?"), column, NOT_A_NUMBER)
+        raise table.error("this column does not hold numbers.", 0, column)
+    numbers.suffixes, numbers.suffix = suffixes, suffix
+    return numbers
+
+
+def _with_points(table: Table, column: int, cells: pa.Array) -> pa.Array:
+    """The numbers without thousands marks, and with a decimal point."""
+    scientific = matches(cells, r"[-+]?\d*[.,]?\d*e.*")
+    fixed = pc.if_else(pa.array(scientific), None, cells)
+    mark = table.origin.options.mark() or _decimal_mark(table, column, fixed)
+    group = OTHER[mark]
+    holds_group = flags(pc.match_substring(fixed, group))
+    if holds_group.any():
+        table.refuse(
+            holds_group
+            & ~matches(fixed, rf"[-+]?[1-9]\d{{0,2}}([{group}]\d\d)*([{group}]\d{{3}})+([{mark}]\d*)?"),
+            column,
+            f'does not fit the decimal mark "{mark}". Correct it, or set {table.origin.options.key("decimal")}.',
+        )
+        cells = pc.if_else(pa.array(scientific), cells, pc.replace_substring(cells, group, ""))
+    return pc.replace_substring(cells, ",", ".")
+
+
+def _proves(cells: pa.Array, mark: str) -> NDArray[np.bool_]:
+    """Which cells can only be read with `mark` as the decimal mark."""
+    m, g = f"[{mark}]", f"[{OTHER[mark]}]"
+    number = (
+        rf"\d*{m}(\d\d?|\d{{4,}})|(0|\d{{4,}})?{m}\d+|\d+({g}\d{{3}})+{m}\d+|\d+{g}\d{{2,3}}({g}\d{{3}})+"
+    )
+    return matches(cells, rf"[-+]?({number})(\s*[a-df-z%][a-z/]*)?")
+
+
+def _decimal_mark(table: Table, column: int, cells: pa.Array) -> str:
+    """The column decides; else the other columns; else the delimiter, where it leaves no doubt."""
+    marked = {mark: flags(pc.match_substring(cells, mark)) for mark in OTHER}
+    if not (marked["."].any() or marked[","].any()):
+        return "."
+    votes = {mark: _proves(cells, mark).sum() for mark in OTHER}
+    if any(votes.values()):
+        return max(votes, key=lambda mark: votes[mark])
+    others = pa.concat_arrays([table.sample(at) for at in range(min(len(table.columns), 100))])
+    proven = [mark for mark in OTHER if _proves(others, mark).any()]
+    if len(proven) == 1:
+        return proven[0]
+    delimiter = table.origin.delimiter
+    if not marked[","].any() and delimiter != ";":
+        return "."
+    if delimiter == "," and not marked["."].any() and matches(cells, r"[1-9]\d{1,2}").any():
+        return "."
+    row = int((marked["."] | marked[","]).argmax())
+    text = cells[row].as_py()
+    raise table.error(
+        f"{text} may be {text.replace(',', '.')} with a decimal mark, or {text.replace(',', '').replace('.', '')} "
+        f'with a thousands mark. Set {table.origin.options.key("decimal")} to "." or ",".',
+        row,
+        column,
+    )

@@ -1,0 +1,177 @@
+"""The series of a table with a time column, in wide or long form."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fairbeam.traces.tables.cells import Kind, kinds, names_a_time, usual_kind
+from fairbeam.traces.tables.numbers import NOT_A_NUMBER
+from fairbeam.traces.tables.table import Table, distinct, matches, numbered, tidy, words
+from fairbeam.traces.tables.times import Times, time_columns
+from fairbeam.traces.wording import quote, some
+
+LABEL_WORDS = frozenset(
+    """series serie name metric host hostname device interface iface ifname ifindex port link site station terminal
+    node sensor id key label customer user direction instance measurement field variable location beam standort
+    nom nombre nome""".split()  # noqa: SIM905
+)
+UNIT_NAMES = frozenset(["unit", "units", "einheit", "unite", "unidad", "unita", "eenheid"])
+ROW_NUMBER_NAMES = frozenset(["", "index", "idx", "id", "no", "nr", "n", "row", "unnamed 0", "sample", "seq"])
+
+
+@dataclass
+class Series:
+    """Some rows of one column. In long form, `label` is what those rows have in common."""
+
+    name: str
+    column: int
+    rows: NDArray[np.int64]
+    label: str = ""
+
+
+def column_kinds(table: Table) -> list[Kind]:
+    usual = []
+    for at, cells in enumerate(table.columns):
+        if pa.types.is_temporal(cells.type):
+            usual.append(Kind.DATE)
+            continue
+        sample = table.sample(at)
+        kind = Kind.NUMBER if matches(sample, r"-?\d+(\.\d+)?").all() else usual_kind(kinds(sample))
+        if kind <= Kind.GAP and len(sample) < len(table):
+            kind = usual_kind(kinds(table.text(at)))
+        usual.append(kind)
+    return usual
+
+
+def has_series(table: Table) -> bool:
+    usual = column_kinds(table)
+    times = time_columns(table, usual)
+    return bool(times) and any(kind == Kind.NUMBER for at, kind in enumerate(usual) if at not in times)
+
+
+def unit_column(table: Table) -> int | None:
+    return next((at for at, name in enumerate(table.names) if " ".join(words(name)) in UNIT_NAMES), None)
+
+
+def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[str] | None) -> list[Series]:
+    """The series that `wanted` names, by column or by label; without it, all that hold numbers."""
+    others = [at for at in range(len(usual)) if at not in times.columns and at != unit_column(table)]
+    asked = {_loosely(name) for name in wanted or ()}
+    labels = _label_columns(
+        table, usual, times, [at for at in others if _loosely(table.name(at)) not in asked]
+    )
+    others = [at for at in others if at not in labels]
+    names = dict(zip(others, numbered(map(table.name, others)), strict=True))
+    numeric = [at for at in others if usual[at] in (Kind.NUMBER, Kind.GAP)]
+    numeric = [at for at in numeric if not _is_bookkeeping(table, at)] or numeric
+
+    named = [at for name in wanted or () for at in _lookup(name, names)]
+    columns = list(dict.fromkeys(named)) or numeric
+    if not columns:
+        for at in others:
+            table.refuse(kinds(table.text(at)) == Kind.TEXT, at, NOT_A_NUMBER)
+        raise table.origin.error("there is no column of values beside the time.")
+    groups = _groups(table, labels)
+    if len(groups) == 1 and len(columns) > 1:
+        groups = {"": next(iter(groups.values()))}
+    found = [
+        Series(label if label and len(columns) == 1 else f"{label} {names[at]}".strip(), at, rows, label)
+        for label, rows in groups.items()
+        for at in columns
+    ]
+    picked: list[int] = []
+    for name in wanted or ():
+        if not _lookup(name, names):
+            hits = _lookup(name, dict(enumerate(series.name for series in found)))
+            hits = hits or [at for at, series in enumerate(found) if _loosely(series.label) == _loosely(name)]
+            if not hits:
+                raise _no_such_column(table, name, [*(names[at] for at in numeric), *filter(None, groups)])
+            picked += hits
+    return [found[at] for at in dict.fromkeys(picked)] or found
+
+
+def _loosely(name: object) -> str:
+    return tidy(name).casefold()
+
+
+def _lookup(name: str, names: dict[int, str]) -> list[int]:
+    """The key of the name, spelt exactly, in another case, or without the unit in brackets after it."""
+    for spell in (tidy, _loosely, lambda text: _loosely(text).replace("[", "(").rsplit("(", 1)[0].strip()):
+        hits = [at for at, known in names.items() if spell(known) in (tidy(name), _loosely(name))]
+        if len(hits) == 1:
+            return hits
+    return []
+
+
+def _no_such_column(table: Table, name: str, known: list[str]) -> ValueError:
+    near = difflib.get_close_matches(str(name), known, n=1)
+    hint = f" Did you mean {quote(near[0])}?" if near else ""
+    return table.origin.error(
+        f"there is no column {quote(name)}.{hint} Set {table.origin.options.key('columns')} to some of "
+        f"{some(map(quote, known), 20)}."
+    )
+
+
+def _is_bookkeeping(table: Table, column: int) -> bool:
+    """Whether the column numbers the rows, or tells the time once more."""
+    name = table.names[column]
+    if " ".join(words(name)) in ROW_NUMBER_NAMES and any(table.names):
+        head = table.text(column)[:50]
+        return bool(matches(head, r"\d{1,15}").all() and (np.abs(np.diff(head.cast(pa.int64()))) == 1).all())
+    return names_a_time(name) and len(name) < 25 and len(name) > 1 and "/" not in name
+
+
+def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: list[int]) -> list[int]:
+    """The columns that say which series a row belongs to: they tell apart rows that share a time."""
+
+    def is_named(at: int) -> bool:
+        parts = words(table.names[at])
+        return bool(parts) and (parts[-1] in LABEL_WORDS or parts[-1] in ("itemid", "hostid", "siteid"))
+
+    values = [at for at in candidates if usual[at] == Kind.NUMBER]
+    texts = [at for at in candidates if usual[at] == Kind.TEXT]
+    numbers = [
+        at
+        for at in values
+        if len(values) > 1 and (is_named(at) or (at == values[0] and not any(table.names)))
+    ]
+    if not values or not (texts or numbers):
+        return []
+    steps = np.diff(times.stamps_us)
+    key = pd.factorize(times.stamps_us)[0]
+    labels = []
+    for at in sorted(texts + numbers, key=lambda at: not is_named(at)):
+        names, codes = distinct(table.columns[at])
+        finer = pd.factorize(key * len(names) + codes)[0]
+        repeats = len(key) - key.max() - 1
+        if len(names) > len(key) / 2 and not (is_named(at) and repeats):
+            continue
+        parts_repeats = finer.max() - key.max() >= max(1, min(repeats / 2, 0.05 * len(key)))
+        changes = np.diff(codes) != 0
+        restarts = changes.sum() == len(names) - 1 > 0 and (steps[changes] * np.median(steps) < 0).all()
+        first_name = not labels and at in texts and is_named(at) and len(names) > 1
+        if parts_repeats or (restarts and not labels) or first_name:
+            labels.append(at)
+            key = finer
+    constant = [at for at in texts if is_named(at) and len(distinct(table.columns[at])[0]) == 1]
+    return sorted(labels) or constant[:1]
+
+
+def _groups(table: Table, labels: list[int]) -> dict[str, NDArray[np.int64]]:
+    if not labels:
+        return {"": np.arange(len(table))}
+    parts = {}
+    for at in labels:
+        texts, codes = distinct(table.columns[at])
+        parts[at] = np.array([tidy(text) for text in texts], dtype=object)[codes]
+    rows = pd.DataFrame(parts).groupby(labels, sort=False).indices
+    groups = sorted(rows.items(), key=lambda group: group[1][0])
+    names = numbered(
+        (key if isinstance(key, str) else " ".join(key)).strip() or "unnamed" for key, _ in groups
+    )
+    return {name: group for name, (_, group) in zip(names, groups, strict=True)}

@@ -1,0 +1,218 @@
+"""Finding a table's time column, and reading it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fairbeam.traces.tables.cells import Kind, names_a_time
+from fairbeam.traces.tables.dates import DAY_S, NOT_A_TIME, SECOND_US, read_dates
+from fairbeam.traces.tables.numbers import read_numbers
+from fairbeam.traces.tables.table import Table, distinct, flags, matches, words
+from fairbeam.traces.wording import quote, some
+
+UNIT_SECONDS = {
+    word: seconds
+    for seconds, spellings in {
+        1e-9: "ns nanoseconds",
+        1e-6: "us μs microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1: "s sec secs second seconds sekunden",
+        60: "min mins minute minutes minuten",
+        3600: "h hr hrs hour hours stunde stunden",
+        DAY_S: "d day days tage",
+    }.items()
+    for word in spellings.split()
+}
+# Times in other things than the row's place on the clock.
+DURATION_WORDS = frozenset(["response", "ping", "rtt", "cpu", "up", "down", "wait", "idle", "trip", "zone"])
+EXCEL_1970, EXCEL_2100 = 25569, 73051
+COMPACT = r"(19[89]|20[0-6])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?"
+CALENDAR_FIELDS = ("year", "month", "day", "hour", "minute", "second")
+
+
+@dataclass
+class Times:
+    """Microseconds from 1970: UTC where `absolute`, else on the local clock. `columns` held them."""
+
+    stamps_us: NDArray[np.int64]
+    absolute: NDArray[np.bool_]
+    columns: list[int]
+    form: str
+
+
+def time_columns(table: Table, usual: list[Kind]) -> list[int]:
+    """The column of times, or those that hold its parts; none if the table has no time."""
+    named = {" ".join(words(name)): at for at, name in reversed(list(enumerate(table.names)))}
+    dates = [at for at, kind in enumerate(usual) if kind == Kind.DATE]
+    clocks = [at for at, kind in enumerate(usual) if kind == Kind.CLOCK]
+    numbers = [at for at, kind in enumerate(usual) if kind == Kind.NUMBER]
+    timely = [
+        at
+        for at in numbers
+        if names_a_time(table.names[at]) and DURATION_WORDS.isdisjoint(words(table.names[at]))
+    ]
+    epochs = [
+        at
+        for at in timely
+        if matches(table.sample(at), r"\d{9,}([.,]\d*)?(e0)?|\d[.,]\d+e\+?(0?9|1\d)").all()
+    ]
+    if dates:
+        varied = [at for at in dates if len(distinct(table.sample(at))[0]) > 1]
+        with_clock = [at for at in varied if matches(table.sample(at), r".*\d:\d\d.*").any()]
+        first = (with_clock or varied or dates)[0]
+        if matches(table.sample(first), r"[^:]*([ t]00:00(:00(\.0*)?)?)?").all():
+            hours = [at for at in timely if at not in epochs and len(words(table.names[at])) == 1]
+            hours = [at for at in hours if words(table.names[at]) not in (["day"], ["days"])]
+            if clocks or epochs or hours:
+                return [first, clocks[0]] if clocks else epochs[:1] or [first, *hours[:3]]
+        return [first]
+    if all(field in named for field in CALENDAR_FIELDS[:3]) and not epochs:
+        return [named[field] for field in CALENDAR_FIELDS if field in named] + clocks[:1]
+    if clocks and not epochs:
+        compact = [at for at in numbers if matches(table.sample(at), COMPACT).all()]
+        return compact[:1] + clocks[:1]
+    if timely:
+        return (epochs or timely)[:1]
+    # Without a name to go by: Unix time, or the first column of a table that has no header.
+    unix = [at for at in numbers if matches(table.sample(at), r"1\d{9}(\d{3}){0,3}([.,]\d*)?(e0)?").all()]
+    if unix and (unix[0] == numbers[0] or not any(table.names)) and len(numbers) > 1:
+        return unix[:1]
+    return numbers[:1] if not any(table.names) and len(usual) > 1 else []
+
+
+def read_times(table: Table, usual: list[Kind]) -> Times:
+    columns = time_columns(table, usual)
+    if not columns:
+        for at, name in enumerate(table.names):
+            if names_a_time(name):
+                table.refuse(np.ones(1, dtype=bool), at, NOT_A_TIME)
+        raise table.origin.error(
+            f"no time column was found among {some(quote(table.name(at)) for at in range(len(usual)))}. "
+            'Add one with dates or seconds, and name it "time".'
+        )
+    first = columns[0]
+    cells = table.columns[first]
+    if len(columns) == 1 and (pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type)):
+        table.refuse(flags(cells.is_null()), first, NOT_A_TIME)
+        elapsed = pa.types.is_duration(cells.type)
+        kind = pa.duration("us") if elapsed else pa.timestamp("us", cells.type.tz)
+        stamps = cells.cast(kind, safe=False).cast(pa.int64()).to_numpy()
+        return Times(stamps, np.full(len(table), elapsed or cells.type.tz is not None), columns, "timestamps")
+    if len(columns) == 1 and usual[first] == Kind.NUMBER and not matches(table.sample(first), COMPACT).all():
+        return _numeric_times(table, first)
+    return _written_times(table, columns, usual)
+
+
+def _written_times(table: Table, columns: list[int], usual: list[Kind]) -> Times:
+    first, *rest = columns
+    cells = table.text(first)
+    if words(table.names[first]) == ["year"]:
+        cells = pc.binary_join_element_wise(*map(table.text, columns[:3]), "-")
+        rest = columns[3:]
+    elif usual[first] == Kind.NUMBER:
+        padded = pc.utf8_rpad(cells, 14, "0")
+        cells = pc.replace_substring_regex(padded, r"^(\d{8})", r"\1t") if not rest else cells
+    if clocks := [at for at in rest if usual[at] == Kind.CLOCK]:
+        table.refuse(matches(table.text(clocks[0]), ""), clocks[0], NOT_A_TIME)
+        dates = pc.replace_substring_regex(cells, r"[ T]00:00(:00(\.0*)?)?$", "")
+        cells, rest = pc.binary_join_element_wise(dates, table.text(clocks[0]), " "), []
+    stamps, absolute = read_dates(table, first, cells)
+    for at in rest:
+        values = read_numbers(table, at, grouped=False).values
+        unit_s = _unit_s(table.heading(at)) or (DAY_S if np.nanmax(values) < 1 else 3600)
+        table.refuse(
+            ~((values >= 0) & (values * unit_s <= DAY_S)), at, "is not a time of day. Write it like 14:30."
+        )
+        stamps = stamps + np.round(values * unit_s * 1000).astype(np.int64) * 1000
+    return Times(stamps, absolute, columns, "times of day" if usual[first] == Kind.CLOCK else "dates")
+
+
+def _unit_s(name: str) -> float | None:
+    return next((UNIT_SECONDS[word] for word in reversed(words(name)) if word in UNIT_SECONDS), None)
+
+
+def _numeric_times(table: Table, column: int) -> Times:
+    thousands = matches(
+        table.sample(column), r"\d+([.,]\d{3}){2,}.*|\d+(,\d{3})+\.\d+|\d+(\.\d{3})+,\d+"
+    ).any()
+    short = table.origin.delimiter == "," and matches(table.sample(column), r"[1-9]\d{0,2},\d{3}").any()
+    numbers = read_numbers(table, column, grouped=bool(thousands or short or table.origin.options.decimal))
+    values = numbers.values
+    table.refuse(np.isnan(values), column, NOT_A_TIME)
+    unit_s = _unit_s(table.heading(column))
+    if numbers.suffix is not None:
+        scale = np.array(
+            [_unit_s(suffix) or (np.nan if suffix else unit_s or 1) for suffix in numbers.suffixes]
+        )
+        table.refuse(np.isnan(scale)[numbers.suffix], column, NOT_A_TIME)
+        values, unit_s = values * scale[numbers.suffix], 1
+    steps = np.diff(np.unique(values))
+    step = float(np.median(steps)) if len(steps) else 0.0
+    absolute = np.ones(len(table), dtype=bool)
+
+    middle = float(np.median(values))
+    if middle >= 1e8 and values.min() > middle / 100:
+        power = min(int(np.log10(middle / 1e8) // 3), 3)
+        unit_s, form = 1e-3**power, f"Unix time in {('s', 'ms', 'us', 'ns')[power]}"
+    elif _are_excel_dates(values, step, unit_s, table.names[column]):
+        # A serial is rounded to a few decimals, so that its milliseconds are noise.
+        tick_us = SECOND_US if step * DAY_S >= 5 else 1000
+        ticks = np.round((values - EXCEL_1970) * (DAY_S * SECOND_US / tick_us)).astype(np.int64)
+        return Times(ticks * tick_us, ~absolute, [column], "Excel dates")
+    else:
+        if middle >= 1e8 and unit_s is None:
+            table.refuse(
+                values <= middle / 100, column, "is not a Unix time as the others are. Correct the row."
+            )
+        form = "seconds from zero" if unit_s in (None, 1) else f"steps of {unit_s:g} s from zero"
+    stamps_us = np.round(values * ((unit_s or 1) * SECOND_US))
+    table.refuse(np.abs(stamps_us) > 7e15, column, NOT_A_TIME)
+    return Times(stamps_us.astype(np.int64), absolute, [column], form)
+
+
+def _are_excel_dates(values: NDArray[np.float64], step: float, unit_s: float | None, name: str) -> bool:
+    if unit_s not in (None, DAY_S) or values.min() < EXCEL_1970 or values.max() > EXCEL_2100:
+        return False
+    return (
+        step < 1
+        or unit_s == DAY_S
+        or not {"date", "datum", "datetime", "fecha"}.isdisjoint(words(name))
+        or (step == 1 and values.min() > 36526 and values.max() < 50000)
+    )
+
+
+def to_utc(table: Table, times: Times, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    """One series' times in UTC. The order of its rows tells the two passes of a repeated hour apart."""
+    stamps, local = times.stamps_us[rows], ~times.absolute[rows]
+    options, column = table.origin.options, times.columns[0]
+    zone = options.zone()
+    if zone is None and local.any() and not local.all():
+        mend = f"Set {options.key('timezone')}."
+        table.take(rows).refuse(local, column, f"has no offset from UTC, though other rows do. {mend}")
+    if zone is None or not local.any():
+        return stamps
+    clock = pd.DatetimeIndex(stamps.astype("datetime64[us]"))
+    summer, winter = (
+        clock.tz_localize(zone, ambiguous=np.full(len(clock), flag), nonexistent="NaT")
+        for flag in (True, False)
+    )
+    if (missing := local & summer.isna()).any():
+        mend = f"Check {options.key('timezone')}."
+        table.take(rows).refuse(
+            missing, column, f"does not exist in {zone}, whose clocks skip that hour. {mend}"
+        )
+    early, late = np.minimum(summer.asi8, winter.asi8), np.maximum(summer.asi8, winter.asi8)
+    twice = np.flatnonzero(local & (early != late))
+    if stamps[0] > stamps[-1]:
+        twice = twice[::-1]
+    for night in np.split(twice, np.flatnonzero(np.abs(np.diff(stamps[twice])) > DAY_S * SECOND_US) + 1):
+        steps = np.diff(stamps[night])
+        turns = np.flatnonzero(steps <= 0)
+        # Rows sorted by the clock hold both passes side by side, and the second of each pair is the later.
+        second = night[turns + 1] if not (steps < 0).any() else night[np.argmax(steps < 0) + 1 :]
+        early[second] = late[second]
+    return np.where(local, early, stamps)

@@ -1,0 +1,100 @@
+"""Units of traffic, as arguments, headers and cells spell them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+from fairbeam.traces.tables.times import UNIT_SECONDS
+
+CHOICES = (
+    "bit/s, kbit/s, Mbit/s, Gbit/s or bytes/s; bits or bytes (in each interval); or counter (bytes so far)"
+)
+POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+
+_SPAN = "|".join(sorted(UNIT_SECONDS, key=len, reverse=True))
+_UNIT = re.compile(
+    r"(?:(?P<prefix>kilo|mega|giga|tera|[kmgt])(?P<binary>i)?[- ]?)?"
+    r"(?P<base>bits?|bytes?|octets?|b|(?<=[kmgt])o)"
+    r"(?P<direction>[ _.-](?:in|out|rx|tx|sent|recv|received|transmitted))?"
+    rf"(?:(?P<ps>ps)|(?:\s*/\s*|[ _.-]?(?:per|pro|par|por)[ _.-]?)(?:(?P<count>\d+)[ _]?)?(?P<span>{_SPAN})"
+    r"|[ _.-]?(?P<second>second|sec)|[ _](?P<s>s)|(?P<each>(?:/|[ _]per[ _])(?:interval|sample|period)))?"
+    r"(?![^\W\d_])",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One of it is so many `bits`: each second, in the row's interval, or since a counter started.
+
+    An "amount" is bits that may be either of the last two.
+    """
+
+    kind: Literal["rate", "volume", "counter", "amount"]
+    bits: float
+    spelling: str = ""
+
+    def agrees_with(self, other: "Unit") -> bool:
+        if "amount" in (self.kind, other.kind):
+            return "rate" not in (self.kind, other.kind) and (
+                self.bits == other.bits or "counter" in (self.kind, other.kind)
+            )
+        return (self.kind, self.bits) == (other.kind, other.bits)
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that is the whole of `text`."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    if text.lower() in ("counter", "counters"):
+        return Unit("counter", 8, "counter")
+    found = _UNIT.fullmatch(text)
+    return _unit(found) if found and not _case_is_lost(found, text) else None
+
+
+def unit_in_name(name: str) -> Unit | None:
+    """The one unit that a column's name states beyond doubt."""
+    name = unicodedata.normalize("NFKC", name)
+    starts = [m.start() for m in re.finditer(r"(?<![^\W_])[^\W\d_]|(?<=[a-z\d])[A-Z]", name)]
+    units, end = [], 0
+    for start in starts:
+        found = _UNIT.match(name, start) or _UNIT.match(re.sub(r"(?<=[a-z])[A-Z].*", "", name[start:]))
+        if start < end or not found:
+            continue
+        end = start + len(found[0])
+        unit, before, after = _unit(found), name[:start], name[end:]
+        bracketed = bool(re.search(r"[(\[]\s*(in )?$", before) and re.match(r"\s*[)\]]", after))
+        if re.search(r"(?<![^\W_])\d+([.,]\d+)? ?$", before) and not re.search(r"[/_-]\d+ $", before):
+            continue  # "10 Gbit/s uplink" gives a port's speed, not the unit.
+        if unit.kind == "amount" and not bracketed:
+            # "Site B" is a name, and monitors call their rates "Bits received".
+            abbreviated = len(found["base"]) == 1
+            if found["base"].lower().startswith("bit") and found[0] != name:
+                continue
+            if abbreviated and not (found["prefix"] and found["base"] == "B" and before and not after):
+                continue
+        # In "downlinkThroughputBps" the capital only starts a word.
+        camel = before[-1:].islower() and not found["prefix"] and found["base"] == "B"
+        if camel or _case_is_lost(found, name):
+            return None
+        units.append(unit)
+    rates = [unit for unit in units if unit.kind == "rate"] or units
+    return rates[0] if len({(unit.kind, unit.bits) for unit in rates}) == 1 else None
+
+
+def _case_is_lost(found: re.Match[str], text: str) -> bool:
+    """In "MBPS", all in capitals, B may be either."""
+    return found["base"] == "B" and text.isupper() and len(found[0]) > 2 and not found["binary"]
+
+
+def _unit(found: re.Match[str]) -> Unit:
+    base = found["base"]
+    size = 1 if base == "b" or base.lower().startswith("bit") else 8
+    bits = size * (1024 if found["binary"] else 1000) ** POWERS[(found["prefix"] or "")[:1].lower()]
+    if found["span"]:
+        return Unit(
+            "rate", bits / (max(int(found["count"] or 1), 1) * UNIT_SECONDS[found["span"].lower()]), found[0]
+        )
+    if found["ps"] or found["second"] or found["s"]:
+        return Unit("rate", bits, found[0])
+    return Unit("volume" if found["each"] else "amount", bits, found[0])
