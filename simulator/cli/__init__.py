@@ -1,0 +1,5 @@
+"""The `fairbeam` command."""
+
+from fairbeam.simulator.cli.app import main
+
+__all__ = ["main"]

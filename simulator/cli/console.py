@@ -1,0 +1,117 @@
+"""What the commands print. Users' text is shown as text: neither markup nor control codes take effect."""
+
+import logging
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from time import monotonic
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_CONTROL_CODES = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_REDRAW_S = 0.1
+_LOG_LINE_S = 10.0
+
+
+def printable(text: object) -> str:
+    return _CONTROL_CODES.sub(lambda code: ascii(code[0])[1:-1], str(text))
+
+
+def _console(*, stderr: bool) -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def say(text: object, *, style: str | None = None) -> None:
+    """A message on standard error. It is never wrapped, so paths and commands in it can be copied."""
+    _console(stderr=True).print(printable(text), style=style)
+
+
+def print_rows(rows: Iterable[Sequence[object]], header: Sequence[str] | None = None) -> None:
+    """Aligned columns on standard output, with nothing cut or wrapped."""
+    from rich.cells import cell_len, set_cell_size
+
+    lines = [
+        [printable(cell).replace("\n", " ") for cell in row] for row in ([header, *rows] if header else rows)
+    ]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    console = _console(stderr=False)
+    for number, line in enumerate(lines):
+        text = "  ".join(map(set_cell_size, line, widths)).rstrip()
+        console.print(text, style="bold" if header and not number else None)
+
+
+class _Notices(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # A study prepares one scenario many times over, and each time it has the same things to say.
+        text = record.getMessage()
+        if text not in self._shown:
+            self._shown.add(text)
+            is_notice = record.levelno >= logging.WARNING
+            say(f"Notice: {text}" if is_notice else text, style="yellow" if is_notice else "dim")
+
+
+@contextmanager
+def showing_notices() -> Iterator[None]:
+    logger, handler = logging.getLogger("fairbeam"), _Notices()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields `progress(done, total)`: a bar with the time left, or in a log a line now and then."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(label)
+        return
+    from rich import progress as rich
+
+    columns = (rich.BarColumn(), rich.TaskProgressColumn(), rich.TimeRemainingColumn(), "left")
+    title = rich.TextColumn("{task.description}", markup=False)
+    console = _console(stderr=True)
+    # The bar's own thread would take the interpreter from the run many times a second.
+    with rich.Progress(title, *columns, console=console, transient=True, auto_refresh=False) as bar:
+        task, drawn_s = None, 0.0
+
+        def progress(done: int, total: int) -> None:
+            nonlocal task, drawn_s
+            if task is None:
+                task = bar.add_task(printable(label), total=total, completed=done)
+            if monotonic() - drawn_s >= _REDRAW_S:
+                bar.update(task, completed=done, total=total, refresh=True)
+                drawn_s = monotonic()
+
+        yield progress
+
+
+def _progress_lines(label: str) -> Callable[[int, int], None]:
+    mark: tuple[float, int] | None = None
+
+    def progress(done: int, total: int) -> None:
+        nonlocal mark
+        now_s = monotonic()
+        if (
+            mark is None or not mark[1]
+        ):  # The first step may include compiling, so the pace is taken after it.
+            mark = now_s, done
+        elif now_s - mark[0] >= _LOG_LINE_S and mark[1] < done < total:
+            left_s = (now_s - mark[0]) * (total - done) / (done - mark[1])
+            say(f"{label}: {100 * done // total} %, {timedelta(seconds=round(left_s))} left")
+            mark = now_s, done
+
+    return progress

@@ -1,0 +1,54 @@
+"""The files that a scenario names, and where they are."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+_SECTIONS_WITH_A_FILE = ("beams", "terminals", "weather", "traffic")
+# What TOML makes of "data\traffic.csv" and its like. No real file name holds these characters.
+_ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r", "\x1b": r"\e"})
+
+
+def locate(path: str | Path, folder: Path) -> Path:
+    """The absolute form of a path written on any system, taken from `folder` if it is relative."""
+    text = str(path).translate(_ESCAPES).strip()
+    if os.name != "nt" and "\\" in text and not (folder / text).exists():
+        text = text.replace("\\", "/")
+    if os.name != "nt" and PureWindowsPath(text).is_absolute() and not text.startswith("/"):
+        raise ValueError(f"{text} is on a Windows drive; give the path on this machine, or a relative one")
+    return (folder / os.path.expanduser(text)).resolve()  # noqa: PTH111 (Path.expanduser raises on "~name")
+
+
+def plugin_file(scheduler_name: object) -> tuple[str, str] | None:
+    """The path and the class of a scheduler named as "file.py:Class"."""
+    if isinstance(scheduler_name, str):
+        path, _, class_name = scheduler_name.rpartition(":")
+        if path.lower().endswith(".py"):
+            return path, class_name
+    return None
+
+
+def repoint_files(settings: dict[str, Any], new_path: Callable[[str, str], str | Path]) -> None:
+    """Replace, in place, each path in a scenario's tables with `new_path(key, path)`."""
+    for name in _SECTIONS_WITH_A_FILE:
+        section = settings.get(name)
+        if isinstance(section, dict) and isinstance(section.get("file"), str) and section["file"].strip():
+            section["file"] = str(new_path(f"{name}.file", section["file"]))
+    for key, table, entry in _scheduler_names(settings):
+        if plugin := plugin_file(table.get(entry)):
+            table[entry] = f"{new_path(key, plugin[0])}:{plugin[1]}"
+
+
+def _scheduler_names(settings: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Each place where a scheduler may be named. The tables are not yet validated."""
+    if isinstance(settings.get("scheduler"), dict):
+        yield "scheduler.name", settings["scheduler"], "name"
+    events = settings.get("events")
+    for index, event in enumerate(events if isinstance(events, list | tuple) else ()):
+        changes = event.get("set") if isinstance(event, dict) else None
+        if isinstance(changes, dict):
+            key = f"events[{index}].scheduler.name"
+            yield key, changes, "scheduler.name"
+            if isinstance(changes.get("scheduler"), dict):
+                yield key, changes["scheduler"], "name"

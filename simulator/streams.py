@@ -1,0 +1,14 @@
+"""One random stream for each part of a run, so that a change to one leaves the others as they were."""
+
+import numpy as np
+
+TERMINALS, PHASES, WEATHER, TRAFFIC, SCHEDULER = range(5)
+
+
+def generator(seed: int, stream: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+
+
+def scheduler_seed(seed: int, first_period: int) -> int:
+    """The seed of the scheduler that takes over at `first_period`."""
+    return int(np.random.SeedSequence(seed, spawn_key=(SCHEDULER, first_period)).generate_state(1)[0])
