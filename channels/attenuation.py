@@ -14,7 +14,7 @@ from fairbeam.channels.geometry import Floats
 from fairbeam.channels.site_statistics import SiteStatistics
 
 RAIN = first_order_bank([9.0186e-4, 5.0990e-5], [[0.3746, 0.7738]])
-RAIN_AND_VAPOUR = first_order_bank([9.0186e-4, 5.0990e-5, 3.65e-6], [[0.3746, 0.7738, 0], [0, 0, 1]])
+RAIN_AND_VAPOUR = first_order_bank([9.0186e-4, 5.0990e-5, 3.65e-6], [[0.3746, 0.7738, 0.0], [0.0, 0.0, 1.0]])
 # Fitted to a spectrum that is flat to 0.1 Hz and then falls as f^(-8/3): within 0.7 dB of it up to 10 Hz.
 SCINTILLATION = unit_variance_filter(
     poles_hz=[-0.06652 + 0.08251j, -0.06652 - 0.08251j, -1.0337, -7.2541],
@@ -31,7 +31,7 @@ class Attenuation:
 
     def __init__(self, sites: SiteStatistics) -> None:
         self._rain = _tabulate_lognormal(sites.rain)
-        if sites.cloud is None:
+        if not sites.cloud.size:
             return
         deviate = np.linspace(-_REACH, _REACH, _CELLS + 1)[:, None]
         vapour_db = sites.vapour_scale_db * np.power(-special.log_ndtr(-deviate), sites.vapour_exponent)

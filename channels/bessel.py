@@ -79,7 +79,7 @@ class BesselBeams(Beams):
 
     def bounds_deg(self, beam: int, edge_db: float) -> Floats:
         u = np.linspace(0, _FIRST_NULL_U, 200)
-        edge_u = u[min(np.count_nonzero(bessel_pattern(u) >= 10 ** (-edge_db / 20)) + 1, len(u) - 1)]
+        edge_u = u[min(int(np.sum(bessel_pattern(u) >= 10 ** (-edge_db / 20))) + 1, len(u) - 1)]
         radius_deg = np.degrees(np.arcsin(min(edge_u / self._u_per_sine, 1.0)))
         bearing = np.linspace(0, 2 * np.pi, 180)
         ring_deg = radius_deg * np.column_stack([np.cos(bearing), np.sin(bearing)])

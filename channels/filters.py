@@ -77,7 +77,7 @@ class Filter:
 
 def _triangular(root: Floats) -> Floats:
     """The square, lower-triangular L with no negative diagonal for which `L L^T = root root^T`."""
-    lower = np.linalg.qr(root.T, mode="r").T
+    lower = np.linalg.qr(root.T).R.T
     return lower * np.where(np.diag(lower) < 0, -1, 1)
 
 

@@ -87,12 +87,13 @@ class _Paths:
         mean, spread, percent = (
             part.value for part in itu840.lognormal_approximation_coefficient(*self.place)
         )
-        water = np.array([percent / 100, mean, spread])
+        water = np.array([np.minimum(percent, 99) / 100, mean, spread])  # the map goes past 100 %
         if not np.isfinite(water).all():
             # The log-normal maps have holes in dry lands, which the maps of percentiles do not.
             exceeded = np.array(
                 [itu840.columnar_content_reduced_liquid(*self.place, p).value for p in _CLOUD_PERCENTS]
             )
+            exceeded[exceeded < exceeded[0] / 20] = 0  # mere traces would tilt the line
             first_dry = np.append(_CLOUD_PERCENTS, 60)[np.count_nonzero(exceeded > 0, axis=0)]
             fitted = fit_lognormal(first_dry / 100, _CLOUD_PERCENTS, exceeded)
             water = np.where(np.isfinite(water).all(axis=0), water, fitted)

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 
@@ -25,17 +25,21 @@ MOST_CACHED_FILES = 2000  # one for each set of sites; the least recently used g
 _CHILD = "import sys; sys.path += sys.argv[1:]; from fairbeam.channels.itu_fit import main; main()"
 
 
+def _absent() -> Floats:
+    return np.empty(0)
+
+
 @dataclass(frozen=True)
 class SiteStatistics:
-    """The distribution of each term of the fade at N sites. All but `rain` are None unless asked for."""
+    """The distribution of each term of the fade at N sites. All but `rain` are empty unless asked for."""
 
     rain: Floats  # (3, N): probability of any, then mean and deviation of ln dB while there is some
-    cloud: Floats | None = None  # likewise
-    cloud_cap_db: Floats | None = None
-    vapour_scale_db: Floats | None = None  # Weibull lambda
-    vapour_exponent: Floats | None = None  # Weibull 1 / k
-    oxygen_db: Floats | None = None
-    scintillation_db: Floats | None = None  # P.618's sigma
+    cloud: Floats = field(default_factory=_absent)  # likewise
+    cloud_cap_db: Floats = field(default_factory=_absent)
+    vapour_scale_db: Floats = field(default_factory=_absent)  # Weibull lambda
+    vapour_exponent: Floats = field(default_factory=_absent)  # Weibull 1 / k
+    oxygen_db: Floats = field(default_factory=_absent)
+    scintillation_db: Floats = field(default_factory=_absent)  # P.618's sigma
 
 
 def site_statistics(

@@ -31,7 +31,7 @@ class Synthesiser:
     ) -> None:
         sites = sites_deg.shape[1]
         self._attenuation = attenuation.Attenuation(statistics)
-        self._total = statistics.cloud is not None
+        self._total = statistics.cloud.size > 0
         self._block_steps = max(_BLOCK_VALUES // sites, _FEWEST_BLOCK_STEPS)
         slow = attenuation.RAIN_AND_VAPOUR if self._total else attenuation.RAIN
         correlate = SiteCorrelation(sites_deg[0], sites_deg[1])
@@ -68,7 +68,7 @@ class Synthesiser:
 
     def set_state(self, state: dict[str, Any]) -> None:
         for name, value in self.get_state().items():
-            if np.shape(state.get(name)) != np.shape(value) or name not in state:
+            if name not in state or np.shape(state[name]) != np.shape(value):
                 raise ValueError("that state is of other weather; give the same sites, model and delay")
         self._blocks_made = int(state["blocks_made"])
         self._reports_on_the_way = np.array(state["reports_on_the_way"], dtype=float)

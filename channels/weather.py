@@ -24,6 +24,10 @@ class Weather:
     `dish_diameter_m` matters to scintillation alone.
     """
 
+    _block: tuple[Floats, ...]  # the true and the reported fades that were made last
+    _used: int  # how many of its steps have been handed out
+    _state_before_block: dict[str, Any]
+
     def __init__(
         self,
         latitude_deg: ArrayLike,
@@ -98,8 +102,8 @@ class Weather:
 
     def _forget_block(self) -> None:
         assert self._synthesiser is not None
-        self._state_before_block: dict[str, Any] = self._synthesiser.get_state()
-        self._block: tuple[Floats, ...] = (np.empty(0),)
+        self._state_before_block = self._synthesiser.get_state()
+        self._block = (np.empty(0),)
         self._used = 0
 
 
