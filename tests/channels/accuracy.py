@@ -98,7 +98,7 @@ def main():
         table = pd.DataFrame(values_db, PERCENTS, list(SITES)[WET])
         error = (table / predicted[name] - 1).map("{:+.0%}".format)
         print(f"\n{name}: dB exceeded for each percentage, and the error against itur")
-        print(table.map("{:.2f} ".format) + error)
+        print((table.map("{:.2f} ".format) + error)[np.isfinite(predicted[name][:, 0])])
     print("\nError of oxygen:", (statistics().oxygen_db[WET] / predicted["oxygen"] - 1).round(3))
     for folder in map(Path, sys.argv[1:]):
         print("\nMeasured at Louvain-la-Neuve:", alphasat_db(folder).round(2))
