@@ -10,23 +10,12 @@ import math
 import numpy as np
 
 from fairbeam.schedulers.arrays import Floats, Integers
-from fairbeam.schedulers.group_power import COLUMNS, INVERSE_GAIN, LOAD, NOMA, group_octr, insert_member
+from fairbeam.schedulers.group_power import COLUMNS, NOMA, group_octr, insert_member, power_for_sinrs
 from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 
 EXACT_UP_TO = 12  # terminals in a beam; the programme's table doubles with each
 _BETTER = 1 - 1e-9
-
-
-@inline
-def _fraction_needed(rules: Rules, group: Floats, size: int) -> float:
-    """The part of a slot's power that a group needs. Its LOAD column holds each member's SINR."""
-    leak = rules.sic_error if size > 1 else 0.0
-    total = 0.0
-    for row in range(size):
-        sinr = group[row, LOAD]
-        total += sinr / (1 + leak * sinr) * ((1 - leak) * total + leak + group[row, INVERSE_GAIN])
-    return total
 
 
 @inline
@@ -44,7 +33,7 @@ def _seat_group(hardship: Floats, values: Floats, seats: Integers, slot: int, gr
 def _slot_cost(
     rules: Rules, hardship: Floats, sinr: Floats, seats: Integers, slot: int, group: Floats
 ) -> float:
-    return _fraction_needed(rules, group, _seat_group(hardship, sinr, seats, slot, group))
+    return power_for_sinrs(rules, group, _seat_group(hardship, sinr, seats, slot, group), 1.0)
 
 
 @kernel
@@ -99,7 +88,7 @@ def _cheap_groups(
             for row in range(size + 1):
                 insert_member(group, row, hardship[slot, chosen[row]], sinr[chosen[row]], row)
                 mask |= 1 << chosen[row]
-            cost = _fraction_needed(rules, group, size + 1)
+            cost = power_for_sinrs(rules, group, size + 1, 1.0)
             if cost < bar:
                 if size + 1 >= fewest:
                     masks[slot, count[slot]], costs[slot, count[slot]] = mask, cost

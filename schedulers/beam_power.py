@@ -8,20 +8,21 @@ import math
 import numpy as np
 
 from fairbeam.schedulers.arrays import Floats
-from fairbeam.schedulers.coupling import Coupling, gather_group, slot_excess, solve_dominant
+from fairbeam.schedulers.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.group_power import (
     COLUMNS,
     FDMA,
     INVERSE_GAIN,
     LOAD,
-    NOMA,
     PLACE,
     POWER,
     group_octr,
     power_needed,
+    power_to_weights,
     split_power,
 )
 from fairbeam.schedulers.jit import inline, kernel
+from fairbeam.schedulers.linear import solve_dominant
 from fairbeam.schedulers.link import Rules
 
 TOLERANCE = 1e-8
@@ -120,19 +121,12 @@ def _linearise_beam(
     needed_w, slope_w = power_needed(rules, access, group, members, octr, group_w[slot, beam])
     system[beam, beams] = math.log(worst)
     system[beam, beams + 1] = slope_w / needed_w
-    superposed = access == NOMA and members > 1
-    leak = rules.sic_error if superposed else 0.0
-    stronger_w, growth = 0.0, 1 / needed_w
-    for row in range(members):  # Each member's power becomes its cost per unit of what it hears.
-        heard_w = (1 - leak) * stronger_w + leak * group_w[slot, beam] + group[row, INVERSE_GAIN]
-        stronger_w += group[row, POWER] if superposed else 0.0
-        group[row, POWER] /= heard_w
-    for row in range(members - 1, -1, -1):
-        weight, place = group[row, POWER] * growth, int(group[row, PLACE])
+    leak = power_to_weights(rules, access, group, members, group_w[slot, beam])
+    for row in range(members):
+        weight, place = group[row, POWER] / needed_w, int(group[row, PLACE])
         for other in range(beams):
             system[beam, other] -= weight * cross[slot, beam, place, other] * group_w[slot, other]
         system[beam, beam] -= weight * leak * group_w[slot, beam]
-        growth *= 1 + (1 - leak) * group[row, POWER] if superposed else 1.0
 
 
 @kernel

@@ -57,12 +57,20 @@ def couple(
                 terminal = groups[slot, beam, place]
                 load[slot, beam, place] = load_of(rules, demand_bps[terminal], time_served[terminal])
                 received_gains(channel, terminal, precoder, slot, field, gains)
-                inverse = 1 / max(gains[beam], LEAST_GAIN)
-                for other in range(beams):
-                    interferes = other != beam and colour[other] == colour[beam]
-                    cross[slot, beam, place, other] = gains[other] * inverse if interferes else 0.0
-                cross[slot, beam, place, beams] = rules.noise * inverse
+                relate_gains(rules, colour, gains, cross, slot, beam, place)
     return Coupling(size, load, cross, row_norm, drive)
+
+
+@inline
+def relate_gains(
+    rules: Rules, colour: Integers, gains: Floats, cross: Floats, slot: int, beam: int, place: int
+) -> None:
+    """Fill one place's row of `cross` from what its terminal hears of each beam."""
+    inverse = 1 / max(gains[beam], LEAST_GAIN)
+    for other in range(len(gains)):
+        interferes = other != beam and colour[other] == colour[beam]
+        cross[slot, beam, place, other] = gains[other] * inverse if interferes else 0.0
+    cross[slot, beam, place, len(gains)] = rules.noise * inverse
 
 
 @inline
@@ -113,28 +121,3 @@ def gather_group(
         for other in range(beams):
             inverse_gain += cross[slot, beam, place, other] * group_w[slot, other]
         insert_member(group, place, inverse_gain, load[slot, beam, place], place)
-
-
-@inline
-def solve_dominant(system: Floats, size: int, sides: int) -> bool:
-    """Solve (I - A) x = b in place, A >= 0, for the `sides` columns after the matrix.
-
-    Every pivot is positive exactly when the powers that A couples can be finite; returns whether.
-    """
-    for pivot in range(size):
-        if not system[pivot, pivot] > 0:
-            return False
-        inverse = 1 / system[pivot, pivot]
-        system[pivot, pivot] = inverse
-        for row in range(pivot + 1, size):
-            factor = system[row, pivot] * inverse
-            if factor != 0:
-                for column in range(pivot + 1, size + sides):
-                    system[row, column] -= factor * system[pivot, column]
-    for side in range(size, size + sides):
-        for row in range(size - 1, -1, -1):
-            value = system[row, side]
-            for later in range(row + 1, size):
-                value -= system[row, later] * system[later, side]
-            system[row, side] = value * system[row, row]
-    return True

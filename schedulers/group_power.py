@@ -67,6 +67,37 @@ def power_needed(
     return total_w, slope_w
 
 
+@inline
+def power_for_sinrs(rules: Rules, group: Floats, size: int, group_w: float) -> float:
+    """`power_needed` under NOMA, for a group whose LOAD column holds each member's SINR instead."""
+    leak = rules.sic_error if size > 1 else 0.0
+    total_w = 0.0
+    for row in range(size):
+        sinr = group[row, LOAD] / (1 + leak * group[row, LOAD]) if leak else group[row, LOAD]
+        total_w += sinr * ((1 - leak) * total_w + leak * group_w + group[row, INVERSE_GAIN])
+    return total_w
+
+
+@inline
+def power_to_weights(rules: Rules, access: int, group: Floats, size: int, group_w: float) -> float:
+    """After `power_needed`, turn POWER into the group's need for each unit of that member's inverse gain.
+
+    Returns the part of `group_w` that adds to each inverse gain through imperfect SIC.
+    """
+    superposed = access == NOMA and size > 1
+    leak = rules.sic_error if superposed else 0.0
+    stronger_w, growth = 0.0, 1.0
+    for row in range(size):
+        heard_w = (1 - leak) * stronger_w + leak * group_w + group[row, INVERSE_GAIN]
+        stronger_w += group[row, POWER] if superposed else 0.0
+        group[row, POWER] /= heard_w
+    for row in range(size - 1 if superposed else -1, -1, -1):
+        sinr = group[row, POWER]
+        group[row, POWER] *= growth
+        growth *= 1 + (1 - leak) * sinr
+    return leak
+
+
 @kernel
 def group_octr(rules: Rules, access: int, group: Floats, size: int, group_w: float) -> float:
     """The least OCTR in a group that spends `group_w` as well as its access allows."""

@@ -16,10 +16,13 @@ __all__ = ["inline", "kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# No kernel is passed as a value, so the C wrapper for that would only add to the compile time.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Arithmetic is strict IEEE, so that results repeat bit for bit."""
-    compiled = numba.njit(error_model="numpy")(function)
+    compiled = numba.njit(**_OPTIONS)(function)
     if numba.config.DISABLE_JIT:
         return function
     default_folder = numba.config.CACHE_DIR
@@ -37,7 +40,7 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A few lines that are compiled into their caller, where a call would cost more than the work."""
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
+    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.jit import inline, kernel
+from fairbeam.schedulers.linear import solve_hermitian
 from fairbeam.schedulers.link import Rules
 
 
@@ -110,10 +111,7 @@ def precode_slot(
 
 @inline
 def _solve_regularised(system: Complexes, size: int, regulariser: float) -> None:
-    """Replace H, in the `size` columns after the first `size`, with (H H^H + r I)^-1 H.
-
-    The matrix is Hermitian and positive definite, so its upper half is enough and needs no pivoting.
-    """
+    """Replace H, in the `size` columns after the first `size`, with (H H^H + r I)^-1 H."""
     for row in range(size):
         for column in range(row, size):
             product = 0j
@@ -122,20 +120,4 @@ def _solve_regularised(system: Complexes, size: int, regulariser: float) -> None
             system[row, column] = product
         # The floor keeps zero forcing finite when two rows are alike.
         system[row, row] += max(regulariser, 1e-13 * system[row, row].real, 1e-150)
-    for pivot in range(size):
-        inverse = 1 / system[pivot, pivot].real
-        system[pivot, pivot] = inverse
-        for row in range(pivot + 1, size):
-            upper = system[pivot, row]
-            factor = complex(upper.real * inverse, -upper.imag * inverse)
-            for column in range(row, 2 * size):
-                system[row, column] -= factor * system[pivot, column]
-    for row in range(size - 1, -1, -1):
-        for later in range(row + 1, size):
-            factor = system[row, later]
-            for column in range(size, 2 * size):
-                system[row, column] -= factor * system[later, column]
-        inverse = system[row, row].real
-        for column in range(size, 2 * size):
-            value = system[row, column]
-            system[row, column] = complex(value.real * inverse, value.imag * inverse)
+    solve_hermitian(system, size, size)

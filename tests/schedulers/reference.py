@@ -1,0 +1,178 @@
+"""The model and Algorithm 1 in plain NumPy and SciPy: the kernels' reference, and the benchmark's baseline."""
+
+import csv
+from importlib.resources import files
+
+import numpy as np
+from scipy.optimize import brentq
+
+
+def colours(problem):
+    link = problem.link
+    colour = np.zeros(problem.channel.shape[1], int) if link.colour is None else np.array(link.colour)
+    return colour, len(set(colour))
+
+
+def group(problem, grouping="maxcc"):
+    link, channel = problem.link, problem.channel
+    waited = 0 if problem.periods_since_served is None else problem.periods_since_served
+    urgency = problem.demand_bps * (waited + 1)
+    norm = np.linalg.norm(channel, axis=1)
+    groups = np.full((link.slots, channel.shape[1], link.group_size), -1)
+    for beam in range(channel.shape[1]):
+        left = np.flatnonzero((problem.beam == beam) & (problem.demand_bps > 0))
+        seats = np.arange(min(len(left), link.slots * link.group_size))
+        for slot, size in enumerate(np.bincount(seats % link.slots, minlength=link.slots)):
+            for place in range(size):
+                score = urgency[left]
+                if place:
+                    seed = groups[slot, beam, 0]
+                    score = np.abs(channel[left] @ channel[seed].conj()) / (norm[left] * norm[seed])
+                    if grouping != "maxcc" and (score > 0.9).any():
+                        gap = np.abs(norm[left] - norm[seed])
+                        score = np.where(score > 0.9, gap if grouping == "maxpi" else -gap, -np.inf)
+                groups[slot, beam, place] = left[score.argmax()]
+                left = np.delete(left, score.argmax())
+    return groups
+
+
+def precode(problem, groups):
+    link, channel = problem.link, problem.channel
+    colour, count = colours(problem)
+    slots, beams, _ = groups.shape
+    if link.precoder == "none":
+        return np.tile(np.eye(beams, dtype=complex), (slots, 1, 1))
+    regulariser = link.regulariser
+    if regulariser is None:
+        regulariser = 1 / count / min(link.beam_power_w, link.total_power_w / beams)
+    strength = np.where(groups >= 0, np.linalg.norm(channel, axis=1)[groups], -1)
+    leader = np.take_along_axis(groups, strength.argmax(axis=2)[..., None], axis=2)[..., 0]
+    precoder = np.zeros((slots, beams, beams), complex)
+    for slot in range(slots):
+        for value in set(colour):
+            block = np.flatnonzero((colour == value) & (leader[slot] >= 0))
+            if len(block):
+                h = channel[np.ix_(leader[slot, block], block)]
+                w = h.conj().T @ np.linalg.inv(h @ h.conj().T + regulariser * np.eye(len(block)))
+                precoder[slot][np.ix_(block, block)] = w / np.linalg.norm(w, axis=1).max()
+    return precoder
+
+
+def gains_of(channel, groups, precoder):
+    """(slots, beams, places, beams): what each place hears of each beam."""
+    return np.abs(np.einsum("cbkf,cfi->cbki", channel[groups], precoder)) ** 2
+
+
+def effective_gain(problem, gains, group_w):
+    """Equation 4, for every place."""
+    colour, count = colours(problem)
+    others = (colour[:, None] == colour) & ~np.eye(len(colour), dtype=bool)
+    heard = np.einsum("cbki,bi,ci->cbk", gains, others, group_w)
+    return np.einsum("cbkb->cbk", gains) / (heard + 1 / count)
+
+
+def modcods(link):
+    """(name, least SINR with no margin, bit/s/Hz) of every MODCOD, the dominated ones too."""
+    rows = csv.DictReader(files("fairbeam.schedulers").joinpath("modcods.csv").read_text().splitlines())
+    return [
+        (
+            r["modcod"],
+            10 ** (float(r["esn0_db"]) / 10),
+            float(r["efficiency_bit_per_symbol"]) / (1 + link.roll_off),
+        )
+        for r in rows
+        if link.rate == "dvb-s2x" or r["standard"] == "DVB-S2"
+    ]
+
+
+def efficiency(link, sinr):
+    sinr = sinr / 10 ** (link.margin_db / 10)
+    if link.rate == "shannon":
+        return np.log1p(sinr) / np.log(2)
+    return max((bits for _, least, bits in modcods(link) if sinr >= least), default=0.0)
+
+
+def offered_bps(problem, plan):
+    link, groups = problem.link, np.asarray(plan.groups)
+    power_w = np.where(groups >= 0, plan.power_w, 0)
+    gain = effective_gain(problem, gains_of(problem.channel, groups, plan.precoder), power_w.sum(axis=2))
+    share = np.full(link.slots, 1 / link.slots) if plan.slot_share is None else plan.slot_share
+    offered = np.zeros(len(problem.beam))
+    for slot, beam, place in zip(*np.nonzero(groups >= 0), strict=True):
+        p, g, size = power_w[slot, beam], gain[slot, beam], (groups[slot, beam] >= 0).sum()
+        if plan.access == "noma":
+            heard = p[g > g[place]].sum() + link.sic_error * p[g < g[place]].sum() + 1 / g[place]
+            bits = efficiency(link, p[place] / heard)
+        elif plan.access == "fdma":
+            bits = efficiency(link, size * g[place] * p[place]) / size
+        else:
+            bits = efficiency(link, g[place] * p.sum()) * p[place] / p.sum()
+        offered[groups[slot, beam, place]] += share[slot] * link.bandwidth_hz / colours(problem)[1] * bits
+    return offered
+
+
+def member_powers(octr, gain, load, access="noma", sic_error=0.0, margin=1.0):
+    """What each member needs, strongest first. `load` is in nat/s/Hz."""
+    size = len(gain)
+    if access == "fdma":
+        return margin * np.expm1(size * octr * load) / (size * gain)
+    sinr = margin * np.expm1(octr * load)
+    if sic_error == 0:
+        power_w = np.zeros(size)
+        for member in range(size):
+            power_w[member] = sinr[member] * (power_w.sum() + 1 / gain[member])
+        return power_w
+    heard = np.tril(np.ones((size, size)), -1) + sic_error * np.triu(np.ones((size, size)), 1)
+    power_w = np.linalg.solve(np.eye(size) - sinr[:, None] * heard, sinr / gain)
+    return power_w if (power_w >= 0).all() else np.full(size, 1e300)
+
+
+def group_octr(gain, load, group_w, access="noma", sic_error=0.0, margin=1.0):
+    """The root of equation 16."""
+    alone = np.log1p(gain * group_w / margin) / load
+    if access == "tdma":
+        return 1 / (1 / alone).sum()
+    if access == "equal":
+        return alone.min() / len(gain)
+    order = np.argsort(-gain)
+    gain, load = gain[order], load[order]
+
+    def surplus(octr):
+        return group_w - member_powers(octr, gain, load, access, sic_error, margin).sum()
+
+    return brentq(surplus, 0, 1.001 * alone.min(), xtol=1e-300, rtol=1e-10, maxiter=500)
+
+
+def algorithm_1(problem, groups, precoder, access="noma", tolerance=1e-6):
+    """The least OCTR at the optimum, each group's power, and each iteration's OCTR by beam."""
+    link, filled = problem.link, groups >= 0
+    sends, margin = filled.any(axis=2), 10 ** (link.margin_db / 10)
+    gains, weight = gains_of(problem.channel, groups, precoder), np.abs(precoder) ** 2
+    row_norm = np.where(sends, weight.sum(axis=2), np.inf)
+    load = problem.demand_bps[groups] * np.log(2) * link.slots * colours(problem)[1] / link.bandwidth_hz
+    active = sends.any(axis=0)
+    beam_w, history = active.astype(float), []
+    for _ in range(5000):
+        counted_w = sends * beam_w
+        if link.power_limit == "feed":
+            counted_w = np.einsum("cfb,cb->cf", weight, beam_w / row_norm)
+        beam_w /= max(counted_w.max() / link.beam_power_w, counted_w.sum(axis=1).max() / link.total_power_w)
+        group_w = beam_w / row_norm
+        gain = effective_gain(problem, gains, group_w)
+        octr = np.full(sends.shape, np.inf)
+        for at in zip(*np.nonzero(sends), strict=True):
+            members = filled[at]
+            octr[at] = group_octr(
+                gain[at][members], load[at][members], group_w[at], access, link.sic_error, margin
+            )
+        beam_octr = octr.min(axis=0)[active]
+        history.append(beam_octr)
+        if beam_octr.max() / beam_octr.min() - 1 < tolerance:
+            break
+        beam_w[active] /= beam_octr
+    return beam_octr.min(), group_w, np.array(history)
+
+
+def jopd(problem):
+    groups = group(problem)
+    return algorithm_1(problem, groups, precode(problem, groups))[0]
