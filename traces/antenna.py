@@ -141,7 +141,8 @@ def _stack(patterns: list[Pattern], origin: Origin) -> AntennaGrid:
             )
         if np.isnan(pattern.gain_dbi).all():
             raise origin.error(
-                f"beam {quote(pattern.name)} has no gain anywhere. Leave it out with {origin.options.key('pick')}."
+                f"beam {quote(pattern.name)} has no gain anywhere. "
+                f"Leave it out with {origin.options.key('pick')}."
             )
         window = beam, slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
         gain[window] = pattern.gain_dbi

@@ -17,10 +17,10 @@ Axis = Literal["latitude", "longitude"]
 AXES: tuple[Axis, Axis] = ("latitude", "longitude")
 
 NAMES = {
-    "latitude": r"latt?itud\w*|lat|breite(ngrad)?|geobreite|breedte(graad)?|szerokosc|bredd(e?grad)?|sirka|szelesseg"
-    r"|leveys(aste)?|enlem|широта|πλατοσ",
-    "longitude": r"longt?itud\w*|lon|long|lng|la?e?nge(ngrad)?|geolange|lengte(graad)?|dlugosc|długosc|langd(grad)?"
-    r"|l(æ|e)ngde(grad)?|delka|hosszusag|pituus(aste)?|boylam|долгота|μηκοσ",
+    "latitude": r"latt?itud\w*|lat|breite(ngrad)?|geobreite|breedte(graad)?|szerokosc|bredd(e?grad)?|sirka"
+    r"|szelesseg|leveys(aste)?|enlem|широта|πλατοσ",
+    "longitude": r"longt?itud\w*|lon|long|lng|la?e?nge(ngrad)?|geolange|lengte(graad)?|d[lł]ugosc"
+    r"|langd(grad)?|l[æe]ngde(grad)?|delka|hosszusag|pituus(aste)?|boylam|долгота|μηκοσ",
 }
 LOOSE_NAMES = {
     "latitude": r"lat\w+|\w+lat(itude)?|y|north",
@@ -87,8 +87,9 @@ def _with_other_columns(
     size = np.abs(degrees)
     backward = ("s", "south") if axis == "latitude" else ("w", "west")
     name = words(table.heading(column))
-    if set(name) & set(backward) and not set(name) & {"n", "north", "e", "east", "negative"}:
-        sign[:] = -1
+    if name and name[-1] in backward and not {"n", "north", "e", "east", "negative"} & set(name):
+        # Under "longitude (W)", a minus sign means east, unless it is there to say west once more.
+        sign = -sign if (degrees > 0).any() else sign
     for at in range(column + 1, min(column + 4, len(table.columns))):
         part = next(
             (

@@ -19,10 +19,13 @@ LEAST_FADE_DB = -3.0
 GAIN_BELOW_DB = -1.0
 MOST_FADE_DB = 500.0
 OTHER_MEASURES = frozenset(
-    """gain level power snr sinr cnr esno rssi dbm dbw dbi mm temperature temp humidity pressure wind elevation
-    azimuth frequency ghz flag""".split()  # noqa: SIM905
+    """gain level power snr sinr cnr esno rssi dbm dbw dbi mm temperature temp humidity pressure wind
+    elevation azimuth frequency ghz flag""".split()  # noqa: SIM905
 )
-GAINS = "A fade is a loss, positive in rain. If the file holds gains or signal levels, subtract them from the clear-sky level."
+GAINS = (
+    "A fade is a loss, positive in rain: if the file holds gains, change their sign, and if it holds signal "
+    "levels, subtract them from the clear-sky level."
+)
 
 
 def read_fades(
@@ -78,7 +81,7 @@ def fades_from(table: Table, columns: str | Sequence[str] | None) -> Reading:
 
 
 def _choose_fades(timed: TimedTable) -> None:
-    def parts(series: Series) -> list[str]:
+    def parts(series: Series) -> tuple[str, ...]:
         return words(f"{timed.table.heading(series.column)} {series.label}")
 
     fades = [series for series in timed.series if OTHER_MEASURES.isdisjoint(parts(series))]

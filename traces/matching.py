@@ -12,7 +12,7 @@ def match_series(
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
     """Each terminal's series, how often that series was given out before, and the number matched by name.
 
-    Terminals without a namesake take the series that no name claimed, in turn; or all of them, if none is left.
+    Terminals without a namesake take in turn the series that no name claimed, or all if none is left.
     """
     exact = {name: column for column, name in reversed(list(enumerate(series)))}
     loose = {_loosely(name): column for name, column in sorted(exact.items(), key=lambda item: -item[1])}

@@ -146,8 +146,8 @@ def _place(
     scattered = size > MOST_POINTS_PER_ROW * len(rows) or len(rows) == len(latitudes) == len(longitudes)
     if scattered or min(len(latitudes), len(longitudes)) < 2:
         raise table.origin.error(
-            f"{len(rows):,} points at {len(latitudes):,} latitudes and {len(longitudes):,} longitudes are not a "
-            "grid. Resample the pattern to a grid of at least 2 by 2 points."
+            f"{len(rows):,} points at {len(latitudes):,} latitudes and {len(longitudes):,} longitudes "
+            "are not a grid. Resample the pattern to a grid of at least 2 by 2 points."
         )
     points = y * len(longitudes) + x
     kept = _on_grid(gain, points, (size, 1))[points, 0]

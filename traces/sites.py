@@ -96,8 +96,8 @@ def _in_order(table: Table, columns: list[int]) -> list[int]:
         return columns[::-1]
     if not second:
         table.origin.notice(
-            "no header says which coordinate is which, so the latitude is taken to come first; name the columns "
-            '"longitude" and "latitude" if it does not'
+            "no header says which coordinate is which, so the latitude is taken to come first; "
+            'name the columns "longitude" and "latitude" if it does not'
         )
     return columns
 

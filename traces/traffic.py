@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from fairbeam.traces import sampling
 from fairbeam.traces.reading import Reading, TimedTable, announce
 from fairbeam.traces.tables.loading import Source, load_table
-from fairbeam.traces.tables.numbers import NOT_A_NUMBER, Numbers, read_numbers
+from fairbeam.traces.tables.numbers import Numbers, read_numbers
 from fairbeam.traces.tables.options import Options
-from fairbeam.traces.tables.series import Series, has_series, unit_column
+from fairbeam.traces.tables.series import Series, has_series
 from fairbeam.traces.tables.table import Table, distinct
 from fairbeam.traces.traffic_columns import MULTIPLIERS, choose_traffic, stated_unit
 from fairbeam.traces.units import CHOICES, Unit, parse_unit
@@ -92,7 +92,7 @@ def _unit_and_values(
         whole = given, "the unit setting"
 
     suffixes, suffix = numbers.suffixes, numbers.suffix
-    if suffix is None and (beside := unit_column(table)) is not None:
+    if suffix is None and (beside := table.unit_column) is not None:
         (suffixes, suffix), column = distinct(table.columns[beside]), beside
     units = [parse_unit(text) for text in suffixes]
     if suffix is not None:
@@ -101,9 +101,7 @@ def _unit_and_values(
         )
         # A unit setting stands in for a column of units that are not traffic's, but not for a slip in one cell.
         if not (given and column != series.column):
-            problem = (
-                f"has no unit of traffic that is beyond doubt, such as Mbit/s or MB/s, or it {NOT_A_NUMBER}"
-            )
+            problem = "is not a number with a clear unit of traffic, such as 5 Mbit/s. Correct it."
             table.refuse(unknown[suffix] & ~np.isnan(values), column, problem)
         values = values * np.array([MULTIPLIERS.get(text, 1) for text in suffixes])[suffix]
 
@@ -118,7 +116,7 @@ def _unit_and_values(
             )
         if given and stated and not stated[0].agrees_with(given):
             origin.notice(
-                f"{stated[1]} says {stated[0].spelling}, but the unit setting, {given.spelling}, is used"
+                f"{stated[1]} says {stated[0].spelling}, but the setting, {given.spelling}, is used"
             )
         return *whole, values
 
@@ -139,7 +137,7 @@ def _unit_and_values(
 def _settle_amount(
     table: Table, series: Series, unit: Unit, given: Unit | None, ordered: NDArray[np.float64]
 ) -> Unit:
-    """Bytes are a count so far if they only rise and their name agrees; if only one holds, the user must say."""
+    """Bytes are a running count if they rise and their name agrees; if only one holds, the user must say."""
     if unit.kind == "rate":
         return unit
     steps = np.diff(ordered[~np.isnan(ordered)])

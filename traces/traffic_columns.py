@@ -6,17 +6,18 @@ import pyarrow.compute as pc
 
 from fairbeam.traces.reading import TimedTable
 from fairbeam.traces.tables.numbers import QUANTITY
-from fairbeam.traces.tables.series import Series, unit_column
-from fairbeam.traces.tables.table import Table, as_text, spread, words
+from fairbeam.traces.tables.series import Series
+from fairbeam.traces.tables.table import Table, as_text, matches, spread, words
 from fairbeam.traces.units import Unit, parse_unit, unit_in_name
 from fairbeam.traces.wording import quote, some
 
 MULTIPLIERS = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 OTHER_MEASURES = frozenset(
-    """cpu mem memory ram swap disk temp temperature temperatur humidity latency ping rtt jitter delay ms loss lost
-    error errors err errs drop drops dropped discards packets pkts pps percent perc pct utilization utilisation
-    coverage downtime uptime availability snr sinr rssi db dbm voltage users clients sessions connections flows
-    status code latitude longitude lat lon duration year month weekday ifindex""".split()  # noqa: SIM905
+    """cpu mem memory ram swap temp temperature temperatur humidity latency ping rtt jitter delay ms loss lost
+    error errors err errs drop drops dropped discards packets pkts pps percent perc pct utilization
+    utilisation coverage downtime uptime availability snr sinr rssi db dbm voltage users clients sessions
+    connections flows status code latitude longitude lat lon duration year month weekday ifindex
+    """.split()  # noqa: SIM905
 )
 LINK_PROPERTIES = frozenset(["capacity", "limit", "threshold", "ifspeed", "disk"])
 TITLE_UNIT = re.compile(
@@ -77,10 +78,13 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
 def _usual_suffix(table: Table, series: Series) -> str:
     """What is most often written after the series' numbers, or beside them in a column of units."""
     rows = series.rows[spread(len(series.rows))[::6]] if len(series.rows) > 50 else series.rows
-    if (beside := unit_column(table)) is not None:
+    if (beside := table.unit_column) is not None:
         suffixes = as_text(table.columns[beside].take(rows)).to_pylist()
     else:
-        parts = pc.extract_regex(as_text(table.columns[series.column].take(rows)), QUANTITY)
+        cells = as_text(table.columns[series.column].take(rows))
+        if matches(cells, r"[\d.,]*").all():
+            return ""
+        parts = pc.extract_regex(cells, QUANTITY)
         suffixes = pc.struct_field(parts, "suffix").drop_null().to_pylist()
     written = [suffix for suffix in suffixes if suffix]
     return max(sorted(set(written)), key=written.count) if 2 * len(written) > len(suffixes) else ""

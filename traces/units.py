@@ -55,7 +55,7 @@ def parse_unit(text: str) -> Unit | None:
 def unit_in_name(name: str) -> Unit | None:
     """The one unit that a column's name states beyond doubt."""
     name = unicodedata.normalize("NFKC", name)
-    starts = [m.start() for m in re.finditer(r"(?<![^\W_])[^\W\d_]|(?<=[a-z\d])[A-Z]", name)]
+    starts = [m.start() for m in re.finditer(r"(?<![^\W_])[^\W\d_]|(?<=[a-z\d])(?:kB|[A-Z])", name)]
     units, end = [], 0
     for start in starts:
         found = _UNIT.match(name, start) or _UNIT.match(re.sub(r"(?<=[a-z])[A-Z].*", "", name[start:]))
@@ -69,7 +69,7 @@ def unit_in_name(name: str) -> Unit | None:
         if unit.kind == "amount" and not bracketed:
             # "Site B" is a name, and monitors call their rates "Bits received".
             abbreviated = len(found["base"]) == 1
-            if found["base"].lower().startswith("bit") and found[0] != name:
+            if found["base"].lower().startswith("bit") and found["base"] != name:
                 continue
             if abbreviated and not (found["prefix"] and found["base"] == "B" and before and not after):
                 continue

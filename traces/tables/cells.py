@@ -8,21 +8,37 @@ from numpy.typing import NDArray
 
 from fairbeam.traces.tables.table import matches, words
 
+# Patterns for Arrow's RE2, which compiles one at each call: Unicode classes would cost milliseconds.
+LETTER = "[a-zà-ÿ]"
+SPACE = "[\\s\xa0\u202f\u2009]"
 GAP = r"[-+]?nan|null|none|nil|undefined|unknown|missing|no data|<?n/?a>?|n\.a\.|#n/?[av]|nat|u|\\n|\?|[-–—]+"
 GROUPING = "[ '’\xa0\u202f\u2009]"
 DIGITS = rf"(?:\d{{1,3}}(?:{GROUPING}\d{{3}})+|\d+)"
 NUMBER = rf"[-+−]?(?:{DIGITS}(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[-+−]?\d+)?"
-UNIT = r"[kmgt]?i?(?:b|o|bits?|bytes?|octets?)(?:ps|/\w+)?|[kmgt]|%|[mµun]?s|db[imw]?|deg|min|h|pps|p/s"
-DEGREES = r"[nsewo]?\s*[-+−]?\d[\d.,]*(?:\s*[°º˚d][\d.,\s'′’´\"″”ms]*[nsewolz]?|[\d.,\s:-]*[nsewo])|[nsew]\s*\d[\d.,\s:]*"
-POINT = r"point\s*z?\s*\(.*\)|[(\[]?-?\d+\.\d+\s*[,; ]\s*-?\d+\.\d+[)\]]?"
-CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?"
-MONTH = r"(?:j[aāu]n|f[eé][bv]|m[aä][ryig]|m[ra][zt]|me[ie]|a[pbv]r|ju[li]|a[ugo][gsoû]|se[pt]|o[ckut]t|nov|d[eéi][cz]|ene|gen|giu|lug)\pL*\.?"
-DATE = (
-    r"(?:\pL{2,10}\.?,?\s+)?"
-    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)|\d{8}t\d{4,6}|\d+ days?"
-    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ](?:de )?{MONTH}[-/, ]+(?:de )?\d{{2,4}}|{MONTH}[-/ ]+\d\d?(?:st|nd|rd|th)?,?[-/ ]+\d+)"
-    r"(?:[tz]|[t_:,.]?\s*\d\d?[:.h]\d\d[\w\s:.,+/()–-]*|:\d\d[\w\s:.+-]*|[\s,]+(?:[-–@]|at|to|um|à)\s[\w\s:.,+/()–-]*|\s\d\d?\s*[ap]m|[t ]\d\d|\.)?"
+UNIT = (
+    r"(?:[kmgt]|kilo|mega|giga)?i?(?:b|o|bits?|bytes?|octets?)(?:ps|/\w+)?"
+    r"|[kmgt]|%|[mµun]?s|db[imw]?|deg|min|h|pps|p/s"
 )
+DEGREES = (
+    rf"[nsewo]?\s*[-+−]?\d[\d.,]*(?:{SPACE}*[°º˚d](?:[\d.,'′’´\"″”ms]|{SPACE})*[a-z]*|[\d.,\s:-]*[nsewo])"
+    r"|[nsew]\s*\d[\d.,\s:]*|-?\d{1,3} \d\d?(?: \d\d?)?(?:[.,]\d+)?"
+)
+POINT = r"point\s*z?\s*\(.*\)|[(\[]?-?\d+\.\d+\s*[,; ]\s*-?\d+\.\d+[)\]]?"
+CLOCK = rf"\d{{1,2}}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{SPACE}*[ap]\.?m\.?)?"
+MONTH = (
+    r"(?:jan|f[eé][bv]|m[aä][ryig]|m[ra][zta]|mei|a[pbv]r|ju[nli]|a[ugo][goûu]|se[pt]|o[ckut]t|nov|d[eéi][cz]"
+    rf"|ene|gen|giu|lug){LETTER}*\.?"
+)
+DAY = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)|\d{8}t\d{4,6}|\d+ days?"
+    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ](?:de )?{MONTH}[-/, ]+(?:de )?\d{{2,4}}"
+    rf"|{MONTH}[-/ ]+\d\d?(?:st|nd|rd|th)?,?[-/ ]+\d+"
+)
+AFTER_DAY = (
+    rf"(?:[t_:,.]?{SPACE}*\d\d?[:.h]\d\d|:\d\d|[\s,]+(?:[-–@]|at|to|um|à)\s)(?:[\w:.,+/()–-]|{SPACE})*"
+    r"|[tz.]|\s\d\d?\s*[ap]m|[t ]\d\d"
+)
+DATE = rf"(?:{LETTER}+\.?,?\s+)?(?:{DAY})(?:{AFTER_DAY})?"
 TIME_OF_DAY = rf"{CLOCK}(?:\s*(?:[-–+]|to)\s*{CLOCK}|\s*[a-z]{{1,4}})?"
 
 TIME_WORDS = frozenset(
@@ -46,19 +62,28 @@ class Kind(IntEnum):
     DATE = 5
 
 
-PATTERNS = {
-    Kind.NUMBER: rf"{NUMBER}(?:[\s\pZ]*(?:{UNIT}))?|{DEGREES}|{POINT}",
-    Kind.CLOCK: TIME_OF_DAY,
-    Kind.DATE: DATE,
-    Kind.GAP: GAP,
-    Kind.EMPTY: "",
-}
+# The first that fits decides. The plain forms come first, since they settle most columns cheaply.
+TESTS = (
+    (Kind.NUMBER, r"-?\d+(?:\.\d+)?"),
+    (Kind.EMPTY, ""),
+    (Kind.DATE, r"\d{4}-\d\d-\d\d[ t]\d\d:\d\d[\d:.+z-]*"),
+    (Kind.GAP, GAP),
+    (Kind.TEXT, r"\D*"),
+    (Kind.DATE, DATE),
+    (Kind.CLOCK, TIME_OF_DAY),
+    (Kind.NUMBER, rf"{NUMBER}(?:{SPACE}*(?:{UNIT}))?|{DEGREES}|{POINT}"),
+)
 
 
 def kinds(cells: pa.Array) -> NDArray[np.int8]:
     found = np.full(len(cells), Kind.TEXT, dtype=np.int8)
-    for kind, pattern in PATTERNS.items():
-        found[matches(cells, pattern)] = kind
+    open_rows = np.arange(len(cells))
+    for kind, pattern in TESTS:
+        if len(open_rows):
+            fits = matches(cells, pattern)
+            found[open_rows[fits]] = kind
+            if fits.any():
+                cells, open_rows = cells.filter(~fits), open_rows[~fits]
     return found
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fairbeam.traces.tables.cells import SPACE
 from fairbeam.traces.tables.options import DATE_ORDERS
 from fairbeam.traces.tables.table import Table, distinct, flags, matches, words
 
@@ -48,7 +49,8 @@ Stamps = tuple[NDArray[np.int64], NDArray[np.bool_]]
 
 def read_dates(table: Table, column: int, cells: pa.Array) -> Stamps:
     """Microseconds from 1970, and whether each is UTC already or still a reading of the local clock."""
-    for zone in (None, "UTC"):
+    may_be_range = matches(cells[:1], r".*[t ]\d\d:\d\d-\d\d:\d\d").any()
+    for zone in () if may_be_range else (None, "UTC"):
         try:
             cells[:1].cast(pa.timestamp("us", zone))
             stamps = cells.cast(pa.timestamp("us", zone)).cast(pa.int64()).to_numpy()
@@ -56,7 +58,7 @@ def read_dates(table: Table, column: int, cells: pa.Array) -> Stamps:
         except pa.ArrowInvalid:
             continue
 
-    cells = pc.utf8_lower(pc.replace_substring_regex(cells, r"\pZ+", " "))
+    cells = pc.utf8_lower(pc.replace_substring_regex(cells, f"{SPACE}+", " "))
     if not matches(cells, r".*\d:\d\d.*").all() or matches(cells[:1], r"\d{8}.*").all():
         for pattern, replacement in RESPELLINGS:
             cells = pc.replace_substring_regex(cells, pattern, replacement)
@@ -118,7 +120,7 @@ def _offsets_s(
 def _days_passed(clock_s: NDArray[np.float64]) -> NDArray[np.int64]:
     """For times without dates: a step of more than half a day has crossed midnight."""
     steps_s = np.diff(clock_s, prepend=clock_s[0])
-    forward = (steps_s > 0).sum() >= (steps_s < 0).sum()
+    forward = np.sign((steps_s + DAY_S / 2) % DAY_S - DAY_S / 2).sum() >= 0
     days = np.cumsum(steps_s < -DAY_S / 2) if forward else -np.cumsum(steps_s > DAY_S / 2)
     return days - days.min()
 
@@ -149,7 +151,8 @@ def _days(table: Table, column: int, texts: list[str], which: NDArray[np.int64])
     table.refuse(
         differs[which],
         column,
-        f"could have the day or the month first, and no row decides. Set {options.key('date_order')} to {choices}.",
+        "could have the day or the month first, and no row decides. "
+        f"Set {options.key('date_order')} to {choices}.",
     )
     return fitting[0].astype(np.int64)
 

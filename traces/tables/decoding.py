@@ -4,6 +4,8 @@ import codecs
 import re
 from collections import Counter
 
+import numpy as np
+
 from fairbeam.traces.tables.table import Origin
 from fairbeam.traces.wording import quote
 
@@ -37,6 +39,8 @@ ALPHABETS = (
 SIGNS_ANYWHERE = "’–—\xa0"
 SIGNS_BESIDE_WORDS = "°ºªµ€£©®±²³·«»“”„‘´…"
 LEAST_FIT = 0.7
+SAMPLED_BYTES = 5000
+NON_ASCII_WORD = re.compile(rb"(?:\d|[A-Za-z]{0,20})[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 
 
 def decode(data: bytes, origin: Origin) -> tuple[bytes, str]:
@@ -85,15 +89,25 @@ def _recode(data: bytes, encoding: str, origin: Origin) -> bytes:
         raise origin.error(f"the text is not {encoding}. {mend}", line) from None
 
 
+def _non_ascii_words(data: bytes) -> Counter[bytes]:
+    """The first words with a byte past ASCII, each with the digit before it, if there is one."""
+    found: Counter[bytes] = Counter()
+    end = 0
+    for at in np.flatnonzero(np.frombuffer(data, np.int8) < 0)[:SAMPLED_BYTES]:
+        if at >= end and (word := NON_ASCII_WORD.search(data, max(at - 20, end))):
+            found[word[0]] += 1
+            end = word.end()
+    return found
+
+
 def _recode_unmarked(data: bytes, origin: Origin) -> tuple[bytes, str]:
-    found = re.finditer(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}", data)
-    samples = Counter(match[0] for match, _ in zip(found, range(2000), strict=False))
-    text = data.decode(errors="surrogateescape")
+    samples = _non_ascii_words(data)
     stray = re.compile("[\udc80-\udcff]")
     valid = sum(
         uses for word, uses in samples.items() if not stray.search(word.decode(errors="surrogateescape"))
     )
     if valid >= samples.total() / 2:
+        text = data.decode(errors="surrogateescape")
         text = stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
         origin.notice("the text is UTF-8 with stray bytes, which were read as cp1252")
         return text.encode(), "utf-8"
@@ -125,10 +139,10 @@ def _fit(samples: Counter[bytes], page: str) -> float:
             return 0
         total += uses * sum(not c.isascii() for c in word)
         for part in re.split(f"[{SIGNS_ANYWHERE}]", word):
-            core = part.strip(SIGNS_BESIDE_WORDS)
-            if _is_spelt(core):
+            core = re.sub(r"^(\d)[°º][A-Z]*$", r"\1", part).strip(SIGNS_BESIDE_WORDS)
+            if core.isdecimal() or _is_spelt(core):
                 letters.update([c.lower() for c in core if not c.isascii()] * uses)
-                signs += uses * (len(part) - len(core))
+                signs += uses * sum(c in SIGNS_BESIDE_WORDS for c in part)
         signs += uses * sum(c in SIGNS_ANYWHERE for c in word)
     at_home = max(sum(letters[c] for c in alphabet) for alphabet in ALPHABETS)
     abroad = sum(letters[c] for c in set("".join(ALPHABETS))) - at_home
@@ -139,6 +153,8 @@ def _is_spelt(word: str) -> bool:
     if not word:
         return True
     if not word.isalpha() or not (word[1:] == word[1:].lower() or word.replace("ß", "").isupper()):
+        return False
+    if re.search("ì.", word):  # Italian has it only at the end; here it is a misread Czech ě.
         return False
     if any("\u0370" <= c <= "\u04ff" for c in word):
         return not any(c.isascii() for c in word)

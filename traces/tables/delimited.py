@@ -38,13 +38,20 @@ def split(data: bytes, origin: Origin, delimiter: str | None = None) -> Table:
     table = _split_with_arrow(data, origin, delimiter, width, line_count)
     if table is None:
         table = _split_with_python(data, origin, delimiter, width, line_count)
-    table.columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
+    # A column at a time, so that each reuses the memory of the last.
+    for at, cells in enumerate(table.columns):
+        table.columns[at] = _trimmed(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
     return table
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    text = np.frombuffer(cells.buffers()[2] or b"", np.int8)  # Signed, so that non-ASCII bytes are low too.
+    return cells if text.min(initial=127) > ord(" ") else pc.utf8_trim_whitespace(cells)
 
 
 def _sample_lines(data: bytes) -> list[str]:
     """The first lines and the last ones, without comments."""
-    head, tail = data[:200_000].split(b"\n"), data[200_000:][-100_000:].split(b"\n")[1:]
+    head, tail = data[:200_000].split(b"\n"), data[max(200_000, len(data) - 100_000) :].split(b"\n")[1:]
     lines = [line.decode(errors="ignore").strip(" ") for line in head[:60] + (head[60:] + tail)[-60:]]
     lines = [line for line in lines if line.strip(",;|\t")]
     return [line for line in lines if not line.startswith("#")] or lines
@@ -84,7 +91,7 @@ def _merit(lines: list[str], delimiter: str) -> float:
 
 def _squeeze(data: bytes, delimiter: str) -> bytes:
     """One delimiter between cells, and none at either end of a line."""
-    if delimiter == " " and not (data[:1] == b" " or re.search(rb"\t", data) or _has_loose_spaces(data)):
+    if delimiter == " " and not (data[:1] == b" " or b"\t" in data or _has_loose_spaces(data)):
         return data
     text = pa.array(data.split(b"\n"), pa.binary()).cast(pa.string())
     pattern, single = (r"[ \t]+", " ") if delimiter == " " else (r"[ \t]{2,}", "\t")
@@ -113,9 +120,12 @@ def _split_with_arrow(
     try:
         body = pyarrow.csv.read_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True, invalid_row_handler=set_aside
+                delimiter=delimiter,
+                ignore_empty_lines=False,
+                newlines_in_values=True,
+                invalid_row_handler=set_aside,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
@@ -127,7 +137,7 @@ def _split_with_arrow(
 
     lines = np.arange(1, line_count + 1)
     if not ragged:
-        return Table(origin, [column.combine_chunks() for column in body.columns], lines)
+        return Table(origin, body.columns, lines)
     regular = np.ones(line_count, dtype=bool)
     regular[np.array(list(ragged)) - 1] = False
     order = np.where(regular, regular.cumsum(), len(body) + (~regular).cumsum()) - 1

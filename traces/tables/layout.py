@@ -62,9 +62,8 @@ def _column_kinds(found: NDArray[np.int8]) -> tuple[NDArray[np.int8], int | None
     if not filled.any():
         return usual, None
     full = filled >= 0.5 * filled.max()
-    if (dates := np.flatnonzero(full & (usual >= Kind.CLOCK))).size and filled[
-        dates[0]
-    ] >= 0.9 * filled.max():
+    dates = np.flatnonzero((usual >= Kind.CLOCK) & (filled >= 0.9 * filled.max()))
+    if len(dates) and (dates[0] <= full.argmax() or filled[dates[0]] == filled.max()):
         return usual, int(dates[0])
     return usual, int(full.argmax())
 

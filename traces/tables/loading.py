@@ -14,18 +14,28 @@ from fairbeam.traces.tables.documents import read_json
 from fairbeam.traces.tables.frames import from_frame, read_parquet
 from fairbeam.traces.tables.layout import find_table
 from fairbeam.traces.tables.monitors import read_monitor_log
+from fairbeam.traces.tables.numbers import proven_marks
 from fairbeam.traces.tables.options import Options
-from fairbeam.traces.tables.table import Origin, Table, tidy
+from fairbeam.traces.tables.table import Origin, Table, tidy, words
 from fairbeam.traces.tables.unpacking import ZIP, read_bytes
 from fairbeam.traces.tables.workbook import read_workbook
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
+UNIT_NAMES = frozenset(["unit", "units", "einheit", "unite", "unidad", "unita", "eenheid"])
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def load_table(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table:
     """`suits` tells whether a table is of the kind wanted, which picks a workbook's sheet."""
+    table = _open(source, options, suits)
+    table.origin.decimal_marks = proven_marks(table)
+    names = enumerate(" ".join(words(name)) for name in table.names)
+    table.unit_column = next((at for at, name in names if name in UNIT_NAMES), None)
+    return table
+
+
+def _open(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table:
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_frame(pd.DataFrame(source), Origin("The frame", options, "pandas frame"))
     origin = Origin(tidy(os.fspath(source)), options)

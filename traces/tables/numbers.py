@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import GAP, GROUPING, NUMBER
-from fairbeam.traces.tables.table import Table, as_text, distinct, flags, is_text, matches
+from fairbeam.traces.tables.cells import GAP, GROUPING, NUMBER, SPACE
+from fairbeam.traces.tables.table import Table, as_text, distinct, flags, is_text, matches, spread
 
 OTHER = {".": ",", ",": "."}
-QUANTITY = rf"(?i)^(?P<number>{NUMBER})[\s\pZ]*(?P<suffix>(?:[\pL%°][\pL\d/ .]*)?)$"
+QUANTITY = rf"(?i)^(?P<number>{NUMBER}){SPACE}*(?P<suffix>(?:[a-zµμ%°][\w/ .]*)?)$"
+IP_ADDRESS = r"[12]?\d?\d(\.[12]?\d?\d){3}"
 EXACT_BELOW = 2.0**53
 NOT_A_NUMBER = "is not a number. Correct it, or leave the cell empty to mark a gap."
 
@@ -35,7 +36,7 @@ def read_numbers(table: Table, column: int, *, grouped: bool = True, infinite: b
     cells = table.columns[column]
     numbers = _read_plain(cells)
     if is_text(cells) and (numbers is None or (grouped and _point_may_group(table, column))):
-        numbers = _read_written(table, column, grouped)
+        numbers = _read_decimal_commas(table, column) or _read_written(table, column, grouped)
     if numbers is None:
         raise table.error("this column holds times, not numbers.", 0, column)
     if not infinite:
@@ -61,6 +62,7 @@ def _read_plain(cells: pa.Array) -> Numbers | None:
     if is_text(cells) and (empty := pc.equal(cells, "")).true_count:
         cells = pc.if_else(empty, None, cells)
     try:
+        cells.take(spread(len(cells))).cast(pa.float64(), safe=False)  # Arrow is slow to fail on all of them.
         values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
@@ -77,8 +79,20 @@ def _point_may_group(table: Table, column: int) -> bool:
     mark = table.origin.options.mark()
     if mark or table.origin.delimiter == ",":
         return mark == ","
+    if table.origin.delimiter != ";" and "," not in table.origin.decimal_marks:
+        return False
     sample = table.sample(column)
-    return not _proves(sample, ".").any() and bool(flags(pc.match_substring(sample, ".")).any())
+    return pc.match_substring(sample, ".").true_count > 0 and not _proves(sample, ".").any()
+
+
+def _read_decimal_commas(table: Table, column: int) -> Numbers | None:
+    """The fast way for cells whose only oddity is a comma that is surely the decimal mark."""
+    cells = table.columns[column]
+    if table.origin.options.mark() == "." or pc.match_substring(cells, ".").true_count:
+        return None
+    if not _proves(table.sample(column), ",").any():
+        return None
+    return _read_plain(pc.replace_substring(cells, ",", "."))
 
 
 def _read_written(table: Table, column: int, grouped: bool) -> Numbers:
@@ -116,11 +130,12 @@ def _with_points(table: Table, column: int, cells: pa.Array) -> pa.Array:
     group = OTHER[mark]
     holds_group = flags(pc.match_substring(fixed, group))
     if holds_group.any():
+        well_grouped = rf"[-+]?[1-9]\d{{0,2}}([{group}]\d\d)*([{group}]\d{{3}})+([{mark}]\d*)?"
+        key = table.origin.options.key("decimal")
         table.refuse(
-            holds_group
-            & ~matches(fixed, rf"[-+]?[1-9]\d{{0,2}}([{group}]\d\d)*([{group}]\d{{3}})+([{mark}]\d*)?"),
+            holds_group & ~matches(fixed, well_grouped),
             column,
-            f'does not fit the decimal mark "{mark}". Correct it, or set {table.origin.options.key("decimal")}.',
+            f'does not fit the decimal mark "{mark}". Correct it, or set {key}.',
         )
         cells = pc.if_else(pa.array(scientific), cells, pc.replace_substring(cells, group, ""))
     return pc.replace_substring(cells, ",", ".")
@@ -135,6 +150,14 @@ def _proves(cells: pa.Array, mark: str) -> NDArray[np.bool_]:
     return matches(cells, rf"[-+]?({number})(\s*[a-df-z%][a-z/]*)?")
 
 
+def proven_marks(table: Table) -> list[str]:
+    """The decimal marks that a sample of the table's written numbers proves."""
+    texts = [at for at, cells in enumerate(table.columns[:100]) if is_text(cells)]
+    cells = pa.concat_arrays([pa.array([], pa.string()), *map(table.sample, texts)])
+    cells = cells.filter(~matches(cells, IP_ADDRESS))
+    return [mark for mark in OTHER if _proves(cells, mark).any()]
+
+
 def _decimal_mark(table: Table, column: int, cells: pa.Array) -> str:
     """The column decides; else the other columns; else the delimiter, where it leaves no doubt."""
     marked = {mark: flags(pc.match_substring(cells, mark)) for mark in OTHER}
@@ -143,10 +166,8 @@ def _decimal_mark(table: Table, column: int, cells: pa.Array) -> str:
     votes = {mark: _proves(cells, mark).sum() for mark in OTHER}
     if any(votes.values()):
         return max(votes, key=lambda mark: votes[mark])
-    others = pa.concat_arrays([table.sample(at) for at in range(min(len(table.columns), 100))])
-    proven = [mark for mark in OTHER if _proves(others, mark).any()]
-    if len(proven) == 1:
-        return proven[0]
+    if len(table.origin.decimal_marks) == 1:
+        return table.origin.decimal_marks[0]
     delimiter = table.origin.delimiter
     if not marked[","].any() and delimiter != ";":
         return "."
@@ -155,8 +176,8 @@ def _decimal_mark(table: Table, column: int, cells: pa.Array) -> str:
     row = int((marked["."] | marked[","]).argmax())
     text = cells[row].as_py()
     raise table.error(
-        f"{text} may be {text.replace(',', '.')} with a decimal mark, or {text.replace(',', '').replace('.', '')} "
-        f'with a thousands mark. Set {table.origin.options.key("decimal")} to "." or ",".',
+        f"the mark in {text} may be a decimal mark or a thousands mark. "
+        f'Give the decimal mark, "." or ",", as {table.origin.options.key("decimal")}.',
         row,
         column,
     )

@@ -14,7 +14,7 @@ DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 @dataclass(frozen=True)
 class Options:
-    """`section` is the scenario's table that holds these keys, for messages."""
+    """`section` is the scenario's table that holds these keys, for messages; empty if not yet known."""
 
     section: str
     date_order: str | None = None
@@ -37,6 +37,8 @@ class Options:
     def key(self, argument: str) -> str:
         """How each kind of user spells a setting."""
         flag = "column" if argument == "columns" else argument.replace("_", "-")
+        if not self.section:
+            return f"--{flag}"
         return f"{self.section}.{argument} ({argument}= in Python, --{flag} for inspect)"
 
     def order(self) -> str | None:

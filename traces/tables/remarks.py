@@ -3,11 +3,12 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import PATTERNS, Kind, kinds
-from fairbeam.traces.tables.table import Table, as_text, flags, matches, words
+from fairbeam.traces.tables.cells import Kind, kinds
+from fairbeam.traces.tables.table import Table, as_text, flags, words
 
 COMMENT_MARKS = ("#", "%", "//")
 TOTALS = re.compile(
@@ -33,47 +34,42 @@ def drop_remarks(
 
     `key` is a column that holds a value of this `kind` in each row of data; `typed` are all that hold values.
     """
-    first = as_text(table.columns[0])
-    keyed = matches(table.columns[key], PATTERNS[kind])
-    commented = flags(pc.starts_with(first, "# "))
-    doubtful = ~keyed | commented
-    doubtful[np.flatnonzero(keyed)[-1:]] = True
-    rows = np.flatnonzero(doubtful)
-    filled = np.zeros(len(rows), dtype=bool)
-    for column in table.columns:
-        filled |= flags(pc.not_equal(column.take(rows), ""))
-    keep = ~doubtful
+    keyed = kinds(table.text(key)) == kind
+    last = int(np.flatnonzero(keyed).max(initial=-1))
+    keep = keyed & ~flags(pc.starts_with(as_text(table.columns[0]), "# "))
+    keep[last] = False
+    rows = np.flatnonzero(~keep)
+    filled = np.any([flags(pc.not_equal(column.take(rows), "")) for column in table.columns], axis=0)
     rows = rows[filled]
-    values = np.zeros(len(rows), dtype=np.int64)
-    for at in typed:
-        values += kinds(as_text(table.columns[at].take(rows))) >= Kind.NUMBER
-    last_keyed = np.flatnonzero(keyed).max(initial=-1)
+    beside = kinds(pa.concat_arrays([as_text(table.columns[at].take(rows)) for at in typed]))
+    has_values = (beside.reshape(len(typed), -1) >= Kind.NUMBER).any(axis=0)
+    places = key > 0 and kind == Kind.NUMBER  # A name, then coordinates: any word may be the name.
 
-    for row, cells, value_count in zip(rows, rows_of(table, rows), values, strict=True):
-        texts = [cell for cell in cells if cell]
-        label = " ".join(words(texts[0]))
+    for row, cells, valued in zip(rows, rows_of(table, rows), has_values, strict=True):
+        first = next(filter(None, cells))
+        label = " ".join(words(first))
+        statistic = STATISTICS.fullmatch(label)
         if keyed[row]:
-            keep[row] = not (commented[row] or TOTALS.fullmatch(label))
-        elif cells == header or (
-            texts[0].startswith(COMMENT_MARKS) and not re.match(r"#[A-Z/0]+[!?]?$", texts[0])
-        ):
+            cut_short = len(cells) > 1 and cells[1] is None
+            keep[row] = not (first.startswith("# ") or TOTALS.fullmatch(label) or cut_short)
+        elif cells == header or _is_comment(first) or not any(map(words, filter(None, cells))):
             continue
-        elif not value_count:
-            # Words alone are a note, unless they fill a row where a place's coordinates belong.
-            in_full = all(cells[at] for at in typed) and len(typed) > 1
-            keep[row] = (
-                in_full
-                and (row < last_keyed or (key > 0 and bool(cells[0])))
-                and not STATISTICS.fullmatch(label)
-            )
-        elif row > last_keyed:
-            apart = table.lines[row] > table.lines[last_keyed] + 1 and not keep[row - 1]
-            unlabelled = not any(cells[: key + 1])
-            keep[row] = not (apart or unlabelled or texts[0].endswith(":") or STATISTICS.fullmatch(label))
+        elif not valued:
+            in_full = len(typed) > 1 and all(cells[at] for at in typed)
+            keep[row] = in_full and (row < last or (places and bool(cells[0]))) and not statistic
+        elif row < last:
+            keep[row] = places or not statistic
         else:
-            keep[row] = (key > 0 and kind == Kind.NUMBER) or not STATISTICS.fullmatch(label)
+            after_blank = row > last + 1 and not keep[row - 1]
+            unlabelled = not any(cells[: key + 1])
+            keep[row] = not (after_blank or unlabelled or first.endswith(":") or statistic)
 
-    table.origin.skipped(table.lines[rows[~keep[rows]]], "of totals, notes or comments")
+    table.origin.skipped(table.lines[rows[~keep[rows]]], "without data, such as totals or notes")
     if not keep.any():
         raise table.origin.error("the table has no rows of data.")
     return table if keep.all() else table.take(np.flatnonzero(keep))
+
+
+def _is_comment(text: str) -> bool:
+    """Whether the text starts a comment; "#REF!" is a spreadsheet's error in a row of data."""
+    return text.startswith(COMMENT_MARKS) and not re.fullmatch(r"#[A-Z/0]+[!?]?", text)

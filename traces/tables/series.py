@@ -16,11 +16,10 @@ from fairbeam.traces.tables.times import Times, time_columns
 from fairbeam.traces.wording import quote, some
 
 LABEL_WORDS = frozenset(
-    """series serie name metric host hostname device interface iface ifname ifindex port link site station terminal
-    node sensor id key label customer user direction instance measurement field variable location beam standort
-    nom nombre nome""".split()  # noqa: SIM905
+    """series serie name metric host hostname device interface iface ifname ifindex port link site station
+    terminal node sensor id itemid hostid siteid key label customer user direction instance measurement field
+    variable location beam standort nom nombre nome""".split()  # noqa: SIM905
 )
-UNIT_NAMES = frozenset(["unit", "units", "einheit", "unite", "unidad", "unita", "eenheid"])
 ROW_NUMBER_NAMES = frozenset(["", "index", "idx", "id", "no", "nr", "n", "row", "unnamed 0", "sample", "seq"])
 
 
@@ -40,9 +39,8 @@ def column_kinds(table: Table) -> list[Kind]:
         if pa.types.is_temporal(cells.type):
             usual.append(Kind.DATE)
             continue
-        sample = table.sample(at)
-        kind = Kind.NUMBER if matches(sample, r"-?\d+(\.\d+)?").all() else usual_kind(kinds(sample))
-        if kind <= Kind.GAP and len(sample) < len(table):
+        kind = usual_kind(kinds(table.sample(at)))
+        if kind <= Kind.GAP:
             kind = usual_kind(kinds(table.text(at)))
         usual.append(kind)
     return usual
@@ -54,13 +52,9 @@ def has_series(table: Table) -> bool:
     return bool(times) and any(kind == Kind.NUMBER for at, kind in enumerate(usual) if at not in times)
 
 
-def unit_column(table: Table) -> int | None:
-    return next((at for at, name in enumerate(table.names) if " ".join(words(name)) in UNIT_NAMES), None)
-
-
 def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[str] | None) -> list[Series]:
     """The series that `wanted` names, by column or by label; without it, all that hold numbers."""
-    others = [at for at in range(len(usual)) if at not in times.columns and at != unit_column(table)]
+    others = [at for at in range(len(usual)) if at not in times.columns and at != table.unit_column]
     asked = {_loosely(name) for name in wanted or ()}
     labels = _label_columns(
         table, usual, times, [at for at in others if _loosely(table.name(at)) not in asked]
@@ -130,35 +124,34 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     """The columns that say which series a row belongs to: they tell apart rows that share a time."""
 
     def is_named(at: int) -> bool:
-        parts = words(table.names[at])
-        return bool(parts) and (parts[-1] in LABEL_WORDS or parts[-1] in ("itemid", "hostid", "siteid"))
+        return not LABEL_WORDS.isdisjoint(words(table.names[at])[-1:])
 
     values = [at for at in candidates if usual[at] == Kind.NUMBER]
     texts = [at for at in candidates if usual[at] == Kind.TEXT]
-    numbers = [
-        at
-        for at in values
-        if len(values) > 1 and (is_named(at) or (at == values[0] and not any(table.names)))
-    ]
-    if not values or not (texts or numbers):
+    if not values or not (texts or len(values) > 1):
         return []
-    steps = np.diff(times.stamps_us)
     key = pd.factorize(times.stamps_us)[0]
-    labels = []
-    for at in sorted(texts + numbers, key=lambda at: not is_named(at)):
+    mostly_repeats = key.max() + 1 < 0.7 * len(key)
+    numbers = [at for at in values if is_named(at) or (at == values[0] and mostly_repeats)]
+    steps = np.diff(times.stamps_us)
+    labels, constant = [], []
+    for at in sorted(texts + numbers[: len(values) - 1], key=lambda at: not is_named(at)):
         names, codes = distinct(table.columns[at])
-        finer = pd.factorize(key * len(names) + codes)[0]
-        repeats = len(key) - key.max() - 1
-        if len(names) > len(key) / 2 and not (is_named(at) and repeats):
+        named_text = is_named(at) and at in texts
+        if len(names) == 1:
+            constant += [at] * named_text
             continue
-        parts_repeats = finer.max() - key.max() >= max(1, min(repeats / 2, 0.05 * len(key)))
+        if len(names) > len(key) / 2 and not (named_text and mostly_repeats):
+            continue
+        finer = pd.factorize(key * len(names) + codes)[0]
+        repeats, parted = len(key) - key.max() - 1, finer.max() - key.max()
+        enough = min(repeats / 2, 0.05 * len(key)) if at in texts or is_named(at) else 0.9 * repeats
+        # Series one after another need share no time: the clock starts again with each.
         changes = np.diff(codes) != 0
-        restarts = changes.sum() == len(names) - 1 > 0 and (steps[changes] * np.median(steps) < 0).all()
-        first_name = not labels and at in texts and is_named(at) and len(names) > 1
-        if parts_repeats or (restarts and not labels) or first_name:
+        restarts = changes.sum() == len(names) - 1 and (steps[changes] * np.median(steps) < 0).all()
+        if parted >= max(enough, 1) or (not labels and (restarts or named_text)):
             labels.append(at)
             key = finer
-    constant = [at for at in texts if is_named(at) and len(distinct(table.columns[at])[0]) == 1]
     return sorted(labels) or constant[:1]
 
 

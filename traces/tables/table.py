@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +27,7 @@ class Origin:
     delimiter: str = ""
     row_word: str = "line"
     notices: list[str] = field(default_factory=list)
+    decimal_marks: list[str] = field(default_factory=list)  # Those that some cell of the file proves.
 
     def error(self, problem: str, line: int | None = None, column: str | None = None) -> ValueError:
         place = [self.label]
@@ -61,6 +63,7 @@ class Table:
     names: list[str] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)
     titles: list[str] = field(default_factory=list)
+    unit_column: int | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -144,10 +147,11 @@ def tidy(name: object) -> str:
     return unicodedata.normalize("NFC", " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split()))
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=1 << 16)
+def words(name: str) -> tuple[str, ...]:
     """The words of a column's name, in lower case and without accents: "rxRate_Höhe" is rx, rate, hohe."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare).casefold())
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare).casefold()))
 
 
 def numbered(names: Iterable[str]) -> list[str]:

@@ -66,7 +66,7 @@ def time_columns(table: Table, usual: list[Kind]) -> list[int]:
         first = (with_clock or varied or dates)[0]
         if matches(table.sample(first), r"[^:]*([ t]00:00(:00(\.0*)?)?)?").all():
             hours = [at for at in timely if at not in epochs and len(words(table.names[at])) == 1]
-            hours = [at for at in hours if words(table.names[at]) not in (["day"], ["days"])]
+            hours = [at for at in hours if words(table.names[at]) not in (("day",), ("days",))]
             if clocks or epochs or hours:
                 return [first, clocks[0]] if clocks else epochs[:1] or [first, *hours[:3]]
         return [first]
@@ -86,10 +86,8 @@ def time_columns(table: Table, usual: list[Kind]) -> list[int]:
 
 def read_times(table: Table, usual: list[Kind]) -> Times:
     columns = time_columns(table, usual)
+    columns = columns or [at for at, name in enumerate(table.names) if names_a_time(name)][:1]
     if not columns:
-        for at, name in enumerate(table.names):
-            if names_a_time(name):
-                table.refuse(np.ones(1, dtype=bool), at, NOT_A_TIME)
         raise table.origin.error(
             f"no time column was found among {some(quote(table.name(at)) for at in range(len(usual)))}. "
             'Add one with dates or seconds, and name it "time".'
@@ -110,7 +108,7 @@ def read_times(table: Table, usual: list[Kind]) -> Times:
 def _written_times(table: Table, columns: list[int], usual: list[Kind]) -> Times:
     first, *rest = columns
     cells = table.text(first)
-    if words(table.names[first]) == ["year"]:
+    if words(table.names[first]) == ("year",):
         cells = pc.binary_join_element_wise(*map(table.text, columns[:3]), "-")
         rest = columns[3:]
     elif usual[first] == Kind.NUMBER:

@@ -43,7 +43,7 @@ def read_bytes(path: Path, origin: Origin) -> tuple[bytes, str]:
     try:
         check_bytes(origin, path.stat().st_size)
         with path.open("rb") as file:
-            data = _read_within_limit(file, origin)
+            data = file.read() if path.is_file() else _read_within_limit(file, origin)
     except FileNotFoundError:
         raise origin.error("no such file. Check the path.") from None
     except OSError as error:
