@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fairbeam.traces.tables.cells import GAP
 from fairbeam.traces.tables.numbers import read_measures
-from fairbeam.traces.tables.table import Table, distinct, is_text, matches, words
+from fairbeam.traces.tables.table import Table, distinct, matches, words
 
 Axis = Literal["latitude", "longitude"]
 AXES: tuple[Axis, Axis] = ("latitude", "longitude")
@@ -27,6 +27,8 @@ LOOSE_NAMES = {
     "longitude": r"lon\w+|\w+(lon|lng|long|longitude)|x|east",
 }
 HEMISPHERES = {"latitude": {"N": 1, "S": -1, "Z": -1}, "longitude": {"E": 1, "L": 1, "W": -1, "V": -1}}
+HEMISPHERE_NAME = r"|n ?s|[eo] ?w|hem\w*|dir\w*|ref|sign"
+ROMANCE_NAMES = frozenset(["nom", "ville", "commune", "lieu", "nombre", "longitud", "nome", "longitudine"])
 SPELT_OUT = (
     r"(?i)\b(?:(n)or[dt]\w*|(s)(?:outh|[uü][dlr]\w*)|(e)(?:ast|ste?)|(w)est|(o)(?:uest|este|vest|o?st))\b"
 )
@@ -66,8 +68,10 @@ def read_degrees(table: Table, column: int, axis: Axis) -> NDArray[np.float64]:
         angles = [_angle(text, signs, axis) for text in texts]
         wrong = np.array([angle is None for angle in angles])
         example = "48.137 or 48°08'13\"N" if axis == "latitude" else "11.575 or 11°34'30\"E"
-        table.refuse(wrong[which], column, f"is not a {axis} beyond doubt. Write it like {example}.")
+        table.refuse(wrong[which], column, f"cannot be read as a {axis}. Write it like {example}.")
         degrees = np.array(angles, dtype=float)[which]
+    if not {"rad", "radians"}.isdisjoint(words(table.heading(column))):
+        degrees = np.degrees(degrees)
     degrees = _with_other_columns(table, column, axis, degrees)
     low, high = LIMITS_DEG[axis]
     table.refuse(
@@ -91,18 +95,11 @@ def _with_other_columns(
         # Under "longitude (W)", a minus sign means east, unless it is there to say west once more.
         sign = -sign if (degrees > 0).any() else sign
     for at in range(column + 1, min(column + 4, len(table.columns))):
-        part = next(
-            (
-                word[:3]
-                for word in words(table.names[at])
-                if re.fullmatch(r"min(ut\w*)?s?|se[ck](\w*nd\w*)?s?", word)
-            ),
-            "",
-        )
-        if part:
-            amount = _sixtieths(table, at)
-            size = size + amount / (60 if part == "min" else 3600)
-        elif is_text(table.columns[at]) and _are_hemispheres(table.sample(at), axis):
+        # Only a name such as "lat_min" or "N/S" belongs to this coordinate; "height_min" does not.
+        part = " ".join(word for word in words(table.names[at]) if not re.fullmatch(NAMES[axis], word))
+        if sixtieths := re.fullmatch(r"(min(?:ut\w*)?s?)|se[ck](\w*nd\w*)?s?", part):
+            size = size + _sixtieths(table, at) / (60 if sixtieths[1] else 3600)
+        elif re.fullmatch(HEMISPHERE_NAME, part) and _are_hemispheres(table.sample(at), axis):
             texts, which = distinct(table.columns[at])
             signs = _hemispheres(table, column, axis, texts)
             given = np.array([signs.get(text[:1].upper(), np.nan if text else 1) for text in texts])[which]
@@ -128,13 +125,14 @@ def _hemispheres(table: Table, column: int, axis: Axis, texts: list[str]) -> dic
     """The letters' signs. O is east in German and Dutch (Ost), and west in the Romance languages (Ouest)."""
     signs = dict(HEMISPHERES[axis])
     if axis == "longitude":
-        name, cells = " ".join(words(table.names[column])), " ".join(texts).upper()
-        east = re.search(r"la?e?ng[et]", name) or re.search(r"(?<![A-Z])(W|O?OST)(?![A-Z])", cells)
-        west = re.search(r"longitud(ine)?\b", name) or re.search(
-            r"(?<![A-Z])([EL]|OUEST|OESTE|OVEST)(?![A-Z\d-])", cells
-        )
-        if bool(east) != bool(west):
-            signs["O"] = 1 if east else -1
+        cells = " ".join(texts).upper()
+        east = re.search(r"(?<![A-Z])(W|O?OST)(?![A-Z])", cells)
+        west = re.search(r"(?<![A-Z])([EL]|OUEST|OESTE|OVEST)(?![A-Z]|[-+]?\d+( |$))", cells)
+        germanic = re.search(r"la?e?ng[et]", " ".join(words(table.names[column])))
+        romance = any(ROMANCE_NAMES.intersection(words(name)) for name in table.names)
+        for eastern, western in ((east, west), (germanic, romance)):
+            if bool(eastern) != bool(western):
+                return signs | {"O": 1 if eastern else -1}
     return signs
 
 

@@ -189,7 +189,7 @@ class TraceFades(_Replay):
 
     def advance(self, steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The true and the reported fades in dB, each (steps, terminals). No report predates the run."""
-        times_s = (self._period + np.arange(steps)) * self._period_s
+        times_s = (self._period + np.arange(steps, dtype=np.float64)) * self._period_s
         self._period += steps
         fade_db = self._at(times_s)
         return fade_db, self._at(np.maximum(times_s - self._delay_s, 0)) if self._delay_s else fade_db
@@ -201,7 +201,7 @@ class TraceFades(_Replay):
 
 
 def _sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> NDArray[np.float64]:
-    """When each row starts, from 0, and when the last ends: it lasts as long as the one before it."""
+    """When each row starts, from 0, and when the last ends: it is as long as the filled row before it."""
     if frame.empty:
         raise ValueError(f"The {subject} trace is empty.")
     elapsed = frame.index - frame.index[0]
@@ -211,4 +211,7 @@ def _sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> N
         times_s = elapsed.to_numpy(dtype=float)
     if not (np.diff(times_s) > 0).all():
         raise ValueError(f"The {subject} trace's index must be times that increase from row to row.")
-    return np.append(times_s, 2 * times_s[-1] - times_s[-2] if len(times_s) > 1 else duration_s)
+    if len(times_s) == 1:
+        return np.array([0.0, duration_s])
+    after_gap = len(times_s) > 2 and frame.iloc[-2].isna().all()
+    return np.append(times_s, times_s[-1] + np.diff(times_s)[-2 if after_gap else -1])

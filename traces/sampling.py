@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from fairbeam.traces.tables.dates import SECOND_US
 from fairbeam.traces.tables.table import Origin, numbered
 from fairbeam.traces.tables.unpacking import check_cells
-from fairbeam.traces.wording import duration
+from fairbeam.traces.wording import count, duration
 
 NEIGHBOURS = 11
 MISSED_STEPS = 1.5  # In an even series, a step this much longer than its neighbours has lost a row.
-OUTAGE_STEPS = 10  # In any series, a step this much longer is an outage.
+OUTAGE_STEPS = 10  # And one this much longer is an outage; in an uneven series, its square.
 WRAP_BURST = 10  # A wrapped counter may have run this much faster than it ever did.
 MOST_TIMES_PER_ROW = 4
 
@@ -33,7 +33,7 @@ class Clock:
         return self.outage() | (self.even & (self.steps_us >= MISSED_STEPS * self.usual_us))
 
     def outage(self) -> NDArray[np.bool_]:
-        return self.steps_us > OUTAGE_STEPS * self.usual_us
+        return self.steps_us > np.where(self.even, OUTAGE_STEPS, OUTAGE_STEPS**2) * self.usual_us
 
 
 @dataclass
@@ -66,8 +66,8 @@ def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64], origin: O
         window = {"window": NEIGHBOURS, "center": True, "min_periods": 1}
         usual = pd.Series(steps).rolling(**window).quantile(0.5, interpolation="lower").to_numpy()
         even = pd.Series(np.abs(steps - usual) <= 0.1 * usual).rolling(**window).mean().to_numpy() > 0.7
-    # The last row lasts as long as is usual there.
-    last = usual[-1:] if len(steps) else np.ones(1)
+    clock = Clock(stamps_us, rows, starts, steps, usual, even)
+    last = np.where(clock.missed(), usual, steps)[-1] if len(steps) else 1
     return Clock(
         stamps_us, rows, starts, np.append(steps, last), np.append(usual, last), np.append(even, True)
     )
@@ -136,6 +136,9 @@ def to_frame(names: list[str], series: list[Samples], origin: Origin, *, hold: b
     if ends:
         longest = max(np.diff(s.times_us)[s.holes[:-1]].max() for s in series if s.holes.any())
         origin.notice(f"rows are missing for up to {duration(longest / SECOND_US)}, which is marked as a gap")
+    elif len(own) == 1 and (bridged := np.count_nonzero(np.diff(own[0]) > series[0].lasts_us[:-1])):
+        remedy = "the value before holds" if hold else "a straight line joins the values"
+        origin.notice(f"a few rows are missing in {count(int(bridged), 'place')}, where {remedy}")
     times_us = own[0] if len(own) == 1 and not ends else np.unique(np.concatenate(own + ends))
     probes_us = times_us
     if len(times_us) > MOST_TIMES_PER_ROW * max(map(len, own)):

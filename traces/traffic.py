@@ -19,6 +19,7 @@ from fairbeam.traces.traffic_columns import MULTIPLIERS, choose_traffic, stated_
 from fairbeam.traces.units import CHOICES, Unit, parse_unit
 from fairbeam.traces.wording import quote, some
 
+LARGEST_VALUE = 1e24
 COUNTER_NAME = re.compile(r"if(hc)?(in|out)octets|_total\b|counter|cumul", re.IGNORECASE)
 
 
@@ -60,11 +61,12 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
     timed = TimedTable(table, columns)
     if not timed.chosen:
         choose_traffic(timed, given)
-    rates, sources = [], {}
+    rates, sources = [], []
     for series in timed.series:
         own = table if len(series.rows) == len(table) else table.take(series.rows)
         numbers = read_numbers(own, series.column)
         clock = timed.clock(series)
+        own.refuse(numbers.values > LARGEST_VALUE, series.column, "is too large for traffic. Empty the cell.")
         unit, place, values = _unit_and_values(own, series, numbers, given)
         own.refuse(
             values < 0, series.column, "is negative, which traffic cannot be. Correct it, or empty the cell."
@@ -72,11 +74,13 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
         unit = _settle_amount(own, series, unit, given, values[clock.rows])
         rates.append(_rates(own, series, clock, unit, replace(numbers, values=values)))
         meaning = {"volume": " in each interval", "counter": " as a counter" * (unit.spelling != "counter")}
-        sources[f"{unit.spelling}{meaning.get(unit.kind, '')}, from {place}"] = None
+        sources.append(f"{unit.spelling}{meaning.get(unit.kind, '')}, from {place}")
     frame = sampling.to_frame([series.name for series in timed.series], rates, table.origin)
     if frame.isna().all(axis=None):
         raise table.origin.error(f"there is no value in {some(map(quote, frame.columns))}, only gaps.")
-    return Reading(frame, table.origin, {"Time": timed.describe_time(), "Unit": "; ".join(sources)})
+    return Reading(
+        frame, table.origin, {"Time": timed.describe_time(), "Unit": "; ".join(dict.fromkeys(sources))}
+    )
 
 
 def _unit_and_values(
@@ -99,7 +103,7 @@ def _unit_and_values(
         unknown = np.array(
             [bool(t) and not u and t not in MULTIPLIERS for t, u in zip(suffixes, units, strict=True)]
         )
-        # A unit setting stands in for a column of units that are not traffic's, but not for a slip in one cell.
+        # The setting stands in for a column of foreign units, but not for a slip in one cell.
         if not (given and column != series.column):
             problem = "is not a number with a clear unit of traffic, such as 5 Mbit/s. Correct it."
             table.refuse(unknown[suffix] & ~np.isnan(values), column, problem)

@@ -13,7 +13,7 @@ from fairbeam.traces.wording import quote, some
 
 MULTIPLIERS = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 OTHER_MEASURES = frozenset(
-    """cpu mem memory ram swap temp temperature temperatur humidity latency ping rtt jitter delay ms loss lost
+    """cpu mem memory ram swap temp temperature temperatur humidity latency ping rtt jitter delay ms loss
     error errors err errs drop drops dropped discards packets pkts pps percent perc pct utilization
     utilisation coverage downtime uptime availability snr sinr rssi db dbm voltage users clients sessions
     connections flows status code latitude longitude lat lon duration year month weekday ifindex
@@ -21,7 +21,9 @@ OTHER_MEASURES = frozenset(
 )
 LINK_PROPERTIES = frozenset(["capacity", "limit", "threshold", "ifspeed", "disk"])
 TITLE_UNIT = re.compile(
-    r"(?:\b(?:units?|einheit|unité)\s*[:= ]|\b(?:values|traffic|rates?|throughput) in )\s*(\S+)", re.I
+    r"\b(?:(?:units?|einheit|unité|vertical label)\s*[:= ]|(?:values|traffic|rates?|throughput) in )\s*"
+    r"(\S+(?: per \w+)?)",
+    re.IGNORECASE,
 )
 
 

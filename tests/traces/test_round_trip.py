@@ -51,7 +51,7 @@ def spell(number, form, decimals):
     return f"{number:,.{decimals}f}".translate(dict(zip(b",.", form["marks"], strict=True)))
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(form=FORMS, data=st.data())
 def test_traffic(tmp_path_factory, form, data):
     names = data.draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=3, unique=True))

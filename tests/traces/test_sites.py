@@ -57,6 +57,13 @@ FORMS = {
         header="name;lat_deg;lat_min;lat_sec;lon_deg;lon_min;lon_sec",
     ),
     "west in the header": written("48.125;-11.575", "-23.55;46.625", header="name;lat;lon (deg W)"),
+    "Ouest": written("48.125;11.575", "-23.55;46.625 O", header="Nom;Latitude;Longitude"),
+    "look-alike columns": written(
+        "48.125;W;11.575;5", "-23.55;S;-46.625;9", header="name;lat;wind;lon;height_min"
+    ),
+    "radians": written(
+        *(";".join(map(str, np.radians(place))) for place in PLACES), header="name;lat_rad;lon_rad"
+    ),
     "pair": written("48.125, 11.575", "-23.55, -46.625", header="name;coordinates"),
     "wkt": written("POINT (11.575 48.125)", "POINT (-46.625 -23.55)", header="name;geometry"),
     "other columns": lines(

@@ -95,6 +95,7 @@ def test_a_unit_is_never_guessed(saved, header):
         "time,a\ns,kbit/s\n0,1\n10,2\n",
         "time,a\n,[kbit/s]\n0,1\n10,2\n",
         "# Unit: kbit/s\ntime,a\n0,1\n10,2\n",
+        "Vertical Label:,kilobits per second\n\ntime,a\n0,1\n10,2\n",
         "time,a,unit\n0,1,kbit/s\n10,250,B/s\n",
         "time,a\n0,1000 bps\n10,0.002Mb/s\n",
         "time a\n0 1 kbit/s\n10 2 kbit/s\n",
@@ -157,6 +158,26 @@ def test_other_columns_are_left_out_with_a_notice(saved, caplog):
     assert "left out 'cpu %', 'latency_ms', 'mem_mb'" in caplog.text
 
 
+def test_no_column_is_left_out_in_silence(saved, caplog):
+    text = "time,Time Warner,broken,unused\n0,1,x,\n1,2,y,\n2,3,z,\n3,4,1,\n"
+    assert read_traffic(saved(text), "bit/s").to_dict("list") == {"Time Warner": [1, 2, 3, 4]}
+    assert "left out 'broken', 'unused'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time,a,time,b\n0,1,0,2\n60,2,90,3\n", "line 3.*long form"),
+        ("site,time,v\na,0,1\n,10,2\nb,0,3\n,10,4\n", "line 3.*names no series"),
+        ("time,a\n1.7E+12,1\n1.7E+12,2\n", "lost its last digits"),
+        ("time,a\n0,1\n1,1e308\n", "line 3.*too large"),
+    ],
+)
+def test_tables_that_would_be_misread_are_refused(saved, text, message):
+    with pytest.raises(ValueError, match=message):
+        read_traffic(saved(text), "Gbit/s")
+
+
 def test_columns_are_chosen_by_name(saved):
     assert read_traffic(saved(MIXED), columns=["OUT", "in (kbit/s)"]).iloc[0].tolist() == [2e3, 1e3]
     with pytest.raises(ValueError, match="Did you mean 'latency_ms'"):
@@ -172,6 +193,7 @@ def test_columns_are_chosen_by_name(saved):
     [
         "series,time,value\n7,0,1\n7,10,2\n9,0,3\n9,10,4\n",
         "time,terminal_id,value,ok\n0,7,1,y\n0,9,3,n\n10,7,2,y\n10,9,4,y\n",
+        "itemid,clock,value,ns\n7,0,1,51\n7,10,2,52\n9,0,3,53\n9,10,4,54\n",
         "time,which,value\n0,7,1\n0,9,3\n10,7,2\n10,9,4\n",
         "1700000000,7,1\n1700000000,9,3\n1700000010,7,2\n1700000010,9,4\n",
     ],

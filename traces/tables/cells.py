@@ -21,7 +21,7 @@ UNIT = (
 )
 DEGREES = (
     rf"[nsewo]?\s*[-+−]?\d[\d.,]*(?:{SPACE}*[°º˚d](?:[\d.,'′’´\"″”ms]|{SPACE})*[a-z]*|[\d.,\s:-]*[nsewo])"
-    r"|[nsew]\s*\d[\d.,\s:]*|-?\d{1,3} \d\d?(?: \d\d?)?(?:[.,]\d+)?"
+    r"|[nsew]\s*\d[\d.,\s:]*|-?\d{1,3} \d\d?(?: \d\d?(?:[.,]\d+)?|\.\d+)"
 )
 POINT = r"point\s*z?\s*\(.*\)|[(\[]?-?\d+\.\d+\s*[,; ]\s*-?\d+\.\d+[)\]]?"
 CLOCK = rf"\d{{1,2}}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{SPACE}*[ap]\.?m\.?)?"
@@ -44,12 +44,12 @@ TIME_OF_DAY = rf"{CLOCK}(?:\s*(?:[-–+]|to)\s*{CLOCK}|\s*[a-z]{{1,4}})?"
 TIME_WORDS = frozenset(
     """time times timestamp datetime date ts epoch unixtime unix elapsed clock utc zeit zeitstempel zeitpunkt
     uhrzeit datum heure temps horodatage horodate fecha hora tiempo tempo ora orario tijd tijdstip czas tid
-    aika cas ido время дата""".split()  # noqa: SIM905
+    timestamps tstamp aika cas ido время дата""".split()  # noqa: SIM905
 )
 # These name a time only when they are the whole name: "rate per second" does not.
 BARE_TIME_WORDS = frozenset(
     """t s sec secs second seconds sekunden ms min minute minutes h hour hours day days interval period start
-    end from to offset""".split()  # noqa: SIM905
+    end from to offset when dt""".split()  # noqa: SIM905
 )
 
 

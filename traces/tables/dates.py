@@ -121,7 +121,9 @@ def _days_passed(clock_s: NDArray[np.float64]) -> NDArray[np.int64]:
     """For times without dates: a step of more than half a day has crossed midnight."""
     steps_s = np.diff(clock_s, prepend=clock_s[0])
     forward = np.sign((steps_s + DAY_S / 2) % DAY_S - DAY_S / 2).sum() >= 0
-    days = np.cumsum(steps_s < -DAY_S / 2) if forward else -np.cumsum(steps_s > DAY_S / 2)
+    days = np.cumsum(
+        np.where(steps_s < -DAY_S / 2, 1, 0) if forward else np.where(steps_s > DAY_S / 2, -1, 0)
+    )
     return days - days.min()
 
 

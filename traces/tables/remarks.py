@@ -42,7 +42,7 @@ def drop_remarks(
     filled = np.any([flags(pc.not_equal(column.take(rows), "")) for column in table.columns], axis=0)
     rows = rows[filled]
     beside = kinds(pa.concat_arrays([as_text(table.columns[at].take(rows)) for at in typed]))
-    has_values = (beside.reshape(len(typed), -1) >= Kind.NUMBER).any(axis=0)
+    has_values = beside.reshape(len(typed), -1).max(axis=0) >= Kind.NUMBER
     places = key > 0 and kind == Kind.NUMBER  # A name, then coordinates: any word may be the name.
 
     for row, cells, valued in zip(rows, rows_of(table, rows), has_values, strict=True):
@@ -61,7 +61,7 @@ def drop_remarks(
             keep[row] = places or not statistic
         else:
             after_blank = row > last + 1 and not keep[row - 1]
-            unlabelled = not any(cells[: key + 1])
+            unlabelled = not cells[key] and not any(cell for at, cell in enumerate(cells) if at not in typed)
             keep[row] = not (after_blank or unlabelled or first.endswith(":") or statistic)
 
     table.origin.skipped(table.lines[rows[~keep[rows]]], "without data, such as totals or notes")

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import Kind, kinds, names_a_time, usual_kind
+from fairbeam.traces.tables.cells import BARE_TIME_WORDS, TIME_WORDS, Kind, kinds, names_a_time, usual_kind
 from fairbeam.traces.tables.numbers import NOT_A_NUMBER
-from fairbeam.traces.tables.table import Table, distinct, matches, numbered, tidy, words
+from fairbeam.traces.tables.table import Table, distinct, flags, matches, numbered, tidy, words
 from fairbeam.traces.tables.times import Times, time_columns
 from fairbeam.traces.wording import quote, some
 
@@ -20,6 +21,7 @@ LABEL_WORDS = frozenset(
     terminal node sensor id itemid hostid siteid key label customer user direction instance measurement field
     variable location beam standort nom nombre nome""".split()  # noqa: SIM905
 )
+TIME_AGAIN = TIME_WORDS | BARE_TIME_WORDS | {"raw", "local", "us", "ns", "relative", "stamp"}
 ROW_NUMBER_NAMES = frozenset(["", "index", "idx", "id", "no", "nr", "n", "row", "unnamed 0", "sample", "seq"])
 
 
@@ -63,13 +65,19 @@ def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[
     names = dict(zip(others, numbered(map(table.name, others)), strict=True))
     numeric = [at for at in others if usual[at] in (Kind.NUMBER, Kind.GAP)]
     numeric = [at for at in numeric if not _is_bookkeeping(table, at)] or numeric
+    _refuse_second_clock(table, times, others)
 
     named = [at for name in wanted or () for at in _lookup(name, names)]
-    columns = list(dict.fromkeys(named)) or numeric
+    plain = [at for at in numeric if labels and words(table.names[at]) in (("value",), ("wert",))]
+    columns = list(dict.fromkeys(named)) or plain or numeric
     if not columns:
         for at in others:
             table.refuse(kinds(table.text(at)) == Kind.TEXT, at, NOT_A_NUMBER)
         raise table.origin.error("there is no column of values beside the time.")
+    if not wanted:
+        passed = [at for at in others if usual[at] in (Kind.EMPTY, Kind.TEXT) or (plain and at in numeric)]
+        if unused := [quote(names[at]) for at in passed if table.names[at] and at not in columns]:
+            table.origin.notice(f"left out {some(unused)} as not a column of values")
     groups = _groups(table, labels)
     if len(groups) == 1 and len(columns) > 1:
         groups = {"": next(iter(groups.values()))}
@@ -117,7 +125,18 @@ def _is_bookkeeping(table: Table, column: int) -> bool:
     if " ".join(words(name)) in ROW_NUMBER_NAMES and any(table.names):
         head = table.text(column)[:50]
         return bool(matches(head, r"\d{1,15}").all() and (np.abs(np.diff(head.cast(pa.int64()))) == 1).all())
-    return names_a_time(name) and len(name) < 25 and len(name) > 1 and "/" not in name
+    return len(name) > 1 and names_a_time(name) and TIME_AGAIN.issuperset(words(name))
+
+
+def _refuse_second_clock(table: Table, times: Times, others: list[int]) -> None:
+    """Tables side by side, as in "time, a, time, b", are one table only if their times agree."""
+    first = times.columns[0]
+    for at in others:
+        if table.names[at] and table.names[at] == table.names[first]:
+            differs = flags(pc.not_equal(table.text(at), table.text(first)))
+            table.refuse(
+                differs, at, "is not the row's first time. Put series with their own times in long form."
+            )
 
 
 def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: list[int]) -> list[int]:
@@ -134,14 +153,17 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     mostly_repeats = key.max() + 1 < 0.7 * len(key)
     numbers = [at for at in values if is_named(at) or (at == values[0] and mostly_repeats)]
     steps = np.diff(times.stamps_us)
-    labels, constant = [], []
+    labels: list[int] = []
+    constant: list[int] = []
     for at in sorted(texts + numbers[: len(values) - 1], key=lambda at: not is_named(at)):
         names, codes = distinct(table.columns[at])
-        named_text = is_named(at) and at in texts
+        # Numbers under "Series" or "host_id" are names, but under "Main Link" they may be traffic.
+        parts = words(table.names[at])
+        naming = is_named(at) and (at in texts or parts[-1].endswith(("id", "series")))
         if len(names) == 1:
-            constant += [at] * named_text
+            constant += [at] * naming
             continue
-        if len(names) > len(key) / 2 and not (named_text and mostly_repeats):
+        if len(names) > len(key) / 2 and not (naming and at in texts and mostly_repeats):
             continue
         finer = pd.factorize(key * len(names) + codes)[0]
         repeats, parted = len(key) - key.max() - 1, finer.max() - key.max()
@@ -149,7 +171,7 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
         # Series one after another need share no time: the clock starts again with each.
         changes = np.diff(codes) != 0
         restarts = changes.sum() == len(names) - 1 and (steps[changes] * np.median(steps) < 0).all()
-        if parted >= max(enough, 1) or (not labels and (restarts or named_text)):
+        if parted >= max(enough, 1) or (not labels and (restarts or naming)):
             labels.append(at)
             key = finer
     return sorted(labels) or constant[:1]
@@ -162,6 +184,9 @@ def _groups(table: Table, labels: list[int]) -> dict[str, NDArray[np.int64]]:
     for at in labels:
         texts, codes = distinct(table.columns[at])
         parts[at] = np.array([tidy(text) for text in texts], dtype=object)[codes]
+    blank = np.all([texts == "" for texts in parts.values()], axis=0)
+    if not blank.all():
+        table.refuse(blank, labels[0], "names no series. Give each row its series' name.")
     rows = pd.DataFrame(parts).groupby(labels, sort=False).indices
     groups = sorted(rows.items(), key=lambda group: group[1][0])
     names = numbered(

@@ -154,6 +154,9 @@ def _numeric_times(table: Table, column: int) -> Times:
 
     middle = float(np.median(values))
     if middle >= 1e8 and values.min() > middle / 100:
+        if matches(table.sample(column), r"\d([.,]\d{1,5})?e.*").all():
+            rounded = "has lost its last digits, so times repeat. Export the times with all their digits."
+            table.refuse(np.full(len(table), len(steps) + 1 < len(table)), column, rounded)
         power = min(int(np.log10(middle / 1e8) // 3), 3)
         unit_s, form = 1e-3**power, f"Unix time in {('s', 'ms', 'us', 'ns')[power]}"
     elif _are_excel_dates(values, step, unit_s, table.names[column]):

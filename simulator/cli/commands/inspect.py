@@ -1,0 +1,39 @@
+"""`fairbeam inspect`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class FileKind(StrEnum):
+    TRAFFIC = "traffic"
+    SITES = "sites"
+    FADES = "fades"
+    ANTENNA = "antenna"
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="Traffic, sites, fades, or an antenna's table or folder.")],
+    unit: Annotated[
+        str | None,
+        typer.Option(help="bit/s, kbit/s, Mbit/s, Gbit/s, bytes/s; bits or bytes in each interval; counter."),
+    ] = None,
+    column: Annotated[list[str] | None, typer.Option(help="A series to read. Repeat it for more.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day-first, month-first or year-first.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of times without an offset, such as Europe/Berlin.")
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(help='The decimal mark: "." or ",".')] = None,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number from 1.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The text's encoding, such as cp850.")] = None,
+    pick: Annotated[list[str] | None, typer.Option(help="An antenna's beam. Repeat it for more.")] = None,
+    kind: Annotated[FileKind | None, typer.Option(help="What the file holds, if it is mistaken.")] = None,
+) -> None:
+    """Show how a file is understood, before simulating on it."""
+    from fairbeam.simulator.cli.inspection import describe
+    from fairbeam.traces.tables.options import Options
+
+    options = Options("", date_order, timezone, decimal, sheet, encoding)
+    typer.echo(describe(file, kind, options, unit=unit, columns=column or None, pick=pick or None))

@@ -1,0 +1,71 @@
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from fairbeam.simulator.cli.commands.inspect import command
+
+
+@pytest.fixture
+def inspect(tmp_path):
+    app = typer.Typer()
+    app.command()(command)
+
+    def run(text, *options):
+        path = tmp_path / "data.csv"
+        path.write_text(text, encoding="utf-8")
+        output = CliRunner().invoke(app, [str(path), *options], catch_exceptions=False).stdout
+        return [" ".join(line.split()) for line in output.splitlines()]
+
+    return run
+
+
+def test_traffic(inspect):
+    rows = ["01/02/2026 10:00;1,5", "01/02/2026 10:05;", "01/02/2026 10:10;4,5", "Total;6"]
+    text = "\n".join(["Time;[red]\x1b[2Jin (Mbit/s)", *rows])
+    shown = inspect(text, "--date-order", "day-first", "--timezone", "Europe/Berlin")
+    assert shown[1:10] == [
+        "Holds traffic",
+        "Format text separated by semicolons, utf-8",
+        "Series 1, of 3 rows",
+        "Time dates in 'Time', taken as Europe/Berlin",
+        "Unit Mbit/s, from the header",
+        "Span 2026-02-01 09:00:00 to 2026-02-01 09:10:00 UTC (15 min)",
+        "Step 5 min",
+        "Gaps 1 value; a run fills them by interpolation",
+        "Skipped 1 row without data, such as totals or notes (line 5)",
+    ]
+    assert "[red]in (Mbit/s) 3 Mbit/s 4.5 Mbit/s 1" in shown
+    assert "4.5 Mbit/s| " + "█" * 20 in shown
+    assert "0+" + "-" * 20 + "?" * 20 + "-" * 20 in shown
+
+
+def test_options_reach_the_reader(inspect):
+    shown = inspect("t;a;b\n0;1.000;7\n1;3.000;7\n", "--unit", "bytes/s", "--column", "a", "--decimal", ",")
+    assert "a 16 kbit/s 24 kbit/s 0" in shown
+    assert "Unit bytes/s, from the unit setting" in shown
+
+
+def test_what_is_open_is_asked_for_by_its_option(inspect):
+    with pytest.raises(ValueError, match="traffic.unit.*--unit"):
+        inspect("t,a\n0,1\n1,2\n")
+
+
+def test_sites(inspect):
+    shown = inspect("Name,Lon,Lat\n" + "".join(f"s{n},{350 + n},4{n}\n" for n in range(7)))
+    for line in ("Sites 7", "Latitude 40 to 46 degrees", "Longitude -10 to -4 degrees", "and 2 more"):
+        assert line in shown
+    assert "s0 40.00000 -10.00000" in shown
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "line"),
+    [
+        ("time,fade_db\n0,1\n1,3\n", [], "fade_db 2.00 dB 3.00 dB 0"),
+        ("0 1\n1 3\n", ["--kind", "fades"], "column 2 2.00 dB 3.00 dB 0"),
+        ("48 9 NaN\n48 10 50\n49 9 51.5\n49 10 40\n", [], "beam 1 51.50 dBi 49 9"),
+        ("Ulm,48.4,9.9\nBonn,50.7,7.1\n", [], "Ulm 48.40000 9.90000"),
+        ("time,lat,lon,bps\n0,48,9,1\n1,48,9,3\n", [], "bps 2 bit/s 3 bit/s 0"),
+    ],
+)
+def test_the_kind_of_file_is_recognised(inspect, text, options, line):
+    assert line in inspect(text, *options)
