@@ -15,6 +15,7 @@ from fairbeam.simulator import streams
 from fairbeam.simulator.durations import format_duration, periods_until
 from fairbeam.simulator.limits import MAX_PLAN_CELLS, require_at_most
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.mistakes import known_keys, unknown_key
 from fairbeam.simulator.scenario.sections import DEFAULT_POWER_PER_BEAM_W, Event, LinkSection
 from fairbeam.simulator.scheduling import NamedScheduler
 from fairbeam.simulator.sites import Sites
@@ -61,8 +62,8 @@ def build_timeline(
     for period, event in ordered_events(scenario):
         at = format_duration(event.at)
         try:
-            previous, current = current, current.with_overrides(event.set)
             _require_changeable(event.set)
+            previous, current = current, current.with_overrides(event.set)
             if "scheduler.name" in event.set or current.scheduler != previous.scheduler:
                 seed = streams.scheduler_seed(scenario.seed, period)
                 scheduler = NamedScheduler.from_section(current.scheduler, seed)
@@ -77,6 +78,8 @@ def build_timeline(
 def _require_changeable(changes: dict[str, Any]) -> None:
     for key in changes:
         if not any(key == known or key.startswith(f"{known}.") for known in CHANGEABLE_KEYS):
+            if key not in known_keys(Scenario):
+                raise ValueError(unknown_key(key, Scenario))
             others = ", ".join(known for known in CHANGEABLE_KEYS[1:] if not known.startswith("link."))
             raise ValueError(
                 f"{key} cannot change in mid-run; an event may set the scheduler's keys, the link's "
@@ -105,7 +108,7 @@ def _link(scenario: Scenario, antenna: Beams, sites: Sites) -> Link:
     settings["total_power_w"] = scenario.link.total_power_w or DEFAULT_POWER_PER_BEAM_W * antenna.count
     slots, group_size = scenario.link.slots, scenario.link.group_size
     if slots == "all":
-        slots = -(-int(np.bincount(sites.beam).max()) // group_size)
+        slots = settings["slots"] = -(-int(np.bincount(sites.beam).max()) // group_size)
     require_at_most(
         slots * antenna.count * (antenna.count + group_size),
         MAX_PLAN_CELLS,

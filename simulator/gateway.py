@@ -70,7 +70,7 @@ class Gateway:
             reported_db = reported_db + conditions.reported_storm_db
 
         ledger = queues.admit(arrived_bits)
-        true_channel = None if reported_db is fade_db else self._faded(fade_db)
+        true_channel = self._faded(fade_db) if self._scenario.link.csi_delay else None
         outcome = self._schedule(
             self._problem(period, self._faded(reported_db), ledger), true_channel, period
         )

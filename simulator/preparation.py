@@ -10,8 +10,9 @@ from fairbeam.channels import Beams
 from fairbeam.simulator import streams
 from fairbeam.simulator.conditions import Conditions, build_timeline
 from fairbeam.simulator.durations import format_duration, periods_until
-from fairbeam.simulator.limits import MAX_QUEUE_CELLS, MAX_TABLE_ROWS, require_at_most
+from fairbeam.simulator.limits import MAX_QUEUE_CELLS, MAX_TABLE_ROWS, require_at_most, require_memory
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.paths import on_foreign_drive
 from fairbeam.simulator.scenario.sections import DEFAULT_POWER_PER_BEAM_W, FileSection
 from fairbeam.simulator.scheduling import NamedScheduler, option_defaults
 from fairbeam.simulator.sites import Sites, build_antenna, place_terminals
@@ -69,13 +70,18 @@ def prepare(scenario: Scenario, plugin: object = None) -> Setup:
     files = scenario.input_files()
     for key, path in files.items():
         if not path.exists():
-            raise ValueError(f"{key}: there is no file {path}")
+            reason = "is on a Windows drive" if on_foreign_drive(path) else "does not exist"
+            raise ValueError(
+                f"{key}: {path} {reason}. A path in a scenario file is relative to that file, "
+                "and one on the command line to the working directory"
+            )
     _warn_of_idle_settings(scenario)
 
     antenna = build_antenna(scenario)
     sites = place_terminals(scenario, antenna)
     cells = len(sites) * scenario.traffic.max_wait_periods
     require_at_most(cells, MAX_QUEUE_CELLS, "places in its queues", "lower traffic.max_wait_periods")
+    _check_memory(scenario, len(sites), antenna.count)
     timeline = build_timeline(scenario, antenna, sites, scheduler)
 
     rows_each = -(-scenario.periods * len(sites) // DEFAULT_TERMINAL_ROWS)
@@ -119,6 +125,18 @@ def _warn_of_idle_settings(scenario: Scenario) -> None:
         logger.warning(
             "The last %s of the duration is less than a period and is left out.", format_duration(left_over)
         )
+
+
+def _check_memory(scenario: Scenario, terminals: int, beams: int) -> None:
+    correlated = scenario.weather.file is None and scenario.weather.model != "clear"
+    weather_bytes = 12 * terminals**2 if correlated else 0
+    channel_bytes = 5 * 16 * terminals * beams
+    queue_bytes = 2 * 8 * terminals * scenario.traffic.max_wait_periods
+    require_memory(
+        weather_bytes + channel_bytes + queue_bytes,
+        f"the weather, channels and queues of {terminals:,} terminals",
+        "lower terminals.per_beam, beams.count or traffic.max_wait_periods",
+    )
 
 
 def _check_tables(setup: Setup) -> None:

@@ -93,43 +93,49 @@ def serve_oldest_first(
 ) -> int:
     """Fills the ledger and the next period's queues, and returns how many of their rows are in use."""
     last_age, terminals = bits.shape[0] - 1, bits.shape[1]
-    kept_rows = min(rows_in_use, last_age)
     # Most terminals get nothing in a period, so age all at once and then mend those that were served.
-    for age in range(kept_rows):
-        for terminal in range(terminals):
-            next_bits[age + 1, terminal] = bits[age, terminal]
-
+    backlog_bits, oldest_age_s = next_ledger[QUEUED], next_ledger[OLDEST_AGE]
+    _age_all(bits, min(rows_in_use, last_age), period_s, next_bits, backlog_bits, oldest_age_s)
+    oldest_s = 0.0
     for terminal in range(terminals):
         met = offered_bps[terminal] >= ledger[DEMAND, terminal] * (1 - MET_TOLERANCE)
         budget_bits = np.inf if met else offered_bps[terminal] * period_s
         served_bits = waited = 0.0
         dropped_bits = bits[last_age, terminal]
-        age = rows_in_use - 1
-        while budget_bits > 0 and age >= 0:
-            taken = min(bits[age, terminal], budget_bits)
-            budget_bits -= taken
-            served_bits += taken
-            waited += taken * age
-            if age == last_age:
-                dropped_bits -= taken
-            else:
-                next_bits[age + 1, terminal] -= taken
-            age -= 1
+        if budget_bits > 0:
+            left_bits, oldest = 0.0, 0
+            for age in range(rows_in_use - 1, -1, -1):
+                taken = min(bits[age, terminal], budget_bits)
+                left = bits[age, terminal] - taken
+                budget_bits -= taken
+                served_bits += taken
+                waited += taken * age
+                if age == last_age:
+                    dropped_bits = left
+                else:
+                    next_bits[age + 1, terminal] = left
+                    left_bits += left
+                    oldest = max(oldest, age + 1 if left > 0 else 0)
+            backlog_bits[terminal], oldest_age_s[terminal] = left_bits, oldest * period_s
         ledger[SERVED, terminal] = served_bits
         ledger[DROPPED, terminal] = dropped_bits
+        ledger[BACKLOG, terminal] = backlog_bits[terminal]
         ledger[DELAY, terminal] = waited * period_s
         ledger[MET, terminal] = met
         next_since[terminal] = 0 if scheduled[terminal] else since[terminal] + 1
-
-    backlog_bits, oldest_age_s = np.zeros(terminals), np.zeros(terminals)
-    for age in range(1, kept_rows + 1):
-        age_s = age * period_s
-        for terminal in range(terminals):
-            backlog_bits[terminal] += next_bits[age, terminal]
-            oldest_age_s[terminal] = age_s if next_bits[age, terminal] > 0 else oldest_age_s[terminal]
-    oldest_s = 0.0
-    for terminal in range(terminals):
-        ledger[BACKLOG, terminal] = next_ledger[QUEUED, terminal] = backlog_bits[terminal]
-        next_ledger[OLDEST_AGE, terminal] = oldest_age_s[terminal]
         oldest_s = max(oldest_s, oldest_age_s[terminal])
     return round(oldest_s / period_s) + 1
+
+
+@kernel
+def _age_all(
+    bits: Floats, rows: int, period_s: float, next_bits: Floats, backlog_bits: Floats, oldest_age_s: Floats
+) -> None:
+    for terminal in range(len(backlog_bits)):
+        backlog_bits[terminal] = oldest_age_s[terminal] = 0.0
+    for age in range(rows):
+        age_s = (age + 1) * period_s
+        for terminal in range(len(backlog_bits)):
+            waiting = next_bits[age + 1, terminal] = bits[age, terminal]
+            backlog_bits[terminal] += waiting
+            oldest_age_s[terminal] = age_s if waiting > 0 else oldest_age_s[terminal]

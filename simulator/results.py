@@ -124,7 +124,8 @@ class Results:
         require_memory(copies * 8 * rows * len(columns or dataset.schema), f"{rows:,} rows of {table}", mend)
         chosen = list(columns) if columns else None
         # Reading far ahead would hold much of a table in memory for the sake of a few terminals.
-        return dataset.to_table(columns=chosen, filter=wanted, fragment_readahead=2).to_pandas()
+        # The dataset is opened anew because it remembers footers, and a live run replaces its last part.
+        return self._dataset(table).to_table(columns=chosen, filter=wanted, fragment_readahead=2).to_pandas()
 
     def _dataset(self, table: str) -> Any:
         import pyarrow.dataset as ds

@@ -15,6 +15,8 @@ logger = logging.getLogger(__name__)
 
 def require_same_run(folder: Path, summary: dict[str, Any], setup: Setup) -> None:
     """Input files are compared by content, so they may have moved."""
+    if not (folder / SCENARIO).is_file():
+        raise ValueError(f"cannot resume: {folder / SCENARIO} is missing; start again with --force")
     files = setup.scenario.input_files()
     before = dict(_flatten(Scenario.from_file(folder / SCENARIO).with_input_files(files).to_dict()))
     now = dict(_flatten(setup.scenario.to_dict()))

@@ -23,7 +23,7 @@ from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scheduling import SchedulerError
 from fairbeam.simulator.sources import Source, fit_weather
 from fairbeam.simulator.storage.checkpoint import read_checkpoint
-from fairbeam.simulator.storage.folder import CHECKPOINT, check_destination, locked
+from fairbeam.simulator.storage.folder import CHECKPOINT, SCENARIO, check_destination, locked
 from fairbeam.simulator.storage.writer import RunWriter
 from fairbeam.simulator.summary import sites_table, summarise
 from fairbeam.simulator.tables import GROWING, SCHEMAS
@@ -135,7 +135,7 @@ def _run_into_folder(
             except SchedulerError as error:
                 # The scheduler may be halfway through a change of state, so the last checkpoint stands.
                 save(resumable=False, error=str(error))
-                error.results = load(folder)
+                error.results = Results(run.summary(str(error)), folder.resolve())
                 raise
             save(resumable=False)
         except OSError as error:
@@ -175,6 +175,9 @@ class _Run:
             _run_until(env, periods)
         if progress:
             progress(total, total)
+        trace = self._setup.scenario.traffic.file
+        if trace and not self.recorder.figures()["arrived_bits"]:
+            logger.warning("No traffic arrived: the part of %s that the run covers is all zero.", trace.name)
 
     def _watch(
         self,
@@ -217,7 +220,7 @@ def _run_until(env: simpy.Environment, process: simpy.Process) -> None:
 
 def _is_finished(folder: Path, summary: dict[str, Any] | None, setup: Setup) -> bool:
     """Whether resuming has nothing left to do. Refuses a folder that holds some other run."""
-    if summary is None or not (summary["periods"] or (folder / CHECKPOINT).exists()):
+    if summary is None or not (summary["periods"] or (folder / SCENARIO).exists()):
         return False
     require_same_run(folder, summary, setup)
     if summary["complete"]:

@@ -102,9 +102,10 @@ def _sites_from_file(
     too_low = _too_low([names[site] for site in outside], elevation)
     too_low = f" ({too_low})" if too_low else ""
     if not len(kept):
+        nearest = np.argmin(channels.distance_km(latitude, longitude, *antenna.centres_deg[0]))
         raise ValueError(
-            f"{terminals.file}: no site is in the coverage of the beams{too_low}. The sites lie around "
-            f"[{np.median(latitude):.1f}, {np.median(longitude):.1f}] and the beams around "
+            f"{terminals.file}: no site is in the coverage of the beams{too_low}. The nearest is at "
+            f"[{latitude[nearest]:.1f}, {longitude[nearest]:.1f}], and the beams lie around "
             f"[{antenna.centres_deg[:, 0].mean():.1f}, {antenna.centres_deg[:, 1].mean():.1f}]; "
             "set beams.centre and satellite.longitude_deg to cover them"
         )

@@ -94,14 +94,12 @@ class Feed:
         self._block_start: dict[str, Any] = {}
 
     def next_period(self) -> tuple[Floats, Floats, Floats]:
-        """Each terminal's fade, reported fade (the same array if there is no delay) and arrived bits."""
+        """Each terminal's fade, reported fade and arrived bits."""
         if self._row == self._length:
             self._make_block()
         row = self._row
         self._row = row + 1
-        fade_db = self._fade_db[row]
-        reported_db = fade_db if self._reported_db is self._fade_db else self._reported_db[row]
-        return fade_db, reported_db, self._arrived_bits[row]
+        return self._fade_db[row], self._reported_db[row], self._arrived_bits[row]
 
     def get_state(self) -> dict[str, Any]:
         if self._row == self._length:
@@ -121,6 +119,6 @@ class Feed:
         self._block_start = self._source_states()
         fade_db, reported_db = self._sources["weather"].advance(self._length)
         self._fade_db = np.ascontiguousarray(fade_db)
-        self._reported_db = self._fade_db if reported_db is fade_db else np.ascontiguousarray(reported_db)
+        self._reported_db = np.ascontiguousarray(reported_db)
         self._arrived_bits = np.ascontiguousarray(self._sources["traffic"].advance(self._length))
         self._row = 0

@@ -78,7 +78,7 @@ def _message(error: Exception) -> str:
         return "out of memory; use fewer terminals or beams, or smaller input files"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return " ".join([str(error), *getattr(error, "__notes__", ())])
+    return "\n".join([str(error), *getattr(error, "__notes__", ())])
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:

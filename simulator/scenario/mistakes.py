@@ -70,7 +70,8 @@ def _sentence(key: str, finding: Any, model: type[BaseModel]) -> str:
         return f"{key}{' ' if reason.startswith('must') else ': '}{reason}" if key else reason
     if kind == "model_type":
         inside = [known for known in known_keys(model) if known.startswith(f"{key}.")]
-        return f"{key} must be a table, not {value!r}" + (f"; set {inside[-1]} or the like" if inside else "")
+        example = f" of keys such as {inside[0]}" if inside else ""
+        return f"{key} must be a table{example}, not {value!r}"
     if kind == "tuple_type" and key == "events":
         return "events is a list of tables; head each with [[events]], in double brackets"
     if kind in ("too_short", "string_too_short"):

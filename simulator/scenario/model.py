@@ -106,8 +106,16 @@ class Scenario(Section):
         return _plain(self.model_dump())
 
     def to_toml(self) -> str:
-        # `events = []` would forbid the user to add [[events]] to the file.
-        return tomli_w.dumps({key: value for key, value in self.to_dict().items() if value != []})
+        settings = self.to_dict()
+        # Written out empty, these would clash with the tables that a user adds to the file.
+        for table, key in (
+            (settings, "events"),
+            (settings["weather"], "storms"),
+            (settings["traffic"], "beam_scale"),
+        ):
+            if not table[key]:
+                del table[key]
+        return tomli_w.dumps(settings)
 
     def input_files(self) -> dict[str, Path]:
         """The files, folders and one-file plugins that the scenario names, by key."""

@@ -26,13 +26,20 @@ def apply_overrides(settings: dict[str, Any], overrides: Mapping[str, Any]) -> N
 
 
 def _drop_foreign_options(scheduler: dict[str, Any], new_name: object) -> None:
-    """A new scheduler keeps those of the old one's options that it takes, so that one word swaps them."""
+    """A new scheduler keeps the options that were chosen for the old one, where it takes them too."""
+    old_name = scheduler.get("name", "jopd")
     options = [key for key in scheduler if key != "name"]
-    if not options or not isinstance(new_name, str) or new_name == scheduler.get("name", "jopd"):
+    if not options or not isinstance(new_name, str) or new_name == old_name:
         return
-    from fairbeam.simulator.scheduling import takes_option
+    from fairbeam.simulator.scheduling import option_defaults, takes_option
 
+    try:
+        old_defaults = option_defaults(old_name)
+    except ValueError:
+        old_defaults = {}  # The scheduler that is being replaced need not be installed.
     for option in options:
-        if not takes_option(new_name, option):
+        if scheduler[option] == old_defaults.get(option):
             del scheduler[option]
-            logger.warning("%s has no option %s, so scheduler.%s is left out", new_name, option, option)
+        elif not takes_option(new_name, option):
+            del scheduler[option]
+            logger.warning("%s has no option %s, so scheduler.%s is left out.", new_name, option, option)

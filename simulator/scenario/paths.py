@@ -1,8 +1,9 @@
 """The files that a scenario names, and where they are."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 _SECTIONS_WITH_A_FILE = ("beams", "terminals", "weather", "traffic")
@@ -15,9 +16,15 @@ def locate(path: str | Path, folder: Path) -> Path:
     text = str(path).translate(_ESCAPES).strip()
     if os.name != "nt" and "\\" in text and not (folder / text).exists():
         text = text.replace("\\", "/")
-    if os.name != "nt" and PureWindowsPath(text).is_absolute() and not text.startswith("/"):
-        raise ValueError(f"{text} is on a Windows drive; give the path on this machine, or a relative one")
-    return (folder / os.path.expanduser(text)).resolve()  # noqa: PTH111 (Path.expanduser raises on "~name")
+    if on_foreign_drive(text):
+        return Path(text)
+    found = folder / os.path.expanduser(text)  # noqa: PTH111 (Path.expanduser raises on "~name")
+    # A link keeps its own name, whose extension may tell the file's format.
+    return found.parent.resolve() / found.name if found.name not in ("", "..") else found.resolve()
+
+
+def on_foreign_drive(path: str | Path) -> bool:
+    return os.name != "nt" and re.match(r"[A-Za-z]:/", str(path)) is not None
 
 
 def plugin_file(scheduler_name: object) -> tuple[str, str] | None:

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 from fairbeam.simulator.storage.files import write_table
 
 PART_ROWS = 2**17
+_MOST_PIECES = 100  # A slow run adds a few rows at each save, and every piece has its overhead.
 _PART_OR_DRAFT = re.compile(r"\.?part-(\d{5})\.parquet(\.draft)?")
 
 
@@ -38,7 +39,10 @@ class PartWriter:
     def save(self) -> None:
         if self.rows != self._saved_rows:
             self._folder.mkdir(exist_ok=True)
-            write_table(self._path(max(self.rows - 1, 0) // PART_ROWS), pa.concat_tables(self._last_part))
+            part = pa.concat_tables(self._last_part)
+            write_table(self._path(max(self.rows - 1, 0) // PART_ROWS), part)
+            if len(self._last_part) > _MOST_PIECES:
+                self._last_part = [part.combine_chunks()]
             self._saved_rows = self.rows
 
     def restore(self, rows: int) -> None:

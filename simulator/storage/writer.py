@@ -26,7 +26,9 @@ class RunWriter:
     def begin(self, summary: dict[str, Any], scenario_toml: str, sites: pa.Table) -> None:
         """Replace whatever run the folder holds with one of no periods."""
         if read_summary(self._folder):
+            # The old run's must never be taken for the new one's.
             (self._folder / CHECKPOINT).unlink(missing_ok=True)
+            (self._folder / SCENARIO).unlink(missing_ok=True)
         self._write_summary(summary)
         remove_run(self._folder, keep_summary=True)
         write_text(self._folder / SCENARIO, scenario_toml)

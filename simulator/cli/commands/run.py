@@ -37,6 +37,6 @@ def command(
         raise
     except SchedulerError as error:
         if error.results and error.results.summary["periods"]:
-            error.add_note(f"\nThe periods before it are in {folder}.")
+            error.add_note(f"The periods before it are in {folder}.")
         raise
     print_rows(headline(results.summary, folder))
