@@ -97,7 +97,8 @@ def _modcod_powers(rules: Rules, coupling: Coupling, ladder: Floats, hz_per_baud
 
 @inline
 def _fits(rules: Rules, ladder: Floats, coupling: Coupling, slot: int, climb: Climb) -> bool:
-    return steps_fit(rules, np.int64(NOMA), ladder, coupling, slot, climb)
+    # A literal would have numba compile a second copy.
+    return steps_fit(rules, np.int64(NOMA), ladder, coupling, slot, climb)  # type: ignore[arg-type]
 
 
 @kernel

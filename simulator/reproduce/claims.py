@@ -16,7 +16,6 @@ from fairbeam.simulator.reproduce.instance import (
     MINPI,
     OMA,
     RANDOM,
-    SAME_TERMINALS,
     TIME_OMA,
     Floats,
 )
@@ -24,6 +23,7 @@ from fairbeam.simulator.reproduce.sample import Sample, interval, percent_over
 
 JOPD_OVER_OMA = {1: 24.0, 2: 20.0, 4: 17.5}  # the paper's gains in per cent, by colours
 _JOPDT_OVER_JOPD = {1: 16.2, 2: 98.2, 4: 12.7}
+_ROUNDING = 1e-4  # a smaller effect is the solvers' tolerance
 _CLOSE = 0.2  # of the paper's figure
 _CLOSE_TO_ONE = 0.01  # for figures that lie just under 1, where a fifth would admit anything
 
@@ -43,7 +43,7 @@ def verdict(claim: Claim) -> str:
     close = claim.paper is None or abs(ours - claim.paper) <= (claim.tolerance or _CLOSE * claim.paper)
     if not claim.is_effect:
         return "reproduced" if close else "not reproduced"
-    if not low > 0:
+    if not low > _ROUNDING:
         return "not reproduced"
     return "reproduced" if close else "same direction"
 
@@ -97,7 +97,7 @@ def _power_and_group_size(sample: Sample) -> Iterator[Claim]:
     )
     lead = percent_over(octr(JOPD, beam_power_w=80), octr(OMA, beam_power_w=160))
     yield Claim("Fig. 5a: the scheme matters more than power: JOPD at 80 W over OMA at 160 W (%)", lead)
-    for same, reading in ((False, "5 full slots"), (True, f"the same {SAME_TERMINALS} terminals")):
+    for same, reading in ((False, "5 full slots"), (True, "the same 10 terminals")):
         for scheme, name in ((JOPD, "JOPD"), (JOPDT, "JOPDT")):
             two, three, four, five = (
                 octr(scheme, group_size=size, same_terminals=same) for size in (2, 3, 4, 5)
@@ -125,12 +125,10 @@ def _groupings_and_metrics(sample: Sample) -> Iterator[Claim]:
     yield Claim(
         "Fig. 7: max-min's min OCTR over least squares' (%)", over("min OCTR", JOPD, LEAST_SQUARES), 18.4
     )
-    yield Claim(
-        "Fig. 7: least squares' mean gap under max-min's (%)", -over("mean gap", LEAST_SQUARES, JOPD), 14.78
-    )
-    yield Claim(
-        "Fig. 7: least squares' worst gap over max-min's (%)", over("worst gap", LEAST_SQUARES, JOPD), 19.54
-    )
+    for gap in ("gap", "shortfall"):  # The paper's formula counts a surplus too.
+        less, more = -over(f"mean {gap}", LEAST_SQUARES, JOPD), over(f"worst {gap}", LEAST_SQUARES, JOPD)
+        yield Claim(f"Fig. 7: least squares' mean {gap} under max-min's (%)", less, 14.78)
+        yield Claim(f"Fig. 7: least squares' worst {gap} over max-min's (%)", more, 19.54)
     for scheme, name, paper in ((JOPD, "max-min", 0.99), (LEAST_SQUARES, "least squares", 0.98)):
         jain = sample.mean((scheme, "Jain"))
         yield Claim(f"Fig. 7: Jain's index of {name}", jain, paper, is_effect=False, tolerance=_CLOSE_TO_ONE)

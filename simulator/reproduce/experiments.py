@@ -17,7 +17,6 @@ from fairbeam.simulator.reproduce.instance import (
     MINPI,
     OMA,
     RANDOM,
-    SAME_TERMINALS,
     TIME_OMA,
     TOTAL_POWER_W,
     Instance,
@@ -55,7 +54,7 @@ SWEEPS = {
         Sweep(f"{TOTAL_POWER_W:g} W in all", "beam_power_w", (80, 100, 120, 140, 160)),
         Sweep("5 full slots", "group_size", (2, 3, 4, 5)),
         Sweep(
-            f"The same {SAME_TERMINALS} terminals a beam",
+            "The same 10 terminals a beam",
             "group_size",
             (2, 3, 4, 5),
             Setting(same_terminals=True),
@@ -156,6 +155,8 @@ def measure(instance: Instance) -> dict[Hashable, float]:
         octr, gap = rows["octr"].to_numpy(), rows["gap"].to_numpy()
         measured[scheme, "mean OCTR"], measured[scheme, "min OCTR"] = octr.mean(), octr.min()
         measured[scheme, "mean gap"], measured[scheme, "worst gap"] = gap.mean(), gap.max()
+        short = np.maximum(1 - octr, 0)
+        measured[scheme, "mean shortfall"], measured[scheme, "worst shortfall"] = short.mean(), short.max()
         measured[scheme, "Jain"] = octr.mean() ** 2 / np.mean(octr**2)
     return measured
 

@@ -22,7 +22,7 @@ _STYLES = {
 _AXIS_LABELS = {
     "demand_gbps": "Mean in-slot demand (Gbit/s)",
     "beam_power_w": "Limit on a beam's power (W)",
-    "group_size": "Group size",
+    "group_size": "Largest group",
     "sic_error": "SIC error ratio",
 }
 _SHOWN_ITERATIONS = 25
@@ -94,7 +94,7 @@ def draw_terminals(table: pd.DataFrame, title: str) -> Figure:
 
 def draw_readings(table: pd.DataFrame, title: str) -> Figure:
     patterns = table.groupby("colours")
-    figure, panels = _panels(title, len(patterns), (10.5, 5.6))
+    figure, panels = _panels(title, len(patterns), (11.5, 6.2))
     for panel, (colours, rows) in zip(panels, patterns, strict=True):
         height, gain = -np.arange(len(rows)), rows["gain_percent"]
         panel.errorbar(

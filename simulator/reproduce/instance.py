@@ -26,7 +26,6 @@ PER_BEAM = 70
 BANDWIDTH_HZ = 500e6
 TOTAL_POWER_W = 400.0
 
-SAME_TERMINALS = 60  # divides into groups of 2, 3, 4 and 5
 _WEATHER_SITES_PER_BEAM = 250
 _WEATHER_STEP_S = 90 * 86400.0  # long enough for independent instances
 
@@ -59,7 +58,7 @@ class Setting:
     sic_error: float = 0.0
     faded: bool = False
     power_limit: str = "nominal"
-    same_terminals: bool = False  # a larger group shortens the frame, instead of admitting more terminals
+    same_terminals: bool = False  # a larger group size admits no more terminals than a size of 2
     demand_spread: float = 0.5  # demands are uniform within this fraction of the mean
     precode_colours: bool = False
     crossed_colours: bool = False  # two colours as 0 1 1 0, instead of stripes
@@ -83,7 +82,7 @@ def _link(setting: Setting) -> Link:
     colour = _beams(setting.spacing_deg).colours(setting.colours).tolist()
     return Link(
         bandwidth_hz=BANDWIDTH_HZ,
-        slots=SAME_TERMINALS // setting.group_size if setting.same_terminals else SLOTS,
+        slots=SLOTS,
         group_size=setting.group_size,
         beam_power_w=setting.beam_power_w,
         total_power_w=TOTAL_POWER_W,
@@ -120,6 +119,7 @@ class Instance:
         self._demand_draw = rng.uniform(-1, 1, BEAMS * PER_BEAM)
         self._gain_draw = rng.random(BEAMS * PER_BEAM)
         self._layouts: dict[tuple[float, float], tuple[Any, ...]] = {}
+        self._schedulers: dict[tuple[str, str], tuple[Any, dict[str, Any]]] = {}
         latitude, longitude, _, _ = self._layout(Setting())
         nearest = distance_km(latitude[:, None], longitude[:, None], *_weather_sites()).argmin(axis=1)
         self._fade_db = site_fades_db[nearest]
@@ -145,11 +145,9 @@ class Instance:
         if setting.colour_keeps_noise:
             loss_db = loss_db + 10 * np.log10(setting.colours)
         # The paper's rates are within a slot, and ours are means over the period.
-        demand_bps = 1e9 * setting.demand_gbps * (1 + setting.demand_spread * self._demand_draw)
+        demand_bps = 1e9 * setting.demand_gbps / SLOTS * (1 + setting.demand_spread * self._demand_draw)
         if setting.same_terminals:
-            demand_bps *= (np.arange(len(beam)) % PER_BEAM < SAME_TERMINALS) / (SAME_TERMINALS // 2)
-        else:
-            demand_bps /= SLOTS
+            demand_bps *= self.solve(JOPD, Setting()).scheduled
         return Problem(_link(setting), channel * 10 ** (-loss_db[:, None] / 20), beam, demand_bps)
 
     def scheduler(self, scheme: str, **options: Any) -> Any:
@@ -159,7 +157,12 @@ class Instance:
 
     def solve(self, scheme: str, setting: Setting) -> Outcome:
         problem = self.problem(setting)
-        plan = self.scheduler(scheme, grouping=setting.grouping).schedule(problem)
+        if (scheme, setting.grouping) not in self._schedulers:  # Creating one costs more than a plan.
+            made = self.scheduler(scheme, grouping=setting.grouping)
+            self._schedulers[scheme, setting.grouping] = made, made.get_state()
+        scheduler, first_state = self._schedulers[scheme, setting.grouping]
+        scheduler.set_state(first_state)
+        plan = scheduler.schedule(problem)
         if scheme == FLAT_OMA:
             row_norm = np.sum(np.abs(plan.precoder) ** 2, axis=2, keepdims=True)
             power_w = TOTAL_POWER_W / BEAMS / setting.group_size / row_norm * (plan.groups >= 0)
