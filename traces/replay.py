@@ -131,6 +131,8 @@ class TraceTraffic(_Replay):
         duration_s: float,
         mean_bps: float | None = None,
     ) -> None:
+        if "measured_from" in frame.attrs:  # The reader found padding before this time.
+            frame = frame[frame.index >= frame.attrs["measured_from"]]
         super().__init__(frame, names, subject="traffic", period_s=period_s, duration_s=duration_s)
         if (self._values < 0).any():
             raise ValueError("The traffic trace holds a negative rate; mark a gap with NaN.")

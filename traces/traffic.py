@@ -14,11 +14,12 @@ from fairbeam.traces.tables.loading import Source, load_table
 from fairbeam.traces.tables.numbers import Numbers, read_numbers
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series, has_series
-from fairbeam.traces.tables.table import Table, distinct
+from fairbeam.traces.tables.table import Origin, Table, distinct
 from fairbeam.traces.traffic_columns import MULTIPLIERS, choose_traffic, stated_unit
 from fairbeam.traces.units import CHOICES, Unit, parse_unit
 from fairbeam.traces.wording import quote, some
 
+LEAST_PADDING_ROWS = 100
 LARGEST_VALUE = 1e24
 COUNTER_NAME = re.compile(r"if(hc)?(in|out)octets|_total\b|counter|cumul", re.IGNORECASE)
 
@@ -78,9 +79,22 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
     frame = sampling.to_frame([series.name for series in timed.series], rates, table.origin)
     if frame.isna().all(axis=None):
         raise table.origin.error(f"there is no value in {some(map(quote, frame.columns))}, only gaps.")
+    if table.origin.format.startswith("MRTG"):
+        _mark_padding(frame, table.origin)
     return Reading(
         frame, table.origin, {"Time": timed.describe_time(), "Unit": "; ".join(dict.fromkeys(sources))}
     )
+
+
+def _mark_padding(frame: pd.DataFrame, origin: Origin) -> None:
+    """MRTG's log always reaches back two years, with zeros where nothing was measured yet."""
+    first = int((frame > 0).any(axis=1).argmax())
+    if first >= LEAST_PADDING_ROWS:
+        frame.attrs["measured_from"] = frame.index[first].isoformat()
+        origin.notice(
+            f"the {first:,} rows before {frame.index[first]:%Y-%m-%d %H:%M} UTC are all zero and are taken "
+            "for MRTG's padding, so a run starts after them"
+        )
 
 
 def _unit_and_values(

@@ -19,7 +19,7 @@ OTHER_MEASURES = frozenset(
     connections flows status code latitude longitude lat lon duration year month weekday ifindex
     """.split()  # noqa: SIM905
 )
-LINK_PROPERTIES = frozenset(["capacity", "limit", "threshold", "ifspeed", "disk"])
+NOT_TRAFFIC_RATES = frozenset(["capacity", "limit", "threshold", "ifspeed", "disk", "io"])
 TITLE_UNIT = re.compile(
     r"\b(?:(?:units?|einheit|unité|vertical label)\s*[:= ]|(?:values|traffic|rates?|throughput) in )\s*"
     r"(\S+(?: per \w+)?)",
@@ -55,7 +55,7 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
         unit, suffix = units[id(series)], suffixes[id(series)]
         heading = table.heading(series.column)
         parts = words(heading) + words(series.label)
-        if not LINK_PROPERTIES.isdisjoint(parts) or (
+        if not NOT_TRAFFIC_RATES.isdisjoint(parts) or (
             suffix and suffix not in MULTIPLIERS and not parse_unit(suffix)
         ):
             return True

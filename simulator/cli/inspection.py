@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fairbeam.simulator.cli.console import printable
 from fairbeam.traces.antenna import AntennaGrid, antenna_from
 from fairbeam.traces.fades import fades_from
 from fairbeam.traces.reading import Reading
@@ -54,7 +55,7 @@ def describe(
     else:
         lines = _series(traffic_from(table, given, columns), "traffic", _rate)
     encoding = sys.stdout.encoding or "utf-8"
-    return "\n".join(lines).encode(encoding, "replace").decode(encoding)
+    return printable("\n".join(lines)).encode(encoding, "replace").decode(encoding)
 
 
 def _suits(kind: str | None) -> Callable[[Table], bool]:

@@ -15,6 +15,7 @@ def test_traffic_files_read_to_their_means_and_give_arrivals(shared_data, expect
     for case in expected["traffic"]:
         frame = read_traffic(shared_data / "traffic" / case["file"], case["unit"], case["columns"])
         assert frame.iloc[:, 0].mean() == pytest.approx(case["mean_bps"], rel=case["rel_tol"]), case["file"]
+        frame = frame.loc[frame.attrs.get("measured_from") :]
         span_s = (2 * (frame.index[-1] - frame.index[0]) - (frame.index[-2] - frame.index[0])).total_seconds()
         source = TraceTraffic(frame, "xyz", period_s=span_s / 50, duration_s=span_s, mean_bps=1e6)
         np.testing.assert_allclose(

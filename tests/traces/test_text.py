@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fairbeam.traces import read_traffic
+from fairbeam.traces import TraceTraffic, read_traffic
 from fairbeam.traces.tables import unpacking
 from tests.traces.helpers import lines, seconds, workbook
 
@@ -129,6 +129,14 @@ def test_mrtg_log(saved):
     assert read_traffic(path).to_dict("list") == {"in": [8, 16, 24], "out": [80, 160, 240]}
 
 
+def test_a_run_starts_after_the_zeros_that_pad_an_mrtg_log(saved, caplog):
+    rows = [f"{1700000000 - 300 * age} {5 * (age < 3)} 0 0 0" for age in range(200)]
+    frame = read_traffic(saved(lines("1700000000 1 1", *rows)))
+    assert len(frame) == 200
+    assert "197 rows before" in caplog.text
+    assert TraceTraffic(frame, ["in"], period_s=10, duration_s=20).advance(2).tolist() == [[400], [400]]
+
+
 def test_rrdtool_fetch(saved):
     text = lines("         ds0     ds1", "", "1700000000: -nan 1,5000e+00", "1700000300: 2,0000e+03 nan")
     frame = read_traffic(saved(text), "bytes/s")
@@ -188,6 +196,7 @@ BROKEN = {
         for at in range(3)
     },
     "line 3, column 'time': an empty cell": CLEAN.replace(ROWS[1][:19], ""),
+    "line 2, column 'on'.*missing": "time rate so on\n0 1\n1 2\n",
     "no time column": "a,b\n1,2\n3,4\n",
 }
 

@@ -108,7 +108,8 @@ def _split_with_arrow(
     data: bytes, origin: Origin, delimiter: str, width: int, line_count: int
 ) -> Table | None:
     """The fast way, for text with one row on each line. None if the text is not like that."""
-    if b'"' in data and delimiter != " " and (delimiter.encode() + b' "' in data or b'  "' in data):
+    quoted = b'"' in data
+    if quoted and delimiter != " " and (delimiter.encode() + b' "' in data or b'  "' in data):
         return None
     ragged: dict[int, str] = {}
 
@@ -124,7 +125,7 @@ def _split_with_arrow(
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
                 ignore_empty_lines=False,
-                newlines_in_values=True,
+                newlines_in_values=quoted,
                 invalid_row_handler=set_aside,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),

@@ -142,7 +142,8 @@ def _name_columns(table: Table, header: list[str | None]) -> Table:
     width = len(table.columns)
     while width > given and not _filled(table.columns[width - 1]).any():
         width -= 1
-    table = replace(table, columns=table.columns[:width])
+    absent = [pa.nulls(len(table), pa.string())] * (given - width)
+    table, width = replace(table, columns=table.columns[:width] + absent), max(width, given)
     if (
         names
         and width == given + 1
@@ -172,9 +173,10 @@ def _check_row_lengths(table: Table, named: int | None) -> None:
             f"stands beyond the table's {width} columns. Name the column in the header, or put quotes around "
             "names and numbers that hold the delimiter.",
         )
-    last = max((at for at in range(width) if absent[at] < len(table)), default=0)
+    spaced = origin.delimiter.isspace() and origin.delimiter != "\t"
+    last = max((at for at in range(width) if spaced or absent[at] < len(table)), default=0)
     short = flags(table.columns[last].is_null())
-    if origin.delimiter.isspace() and origin.delimiter != "\t":
+    if spaced:
         table.refuse(
             short[:-1], last, "is missing, and with spaces between cells it is not clear which. Write NaN."
         )

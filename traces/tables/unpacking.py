@@ -71,6 +71,8 @@ def _unpack(data: bytes, origin: Origin) -> tuple[bytes, str]:
         if len(files) != 1:
             raise origin.error(f"the archive holds {len(files)} files. Unpack it, and name the one to read.")
         check_bytes(origin, archive.getinfo(files[0]).file_size)
+        if archive.getinfo(files[0]).header_offset < 0:
+            raise zipfile.BadZipFile("its start is missing")
         return archive.read(files[0]), "zip"
 
 
