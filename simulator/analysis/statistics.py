@@ -1,0 +1,97 @@
+"""Means over seeds and differences paired by seed, with Student's 95 % intervals."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.studies.folder import read_runs
+
+MEASURES = ("unmet_fraction", "worst_terminal_loss", "availability", "mean_min_octr", "mean_delay_s", "jain")
+
+Runs = pd.DataFrame | str | Path
+
+
+def means(runs: Runs, measures: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """Each measure's mean over seeds, for each scheduler and combination of the varied keys.
+
+    Columns: the varied keys, scheduler, measure, mean, low, high and seeds. One seed gives no interval.
+    """
+    frame, keys, names = _finished(runs, measures)
+    rows = [
+        (*point, name, *mean_with_interval(group[name]), group[name].count())
+        for point, group in groups(frame, [*keys, "scheduler"])
+        for name in names
+    ]
+    return pd.DataFrame(rows, columns=[*keys, "scheduler", "measure", "mean", "low", "high", "seeds"])
+
+
+def paired_differences(
+    runs: Runs, baseline: str | None = None, measures: str | Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Each scheduler minus `baseline`, by default the first, over the seeds that both finished.
+
+    Columns: the varied keys, scheduler, baseline, measure, difference, low, high and seeds.
+    """
+    frame, keys, names = _finished(runs, measures)
+    schedulers = list(frame["scheduler"].unique())
+    if baseline is not None and baseline not in schedulers:
+        raise ValueError(f"no run of {baseline!r} finished; choose a baseline from {', '.join(schedulers)}")
+    baseline = next(iter(schedulers), None) if baseline is None else baseline
+    rows = []
+    for point, group in groups(frame, keys):
+        by_seed = {name: rows.set_index("seed")[names] for (name,), rows in groups(group, ["scheduler"])}
+        for scheduler, figures in by_seed.items():
+            if scheduler != baseline and baseline in by_seed:
+                gaps = figures - by_seed[baseline]
+                rows += [
+                    (*point, scheduler, baseline, name, *mean_with_interval(gaps[name]), gaps[name].count())
+                    for name in names
+                ]
+    columns = [*keys, "scheduler", "baseline", "measure", "difference", "low", "high", "seeds"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def mean_with_interval(values: Iterable[float]) -> tuple[float, float, float]:
+    sample = np.array(values, dtype=float)
+    sample = sample[~np.isnan(sample)]
+    mean = float(sample.mean()) if len(sample) else np.nan
+    if len(sample) < 2:
+        return mean, np.nan, np.nan
+    half_width = float(stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / np.sqrt(len(sample)))
+    return mean, mean - half_width, mean + half_width
+
+
+def varied_keys(runs: pd.DataFrame) -> list[str]:
+    """The columns that are named after scenario keys."""
+    return [
+        column
+        for column in runs
+        if str(column).partition(".")[0] in Scenario.model_fields
+        and column not in ("scheduler", "scheduler.name", "seed")
+    ]
+
+
+def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple[Any, ...], pd.DataFrame]]:
+    return iter(frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)])
+
+
+def _finished(runs: Runs, measures: str | Sequence[str] | None) -> tuple[pd.DataFrame, list[str], list[str]]:
+    frame = read_runs(Path(runs)) if isinstance(runs, str | Path) else runs
+    if not isinstance(frame, pd.DataFrame) or not {"scheduler", "seed"} <= set(frame):
+        raise ValueError("give the frame that compare or sweep returned, or the folder that it wrote")
+    if measures is None:
+        measures = [name for name in (*MEASURES, "load_bps") if name in frame]
+    names = [measures] if isinstance(measures, str) else list(measures)
+    numbers = list(frame.select_dtypes("number"))
+    for name in names:
+        if name not in numbers:
+            raise ValueError(f"the runs have no measure {name!r}; they have {', '.join(numbers)}")
+    keys = varied_keys(frame)
+    if frame.duplicated([*keys, "scheduler", "seed"]).any():
+        raise ValueError("several runs share a scheduler, a seed and the varied keys; keep one of each")
+    return frame[frame["complete"]] if "complete" in frame else frame, keys, names

@@ -1,0 +1,99 @@
+"""How the terminals fared: their availability, their outages, and what fades cost them."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from fairbeam.simulator.analysis.reading import Run, Terminals, as_results, share, stretches
+from fairbeam.simulator.durations import parse_duration
+
+_OUTAGE_SUMS = {
+    "terminal": "first",
+    "start": "first",
+    "end": "last",
+    "loss_periods": "sum",
+    "dropped_bits": "sum",
+    "max_fade_db": "max",
+}
+
+
+def availability(results: Run) -> pd.DataFrame:
+    """A row for each terminal, with the share of the time in which its demand was met.
+
+    `availability` is the share of periods in which none of its bits was dropped, and `cleared_fraction` the
+    share in which its whole queue was sent. Without a queue (max_wait_periods = 1) the two are the same.
+    """
+    results = as_results(results)
+    totals = results.totals
+    return results.sites[["terminal", "name", "beam", "latitude_deg", "longitude_deg"]].assign(
+        availability=1 - totals["loss_periods"] / totals["periods"],
+        cleared_fraction=totals["met_periods"] / totals["periods"],
+        unmet_fraction=share(totals["dropped_bits"], totals["arrived_bits"]),
+        dropped_bits=totals["dropped_bits"],
+        mean_delay_s=totals["mean_delay_s"],
+        max_fade_db=totals["max_fade_db"],
+    )
+
+
+def outages(results: Run, *, gap: str | timedelta = "0s", terminals: Terminals = None) -> pd.DataFrame:
+    """A row for each stretch of time in which a terminal lost traffic, in order of their starts.
+
+    Stretches no more than `gap` apart count as one. `duration_s` runs from `start` to `end`, which fall on
+    the terminals table's intervals; `loss_s` is the exact time within it that had loss. The depth is
+    `dropped_bits`, with the deepest fade during the loss in `max_fade_db`.
+    """
+    results, longest_gap = as_results(results), parse_duration(gap)
+    period = pd.Timedelta(timedelta(seconds=results.summary["period_s"]))
+    columns = ["time", "terminal", "periods", "loss_periods", "dropped_bits", "max_fade_db"]
+    found = []
+    for rows in stretches(results, "terminals", columns, terminals):
+        lossy = rows[rows["loss_periods"] > 0]
+        spans = lossy.assign(start=lossy["time"], end=lossy["time"] + lossy["periods"] * period)
+        found.append(_join_neighbours(spans, longest_gap))
+    events = _join_neighbours(pd.concat(found), longest_gap)
+    events = events.merge(results.sites[["terminal", "name", "beam"]]).assign(
+        duration_s=lambda events: (events["end"] - events["start"]).dt.total_seconds(),
+        loss_s=lambda events: events["loss_periods"] * results.summary["period_s"],
+    )
+    order = [
+        "terminal",
+        "name",
+        "beam",
+        "start",
+        "end",
+        "duration_s",
+        "loss_s",
+        "dropped_bits",
+        "max_fade_db",
+    ]
+    return events[order].sort_values(["start", "terminal"], ignore_index=True)
+
+
+def _join_neighbours(spans: pd.DataFrame, gap: timedelta) -> pd.DataFrame:
+    spans = spans.sort_values("terminal", kind="stable", ignore_index=True)
+    goes_on = (spans["terminal"].diff() == 0) & (spans["start"] - spans["end"].shift() <= gap)
+    return spans.groupby((~goes_on).cumsum()).agg(_OUTAGE_SUMS).reset_index(drop=True)
+
+
+def unmet_by_fade(results: Run, *, step_db: float = 1.0, terminals: Terminals = None) -> pd.DataFrame:
+    """A row for each band of fade, from `fade_db` up to the next: what a terminal in it asked for and lost.
+
+    `time_fraction` is the terminals' share of time in the band, the rates are means for one terminal, and
+    `unmet_fraction` is the bits dropped in the band over those that arrived in it.
+    """
+    if not 0 < step_db < np.inf:
+        raise ValueError(f"step_db must be above 0, not {step_db!r}")
+    rates = ["demand_bps", "offered_bps", "unmet_bps"]
+    columns = ["fade_db", "periods", *rates, "arrived_bits", "dropped_bits"]
+    parts = []
+    for rows in stretches(as_results(results), "terminals", columns, terminals):
+        rows[rates] = rows[rates].mul(rows["periods"], axis=0)
+        rows["fade_db"] = np.floor(rows["fade_db"] / step_db) * step_db
+        parts.append(rows.groupby("fade_db").sum())
+    sums = pd.concat(parts).groupby("fade_db").sum()
+    bands = sums[rates].div(sums["periods"], axis=0)
+    bands.insert(0, "time_fraction", sums["periods"] / sums["periods"].sum())
+    return bands.assign(
+        dropped_bits=sums["dropped_bits"], unmet_fraction=share(sums["dropped_bits"], sums["arrived_bits"])
+    ).reset_index()

@@ -1,0 +1,57 @@
+"""Puts the content, plotly.js and the page's own style and script into one file."""
+
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from fairbeam.simulator.report.content import Content, gather
+from fairbeam.simulator.storage.files import write_text
+from fairbeam.simulator.storage.folder import REPORT
+from fairbeam.simulator.studies.folder import is_foreign_report
+
+_MOST_ROWS = 600
+
+
+def write_report(folder: str | Path, out: str | Path | None = None, *, force: bool = False) -> Path:
+    """Write the report of a run or a study, by default to report.html in its folder, and return the path.
+
+    It replaces an earlier report, but any other file only with `force`. No plugin is imported.
+    """
+    return report_with_answer(Path(folder), out, force=force)[0]
+
+
+def report_with_answer(folder: Path, out: str | Path | None, *, force: bool) -> tuple[Path, Content]:
+    path = folder / REPORT if out is None else Path(out)
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder; name a file, such as {path / REPORT}")
+    if is_foreign_report(path) and not force:
+        raise ValueError(f"{path} is not a fairbeam report; add --force to replace it, or give another --out")
+    try:
+        content = gather(folder)
+    except (KeyError, TypeError, IndexError, AttributeError) as error:
+        raise ValueError(
+            f"{folder} is damaged: its files do not hold what fairbeam writes ({type(error).__name__}: {error})"
+        ) from error
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_text(path, _render(content))
+    return path, content
+
+
+def _render(content: Content) -> str:
+    from plotly.offline import get_plotlyjs
+
+    def asset(name: str) -> str:
+        return resources.files(__package__).joinpath(name).read_text("utf-8")
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(asset("page.html")).render(
+        page=content,
+        most_rows=_MOST_ROWS,
+        css=Markup(asset("page.css")),
+        script=Markup(asset("page.js")),
+        plotly=Markup(get_plotlyjs()),
+    )
+    return page.encode(errors="replace").decode()

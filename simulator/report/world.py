@@ -1,0 +1,56 @@
+"""The runs that the page shows in detail: one for each scheduler, all in the same weather and traffic."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from fairbeam.simulator import analysis
+from fairbeam.simulator.report.wording import short_names
+from fairbeam.simulator.results import Results
+
+_NEGLIGIBLE_FADE_DB = 0.1
+_SHORTEST_MONTH_S = 28 * 86_400
+
+
+@dataclass
+class World:
+    results: dict[str, Results]  # by scheduler
+    colours: dict[str, str]
+
+    @property
+    def first(self) -> Results:
+        return next(iter(self.results.values()))
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        return short_names(self.results)
+
+    @cached_property
+    def terminals(self) -> dict[str, pd.DataFrame]:
+        return {name: analysis.availability(results) for name, results in self.results.items()}
+
+    @cached_property
+    def fade_bands(self) -> dict[str, pd.DataFrame]:
+        step_db = 3.0 if self.first.summary["max_fade_db"] > 30 else 1.0
+        return {name: analysis.unmet_by_fade(run, step_db=step_db) for name, run in self.results.items()}
+
+    @cached_property
+    def months(self) -> dict[str, pd.DataFrame]:
+        """Empty for a run of less than a month."""
+        summary = self.first.summary
+        is_long = summary["periods"] * summary["period_s"] >= _SHORTEST_MONTH_S
+        return {
+            name: analysis.worst_month(run) if is_long else pd.DataFrame()
+            for name, run in self.results.items()
+        }
+
+    @cached_property
+    def deepest_rain(self) -> dict[str, Any] | None:
+        """The stretch around the deepest fade in which it stays above a quarter of that depth."""
+        deepest_db = self.first.summary["max_fade_db"]
+        if deepest_db < _NEGLIGIBLE_FADE_DB:
+            return None
+        events = analysis.rain_events(self.first, threshold_db=deepest_db / 4)
+        return next(iter(events.head(1).to_dict("records")), None)

@@ -1,0 +1,209 @@
+"""What a study runs: the product of its varied keys, its schedulers and its seeds."""
+
+import hashlib
+import json
+import logging
+import math
+import re
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import product
+from numbers import Integral
+from pathlib import PurePath
+from typing import Any
+
+from fairbeam.simulator.durations import format_duration
+from fairbeam.simulator.preparation import Setup, prepare
+from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scheduling import NamedScheduler, takes_option
+
+logger = logging.getLogger(__name__)
+
+DEFAULT_SCHEDULERS = ("oma", "jopd", "jopdt")
+MAX_RUNS = 100_000
+_LONGEST_FOLDER_NAME = 100
+
+Schedulers = str | Iterable[object] | Mapping[str, object]
+Seeds = int | Iterable[int]
+Vary = Mapping[str, Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One scheduler at one combination of the varied keys. It is run once for each seed."""
+
+    values: dict[str, Any]
+    scheduler: str
+    scenario: Scenario
+    plugin: object = None  # a scheduler given as an object
+
+    def __str__(self) -> str:
+        return _describe(self.values, self.scheduler)
+
+    def folder_name(self, seed: int) -> str:
+        """Depends on this run alone, so that a study can be resumed with more values or seeds."""
+        parts = [f"{key.rpartition('.')[2]}-{as_text(value)}" for key, value in self.values.items()]
+        exact = "_".join([*parts, self.scheduler])
+        name = re.sub(r"[^a-z0-9_.-]+", "-", exact.lower())[-_LONGEST_FOLDER_NAME:].lstrip("_.-")
+        if name != exact or any("_" in as_text(value) for value in self.values.values()):
+            name += "-" + hashlib.sha256(repr((parts, self.scheduler)).encode()).hexdigest()[:8]
+        return f"{name}_seed-{seed}"
+
+    def check(self, seed: int) -> Setup:
+        try:
+            return prepare(self.scenario.with_overrides({"seed": seed}), deepcopy(self.plugin))
+        except ValueError as error:
+            raise ValueError(f"with {self}: {error}" if self.values else str(error)) from None
+
+
+@dataclass(frozen=True)
+class Design:
+    scenario: Scenario
+    vary: dict[str, list[Any]]
+    schedulers: list[str]
+    seeds: list[int]
+    cases: list[Case]
+    lists_scheduler_name: bool  # the schedulers came from varying scheduler.name, which then has a column
+
+    def columns(self, case: Case, seed: int) -> dict[str, Any]:
+        """What tells a run from the others in the table of runs."""
+        varied = {key: cell(value, self.vary[key]) for key, value in case.values.items()}
+        if self.lists_scheduler_name:
+            varied["scheduler.name"] = case.scheduler
+        return varied | {"scheduler": case.scheduler, "seed": seed}
+
+
+def design_study(
+    scenario: Scenario | None,
+    vary: Vary,
+    schedulers: Schedulers | None,
+    seeds: Seeds,
+    default_schedulers: Iterable[str] | None = None,
+) -> Design:
+    scenario = Scenario() if scenario is None else scenario
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"a study takes a Scenario, such as Scenario.from_file(path), not {scenario!r}")
+    if not isinstance(vary, Mapping):
+        raise ValueError(f'vary must be a dict of lists, such as {{"link.slots": [5, 10]}}, not {vary!r}')
+    lists = {key: _distinct(key, values) for key, values in vary.items()}
+    names = lists.pop("scheduler.name", None) or lists.pop("scheduler", None)
+    if names and schedulers:
+        raise ValueError("the schedulers are both listed and varied; name them in one place")
+    if "seed" in lists:
+        if seeds != 1:
+            raise ValueError("the seeds are both counted and varied; give them in one place")
+        seeds = lists.pop("seed")
+    plugins = _by_label(names or schedulers or default_schedulers or [scenario.scheduler.name])
+    seed_list = _seed_list(seeds, scenario)
+    runs = math.prod(map(len, lists.values())) * len(plugins) * len(seed_list)
+    if runs > MAX_RUNS:
+        raise ValueError(f"the study has {runs:,} runs, past the limit of {MAX_RUNS:,}; vary fewer values")
+    _require_takers(scenario, lists, list(plugins.values()))
+    cases = [
+        _case(scenario, dict(zip(lists, values, strict=True)), label, plugin)
+        for values in product(*lists.values())
+        for label, plugin in plugins.items()
+    ]
+    return Design(scenario, lists, list(plugins), seed_list, cases, "scheduler.name" in vary)
+
+
+def as_text(value: Any) -> str:
+    """A value as it would be typed after --set."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    if isinstance(value, bool | list | tuple | dict):
+        return json.dumps(value, default=as_text, ensure_ascii=False)
+    return "default" if value is None else str(value)
+
+
+def cell(value: Any, among: list[Any]) -> Any:
+    """A column has one type, so values stay as they are only among others of their kind."""
+    kinds = set(map(type, among))
+    return value if kinds <= {int, float} or kinds == {bool} else as_text(value)
+
+
+def _describe(values: dict[str, Any], scheduler: str) -> str:
+    return ", ".join([*(f"{key}={as_text(value)}" for key, value in values.items()), scheduler])
+
+
+def _case(scenario: Scenario, values: dict[str, Any], label: str, plugin: object) -> Case:
+    name = plugin if isinstance(plugin, str) else None
+    options = scenario.scheduler.options | {_option(key): v for key, v in values.items() if _option(key)}
+    taken = {key: value for key, value in options.items() if name and takes_option(name, key)}
+    others = {key: value for key, value in values.items() if not _option(key)}
+    try:
+        changed = scenario.with_overrides(others | {"scheduler": {"name": name or "jopd", **taken}})
+    except ValueError as error:
+        raise ValueError(f"with {_describe(values, label)}: {error}") from None
+    # Absolute paths mean the same to every worker.
+    return Case(values, label, changed.with_input_files(changed.input_files()), None if name else plugin)
+
+
+def _option(key: str) -> str:
+    return key.removeprefix("scheduler.") if key.startswith("scheduler.") else ""
+
+
+def _require_takers(scenario: Scenario, lists: dict[str, list[Any]], plugins: list[object]) -> None:
+    """A scheduler's option goes to those that take it, and one that none takes is a mistake."""
+    names = [plugin for plugin in plugins if isinstance(plugin, str)]
+    varied = [_option(key) for key in lists if _option(key)]
+    for option in dict.fromkeys([*scenario.scheduler.options, *varied]):
+        lacking = [name for name in names if not takes_option(name, option)]
+        if lacking == names and (option in varied or not takes_option(scenario.scheduler.name, option)):
+            raise ValueError(
+                f"scheduler.{option} is not an option of {' or '.join(names) or 'a scheduler object'}; "
+                "`fairbeam schedulers` lists the options"
+            )
+        if lacking:
+            logger.warning("scheduler.%s does not apply to %s.", option, " or ".join(lacking))
+
+
+def _distinct(key: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise ValueError(f"the values of {key} must be a list, not {values!r}")
+    listed = [_plain(value) for value in values]
+    if not listed:
+        raise ValueError(f"{key} has no values; give one or more")
+    seen: set[str] = set()
+    for text in map(as_text, listed):
+        if text in seen:
+            raise ValueError(f"{key} lists {text} twice; give each value once")
+        seen.add(text)
+    return listed
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, timedelta):
+        return format_duration(value)
+    if isinstance(value, PurePath):
+        return str(value)
+    return value.tolist() if type(value).__module__ == "numpy" else value
+
+
+def _by_label(schedulers: Schedulers) -> dict[str, object]:
+    if isinstance(schedulers, Mapping):
+        pairs = [(str(label), plugin) for label, plugin in schedulers.items()]
+    else:
+        is_list = isinstance(schedulers, Iterable) and not isinstance(schedulers, str)
+        listed = list(schedulers) if is_list else [schedulers]
+        pairs = [(plugin if isinstance(plugin, str) else type(plugin).__name__, plugin) for plugin in listed]
+    plugins: dict[str, object] = {}
+    for label, plugin in pairs:
+        if not isinstance(plugin, str):
+            NamedScheduler.from_object(plugin)
+        if label in plugins:
+            mend = "name each once" if isinstance(plugin, str) else "give a dict, with a name for each"
+            raise ValueError(f"scheduler {label} is listed twice; {mend}")
+        plugins[label] = plugin
+    return plugins
+
+
+def _seed_list(seeds: Seeds, scenario: Scenario) -> list[int]:
+    if isinstance(seeds, Integral):
+        if not 1 <= int(seeds) <= MAX_RUNS:
+            raise ValueError(f"the number of seeds must be from 1 to {MAX_RUNS:,}, not {seeds}")
+        seeds = range(scenario.seed, scenario.seed + int(seeds))
+    listed = _distinct("seeds", seeds)  # type: ignore[arg-type]
+    return [scenario.with_overrides({"seed": seed}).seed for seed in listed]
