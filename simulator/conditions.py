@@ -115,7 +115,7 @@ def _link(scenario: Scenario, antenna: Beams, sites: Sites) -> Link:
         "numbers in a plan (slots x beams x (beams + group size))",
         "lower link.slots or link.group_size",
     )
-    return Link(colour=antenna.colours(scenario.beams.colours), **settings)
+    return Link(colour=antenna.colours(scenario.beams.colours).tolist(), **settings)
 
 
 def _traffic_factor(current: Scenario, initial: Scenario, sites: Sites) -> NDArray[np.float64] | None:

@@ -1,6 +1,6 @@
 """The gateway: a SimPy process that runs one period on each tick of the clock."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from time import perf_counter
 from typing import Any
 
@@ -47,12 +47,12 @@ class Gateway:
         )
         self._adopt(self._timeline[0])
 
-    def run_periods(self, env: simpy.Environment) -> Iterator[simpy.Event]:
+    def run_periods(self, env: simpy.Environment) -> Generator[simpy.Event, None, None]:
         for period in range(int(env.now), self._scenario.periods):
             self._run_period(period)
             yield env.timeout(1)
 
-    def run_events(self, env: simpy.Environment) -> Iterator[simpy.Event]:
+    def run_events(self, env: simpy.Environment) -> Generator[simpy.Event, None, None]:
         """Each change lands half a tick before the first period that it affects."""
         for period, conditions in self._timeline.items():
             if period > env.now:

@@ -3,7 +3,7 @@
 import errno
 import logging
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -185,7 +185,7 @@ class _Run:
         signals: HeldSignals,
         progress: Progress | None,
         save: Callable[[], None] | None,
-    ) -> Iterator[simpy.Event]:
+    ) -> Generator[simpy.Event, None, None]:
         """Reports progress and takes checkpoints, just after a period and before the next one's events."""
         total, stride = self._setup.scenario.periods, 1
         watched_s = saved_s = perf_counter()

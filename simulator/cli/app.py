@@ -1,8 +1,10 @@
 """Gathers the commands, and turns what stops one into a message and an exit code."""
 
+import io
 import os
 import pkgutil
 import signal
+import sys
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
@@ -32,6 +34,12 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Arrow's own allocator keeps what it frees, so the memory of a run would creep up for its first minutes.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # A site's name may not fit the terminal's encoding.
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         with showing_notices():

@@ -171,7 +171,7 @@ class Event(Section):
         """TOML reads an unquoted `scheduler.name` as a table in a table."""
         if not changes:
             raise ValueError('must change a key, as in { "scheduler.name" = "oma" }')
-        dotted = {}
+        dotted: dict[str, Any] = {}
         for key, value in changes.items():
             if isinstance(value, dict) and "." not in key:
                 dotted |= {f"{key}.{inner}": inner_value for inner, inner_value in value.items()}

@@ -68,11 +68,15 @@ def _decode(content: bytes) -> str:
             return content.decode(encoding, errors="replace")
     if b"\0" in content[:2]:
         return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", errors="replace")
+    return "".join(map(_decode_line, content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
     try:
-        return content.decode("utf-8-sig")
+        return line.decode()
     except UnicodeDecodeError:
         # Keys and choices are ASCII: a wrong guess spoils only a comment, or a name that is then not found.
-        return content.decode("cp1252", errors="replace")
+        return line.decode("cp1252", errors="replace")
 
 
 def _escape_backslashes(match: re.Match[str]) -> str:

@@ -39,4 +39,10 @@ def write_table(path: Path, table: pa.Table) -> None:
     # Dictionaries only slow down columns of measurements; readers skip parts by the two columns' statistics.
     repetitive = [field.name for field in table.schema if field.type != pa.float64()]
     with replacing(path) as file:
-        pq.write_table(table, file, use_dictionary=repetitive, write_statistics=["time", "terminal"])
+        pq.write_table(
+            table,
+            file,
+            use_dictionary=repetitive,
+            write_statistics=["time", "terminal"],
+            memory_pool=pa.system_memory_pool(),  # Arrow's own pool holds on to tens of megabytes.
+        )

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 
 from fairbeam.simulator.storage.files import write_table
 
-PART_ROWS = 2**17
+PART_ROWS = 2**16
 _MOST_PIECES = 100  # A slow run adds a few rows at each save, and every piece has its overhead.
 _PART_OR_DRAFT = re.compile(r"\.?part-(\d{5})\.parquet(\.draft)?")
 

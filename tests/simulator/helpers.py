@@ -1,10 +1,13 @@
 """A small scenario, and what the simulator's tests do with its results."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from fairbeam.schedulers import create
 from fairbeam.simulator import Scenario
 
+DOCS = Path(__file__).parents[2] / "docs"
 TABLES = ("periods", "beams", "terminals", "sites", "totals")
 TIMINGS = ("wall_s", "schedule_s")
 
@@ -41,6 +44,16 @@ def snapshot(folder):
     return {
         path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("*") if path.is_file()
     }
+
+
+def rows(page, heading):
+    """The cells of each table row under a second-level heading."""
+    text = (DOCS / page).read_text("utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    return [
+        [cell.strip() for cell in line.split("|")[1:-1]]
+        for line in text.splitlines()
+        if line.startswith("| ")
+    ]
 
 
 class Spy:

@@ -19,7 +19,8 @@ SET_SMALL = [f"--set={key}={value}" for key, value in SMALL.items()]
 def test_help_imports_nothing_heavy():
     script = (
         "import sys\nfrom fairbeam.simulator.cli import main\n"
-        "try: main(['--help'])\nfinally: print('heavy:', {'numpy', 'pandas', 'numba', 'pyarrow'} & set(sys.modules))"
+        "try: main(['--help'])\n"
+        "finally: print('heavy:', {'numpy', 'pandas', 'numba', 'pyarrow'} & set(sys.modules))"
     )
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "weather" in output and "heavy: set()" in output
@@ -48,6 +49,7 @@ def test_run_writes_the_results_and_sums_them_up(cli):
         (["--set", "beams.centre=[80, 9]"], "elevation"),
         (["--set", "output.transmissions=2d,3d"], "inside the run"),
         (["absent.toml"], "absent.toml"),
+        (["--duration", "50y"], "name a folder with room for them with --out"),
         (["--resume"], "needs --out"),
         (["--out", "empty.csv"], "is a file"),
         (["--out", "out", "--resume", "--force"], "only one"),
@@ -104,6 +106,14 @@ def test_schedulers_are_listed_with_their_options(cli):
     listing = cli("schedulers").out
     assert {"jopd", "jopdt", "oma"} <= {line.split(" ")[0] for line in listing.splitlines()}
     assert "grouping=maxcc" in listing
+
+
+def test_a_check_that_fails_exits_1_and_says_how_to_repeat_it(cli):
+    assert cli("schedulers", "--check", "oma").code == 0
+    Path("mine.py").write_text("class Mine:\n    def schedule(self, problem):\n        pass\n")
+    done = cli("schedulers", "--check", "mine.py:Mine")
+    assert done.code == 1
+    assert "FAILED" in done.out and "must return a Plan" in done.out and "To repeat it" in done.out
 
 
 @pytest.mark.parametrize("name", ["fades.csv", "fades.parquet"])

@@ -11,7 +11,13 @@ from fairbeam.channels import BesselBeams
 from fairbeam.simulator import Scenario, simulate
 from tests.simulator.helpers import Spy, by_terminal, small
 
-SITES = "name,lat,lon\nBern,46.95,7.45\nSydney,-33.9,151.2\nFrankfurt,50.11,8.68\nMainz,50.0,8.27\nChur,46.85,9.53\n"
+SITES = """name,lat,lon
+Bern,46.95,7.45
+Sydney,-33.9,151.2
+Frankfurt,50.11,8.68
+Mainz,50.0,8.27
+Chur,46.85,9.53
+"""
 
 
 def write(folder, name, text, encoding="utf-8"):

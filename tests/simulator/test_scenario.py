@@ -62,6 +62,7 @@ def test_a_written_duration_reads_back_exactly(duration):
         codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
         TEXT.encode("utf-16-le"),
         TEXT.encode("cp1252"),
+        TEXT.encode() + "# 5 °C".encode("cp1252"),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
         TEXT.replace('"1h30min"', "“90 minutes”").encode(),

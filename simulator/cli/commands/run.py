@@ -1,9 +1,15 @@
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fairbeam.simulator.cli import options
 from fairbeam.simulator.cli.console import print_rows, progress_bar
+
+if TYPE_CHECKING:
+    from fairbeam.simulator import Scenario
+
+_MOST_GB_UNASKED = 5
+_ROW_BYTES = 120
 
 
 def command(
@@ -24,6 +30,8 @@ def command(
         scenario_file, settings, scheduler=scheduler, duration=duration, seed=seed
     )
     folder = options.output_folder(out, "run", resume=resume)
+    if out is None:
+        _require_modest_size(scenario)
 
     from fairbeam.simulator import SchedulerError, simulate
     from fairbeam.simulator.headline import headline
@@ -40,3 +48,16 @@ def command(
             error.add_note(f"The periods before it are in {folder}.")
         raise
     print_rows(headline(results.summary, folder))
+
+
+def _require_modest_size(scenario: "Scenario") -> None:
+    """A slip in the duration should not fill the disk with a folder that nobody asked for."""
+    beams, interval = scenario.beams.count, scenario.output.terminal_interval
+    rows = scenario.periods * (1 + beams)
+    if interval:
+        rows += scenario.duration // interval * beams * scenario.terminals.per_beam
+    if (size_gb := rows * _ROW_BYTES / 1e9) > _MOST_GB_UNASKED:
+        raise ValueError(
+            f"the results would hold about {rows:,} rows ({size_gb:,.0f} GB); name a folder with room "
+            "for them with --out, or shorten duration, or lengthen period or output.terminal_interval"
+        )

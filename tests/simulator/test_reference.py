@@ -1,0 +1,47 @@
+"""Holds the manual's tables of keys, columns and limits to the code."""
+
+import re
+import tomllib
+from functools import reduce
+
+import pytest
+
+from fairbeam.simulator import Scenario, limits, simulate
+from fairbeam.simulator.scenario.mistakes import known_keys
+from fairbeam.simulator.tables import SCHEMAS
+from tests.simulator.helpers import rows, small
+
+
+def named(page, heading):
+    return [name for row in rows(page, heading) for name in re.findall("`(.+?)`", row[0])]
+
+
+def test_every_key_is_documented_once():
+    keys = [key for key in known_keys(Scenario) if not key.startswith(("events.", "weather.storms."))]
+    tables = {key.split(".")[0] for key in keys if "." in key}
+    assert sorted(named("scenario.md", "Keys")) == sorted(set(keys) - tables)
+
+
+def test_the_documented_defaults_are_the_real_ones():
+    for keys, default, _ in rows("scenario.md", "Keys"):
+        for key in re.findall("`(.+?)`", keys):
+            if default:
+                value = tomllib.loads(f"value = {default.strip('`')}")["value"]
+                assert Scenario().with_overrides({key: value}) == Scenario(), key
+            else:
+                assert reduce(getattr, key.split("."), Scenario()) is None, key
+
+
+@pytest.mark.parametrize("table", SCHEMAS)
+def test_every_column_is_documented(table):
+    shared = [] if table in ("sites", "transmissions") else named("output.md", "Rates and bits")
+    assert sorted(named("output.md", table) + shared) == sorted(SCHEMAS[table].names)
+
+
+def test_every_figure_of_the_summary_is_documented():
+    assert sorted(named("output.md", "summary.json")) == sorted(simulate(small(duration="10s")).summary)
+
+
+def test_the_documented_limits_are_the_real_ones():
+    real = [value for name, value in vars(limits).items() if name.startswith("MAX_")]
+    assert [int(most.replace(",", "")) for _, most in rows("long-runs.md", "Limits")[1:]] == real
