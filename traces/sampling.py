@@ -1,6 +1,7 @@
 """From the rows of each series to one frame: order, repeated times, holes, volumes and counters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -29,9 +30,11 @@ class Clock:
     usual_us: NDArray[np.float64]
     even: NDArray[np.bool_]
 
+    @cached_property
     def missed(self) -> NDArray[np.bool_]:
-        return self.outage() | (self.even & (self.steps_us >= MISSED_STEPS * self.usual_us))
+        return self.outage | (self.even & (self.steps_us >= MISSED_STEPS * self.usual_us))
 
+    @cached_property
     def outage(self) -> NDArray[np.bool_]:
         return self.steps_us > np.where(self.even, OUTAGE_STEPS, OUTAGE_STEPS**2) * self.usual_us
 
@@ -67,7 +70,7 @@ def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64], origin: O
         usual = pd.Series(steps).rolling(**window).quantile(0.5, interpolation="lower").to_numpy()
         even = pd.Series(np.abs(steps - usual) <= 0.1 * usual).rolling(**window).mean().to_numpy() > 0.7
     clock = Clock(stamps_us, rows, starts, steps, usual, even)
-    last = np.where(clock.missed(), usual, steps)[-1] if len(steps) else 1
+    last = np.where(clock.missed, usual, steps)[-1] if len(steps) else 1
     return Clock(
         stamps_us, rows, starts, np.append(steps, last), np.append(usual, last), np.append(even, True)
     )
@@ -84,8 +87,8 @@ def _merged(clock: Clock, values: NDArray[np.float64], *, add: bool = False) -> 
 
 def levels(clock: Clock, values: NDArray[np.float64]) -> Samples:
     """Rates or fades: each holds until the next, except across an outage."""
-    lasts_us = np.where(clock.missed(), clock.usual_us, clock.steps_us)
-    return Samples(clock.times_us, _merged(clock, values), lasts_us, clock.outage())
+    lasts_us = np.where(clock.missed, clock.usual_us, clock.steps_us)
+    return Samples(clock.times_us, _merged(clock, values), lasts_us, clock.outage)
 
 
 def rates_from_volumes(clock: Clock, bits: NDArray[np.float64]) -> Samples:
@@ -95,7 +98,7 @@ def rates_from_volumes(clock: Clock, bits: NDArray[np.float64]) -> Samples:
         # Where most times repeat with new values, the stamps are coarser than the intervals.
         ordered = bits[clock.rows]
         add = (np.fmax.reduceat(ordered, clock.starts) > np.fmin.reduceat(ordered, clock.starts)).mean() > 0.5
-    holes = clock.missed()
+    holes = clock.missed
     lasts_us = np.where(holes, clock.usual_us, clock.steps_us)
     return Samples(clock.times_us, _merged(clock, bits, add=add) / (lasts_us / SECOND_US), lasts_us, holes)
 

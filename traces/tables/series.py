@@ -149,10 +149,10 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     texts = [at for at in candidates if usual[at] == Kind.TEXT]
     if not values or not (texts or len(values) > 1):
         return []
-    key = pd.factorize(times.stamps_us)[0]
+    steps = np.diff(times.stamps_us)
+    key = np.arange(len(table)) if (steps > 0).all() else pd.factorize(times.stamps_us)[0]
     mostly_repeats = key.max() + 1 < 0.7 * len(key)
     numbers = [at for at in values if is_named(at) or (at == values[0] and mostly_repeats)]
-    steps = np.diff(times.stamps_us)
     labels: list[int] = []
     constant: list[int] = []
     for at in sorted(texts + numbers[: len(values) - 1], key=lambda at: not is_named(at)):
