@@ -15,6 +15,8 @@ VARIANTS = [(name, {}) for name in available()] + [
     ("jopd", {"grouping": "random", "admission": "random"}),
     ("oma", {"power": "equal"}),
     ("oma", {"share": "time"}),
+    ("joint", {"slot_share": "optimal", "precoder": "group", "effort": 0.2}),
+    ("joint", {"beam_power": "period", "effort": 0.2}),
 ]
 
 
