@@ -1,7 +1,7 @@
 """The paper's claims, each beside our figure and a verdict."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,27 +25,27 @@ JOPD_OVER_OMA = {1: 24.0, 2: 20.0, 4: 17.5}  # the paper's gains in per cent, by
 _JOPDT_OVER_JOPD = {1: 16.2, 2: 98.2, 4: 12.7}
 _ROUNDING = 1e-4  # a smaller effect is the solvers' tolerance
 _CLOSE = 0.2  # of the paper's figure
-_CLOSE_TO_ONE = 0.01  # for figures that lie just under 1, where a fifth would admit anything
+_CLOSE_FRACTION = 0.01  # a fifth would admit any fairness at all
 
 
 class Claim(NamedTuple):
-    """An effect is worded so that the paper has it above zero. A level has no direction to agree with."""
+    """An effect is worded so that the paper has it above zero. A bound is a most; a fraction lies near 1."""
 
     text: str
     ours: Floats
     paper: float | None = None
-    is_effect: bool = True
-    tolerance: float | None = None
+    kind: Literal["effect", "bound", "fraction"] = "effect"
 
 
 def verdict(claim: Claim) -> str:
-    ours, low, _ = interval(claim.ours)
-    close = claim.paper is None or abs(ours - claim.paper) <= (claim.tolerance or _CLOSE * claim.paper)
-    if not claim.is_effect:
-        return "reproduced" if close else "not reproduced"
+    ours, low, high = interval(claim.ours)
+    paper = ours if claim.paper is None else claim.paper
+    if claim.kind != "effect":
+        holds = high <= paper if claim.kind == "bound" else abs(ours - paper) <= _CLOSE_FRACTION
+        return "reproduced" if holds else "not reproduced"
     if not low > _ROUNDING:
         return "not reproduced"
-    return "reproduced" if close else "same direction"
+    return "reproduced" if abs(ours - paper) <= _CLOSE * paper else "same direction"
 
 
 def claims_table(sample: Sample) -> pd.DataFrame:
@@ -68,9 +68,9 @@ def _headlines(sample: Sample) -> Iterator[Claim]:
     every_pattern = np.mean([gain(JOPDT, OMA, colours=colours) for colours in COLOURS], axis=0)
     yield Claim("Abstract: JOPDT over OMA, mean of 1, 2 and 4 colours (%)", every_pattern, 40.2)
     text = "Fig. 3: JOPD's iterations until the beams' OCTRs agree to 1 %"
-    yield Claim(text, sample.mean("iterations"), PAPER_ITERATIONS, is_effect=False)
+    yield Claim(text, sample.mean("iterations"), PAPER_ITERATIONS, "bound")
     text = f"Fig. 3: the part of its optimum that JOPD reaches in {PAPER_ITERATIONS} iterations"
-    yield Claim(text, sample.mean("reached"), 1, is_effect=False, tolerance=_CLOSE_TO_ONE)
+    yield Claim(text, sample.mean("reached"), 1, "fraction")
     text = "Fig. 3: the worst beam has more power than the best after one iteration (W)"
     yield Claim(text, sample.mean("power moved"))
     for colours, paper in JOPD_OVER_OMA.items():
@@ -131,7 +131,7 @@ def _groupings_and_metrics(sample: Sample) -> Iterator[Claim]:
         yield Claim(f"Fig. 7: least squares' worst {gap} over max-min's (%)", more, 19.54)
     for scheme, name, paper in ((JOPD, "max-min", 0.99), (LEAST_SQUARES, "least squares", 0.98)):
         jain = sample.mean((scheme, "Jain"))
-        yield Claim(f"Fig. 7: Jain's index of {name}", jain, paper, is_effect=False, tolerance=_CLOSE_TO_ONE)
+        yield Claim(f"Fig. 7: Jain's index of {name}", jain, paper, "fraction")
 
 
 def _practical_factors(sample: Sample) -> Iterator[Claim]:
@@ -167,11 +167,9 @@ def _next_questions(sample: Sample) -> Iterator[Claim]:
     yield Claim("Extra: JOPD over OMA when true feed powers are limited (%)", lead)
     for key, what in (("feed drive", "a feed"), ("payload drive", "the payload")):
         often = 100 * np.mean(sample.values(key) > 1 + 1e-6, axis=1)
-        yield Claim(f"Extra: instances in which JOPD overdrives {what} (%)", often, 0, is_effect=False)
+        yield Claim(f"Extra: instances in which JOPD overdrives {what} (%)", often, 0, "bound")
     excess = 100 * np.maximum(sample.values("feed drive") - 1 - 1e-6, 0)
     typical = excess.sum(axis=1) / np.maximum(np.count_nonzero(excess, axis=1), 1)
-    yield Claim(
-        "Extra: mean overdrive of the hottest feed, where there is any (%)", typical, 0, is_effect=False
-    )
+    yield Claim("Extra: mean overdrive of the hottest feed, where there is any (%)", typical, 0, "bound")
     rare = np.percentile(excess, 99, axis=1)
-    yield Claim("Extra: overdrive of a feed that 1 instance in 100 exceeds (%)", rare, 0, is_effect=False)
+    yield Claim("Extra: overdrive of a feed that 1 instance in 100 exceeds (%)", rare, 0, "bound")

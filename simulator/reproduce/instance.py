@@ -43,7 +43,7 @@ _SCHEDULERS: dict[str, tuple[str, dict[str, Any]]] = {
     EQUAL_OMA: ("oma", {"power": "equal"}),
     FLAT_OMA: ("oma", {"power": "equal"}),
     TIME_OMA: ("oma", {"share": "time"}),
-    LEAST_SQUARES: ("fairbeam.schedulers.least_squares:LeastSquares", {}),
+    LEAST_SQUARES: ("least-squares", {}),
 }
 
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +58,12 @@ def test_claims_have_intervals_and_verdicts(folder):
     assert gain == pytest.approx(100 * (curves[JOPD] / curves[OMA] - 1).mean(), rel=1e-3)
 
 
+def test_the_manual_lists_every_claim_and_reading(folder):
+    page = (Path(__file__).parents[2] / "docs" / "paper.md").read_text(encoding="utf-8")
+    rows = [*pd.read_csv(folder / "claims.csv").claim, *pd.read_csv(folder / "readings.csv").reading]
+    assert [row for row in rows if f"| {row} |" not in page] == []
+
+
 def test_orderings_that_hold_with_room_to_spare(folder):
     one, two, four = (octr(folder, "fig4", panel) for panel in ("1 colour", "2 colours", "4 colours"))
     assert (one[JOPD] > 1.1 * one[OMA]).all() and (two[JOPDT] > 1.2 * two[JOPD]).all()
@@ -109,8 +117,10 @@ def test_intervals_match_the_normal_theory_and_keep_pairs_together():
         ((3, 1, 5), {}, "reproduced"),
         ((1e-9, 1e-9, 1e-9), {}, "not reproduced"),
         ((-3, -5, -1), {}, "not reproduced"),
-        ((0.92, 0.91, 0.93), {"paper": 0.99, "is_effect": False, "tolerance": 0.01}, "not reproduced"),
-        ((0, 0, 0), {"paper": 0, "is_effect": False}, "reproduced"),
+        ((0.92, 0.91, 0.93), {"paper": 0.99, "kind": "fraction"}, "not reproduced"),
+        ((0.983, 0.98, 0.99), {"paper": 0.98, "kind": "fraction"}, "reproduced"),
+        ((0, 0, 0), {"paper": 0, "kind": "bound"}, "reproduced"),
+        ((14, 12, 16), {"paper": 15, "kind": "bound"}, "not reproduced"),
     ],
 )
 def test_the_rule_of_the_verdict(ours, paper, expected):
