@@ -31,5 +31,5 @@ def contiguous(values: Any, dtype: np.dtype[Any], name: str) -> NDArray[Any]:
 def read_only(values: Any, dtype: np.dtype[Any], name: str) -> NDArray[Any]:
     """A view that cannot be written through. The caller's own array stays writable."""
     view = contiguous(values, dtype, name).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view

@@ -172,7 +172,7 @@ def assign_slots(rules: Rules, hardship: Floats, load: Floats, seats: Integers) 
         for slot in range(slots):
             size = _seat_group(hardship, load, seats, slot, group)
             if size:
-                octr = min(octr, group_octr(rules, np.int64(NOMA), group, size, 1.0))
+                octr = min(octr, group_octr(rules, int(NOMA), group, size, 1.0))
         for member in range(members):
             sinr[member] = rules.margin * math.expm1(octr * load[member])
         # Swaps also ease the slots that are not the bottleneck, which picks among equal optima.

@@ -19,9 +19,9 @@ from fairbeam.schedulers.slot_power import slot_powers
 from fairbeam.schedulers.staircase import staircase_powers
 from fairbeam.schedulers.weighted_power import spread_power
 
-_RESCUE_NATS = 0.5  # what saving a queue from a loss is worth, in nat/s/Hz over one slot
-_CODING_GAP = 1.3  # of good MODCODs from Shannon's bound, as a ratio of SINRs
-_REACH = 1.2  # MODCOD rates are asked for a little high, so that spare power buys the next step
+_RESCUE_NATS = 3.5  # the least that saving a queue from a loss is worth, in nat/s/Hz over one slot
+_CODING_GAP = 1.5  # of good MODCODs from Shannon's bound, as a ratio of SINRs
+_REACH = 1.4  # MODCOD rates are asked for a little high, so that spare power buys the next step
 
 
 class Drain:
@@ -84,7 +84,7 @@ def _power(
     channel, members = problem.channel, groups[groups >= 0]
     reach = _REACH if len(steps) else 1.0
     target_bps[members] = np.minimum(reach * target_bps[members], queued[members].sum(axis=1))
-    target_bps.setflags(False)  # The form in which the kernels take demands.
+    target_bps.setflags(write=False)  # The form in which the kernels take demands.
     if len(steps):
         coupling = couple(rules, colour, channel, target_bps, groups, precoder, share)
         power_w, _ = staircase_powers(rules, NOMA, steps, coupling, groups)

@@ -9,6 +9,7 @@ from fairbeam.schedulers.arrays import Floats
 from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 
+# A kernel passes these on as `int(NOMA)`: numba would compile its callee again for a bare constant.
 NOMA, FDMA, TDMA, EQUAL_FDMA = range(4)
 ACCESS = {"noma": NOMA, "fdma": FDMA, "tdma": TDMA}
 

@@ -54,13 +54,13 @@ def fit_to_groups(
     best = 0.0
     for iteration in range(iterations + 1):
         coupling = couple(rules, colour, channel, demand_bps, groups, trial, share)
-        group_w = balance(rules, np.int64(NOMA), coupling, beam_w)
+        group_w = balance(rules, int(NOMA), coupling, beam_w)
         octr = np.inf
         for beam in range(beams):
             size = coupling.size[0, beam]
             if size and octr == np.inf:  # All beams have the same OCTR.
                 gather_group(coupling.cross, coupling.load, 0, beam, size, group_w, group)
-                octr = group_octr(rules, np.int64(NOMA), group, size, group_w[0, beam])
+                octr = group_octr(rules, int(NOMA), group, size, group_w[0, beam])
         if octr > best:
             best = octr
             for feed in range(beams):

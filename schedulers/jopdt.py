@@ -68,7 +68,7 @@ class Jopdt(GroupingScheduler):
         rules, _, steps, _, _ = problem._terms
         admitted_bps = np.zeros(len(problem.beam))
         admitted_bps[groups[groups >= 0]] = 1.0
-        admitted_bps.setflags(False)
+        admitted_bps.setflags(write=False)
         order = -np.arange(len(admitted_bps), dtype=float)
         return form_groups(
             rules, steps, problem.channel, problem.beam, admitted_bps, order, self._grouping, order
@@ -95,12 +95,12 @@ def reassign(
     precoder: Complexes,
     share: Floats,
 ) -> bool:
-    """Lines 3 to 12: alternate the best beam powers and the best slots, in place. Returns whether any moved."""
+    """Lines 3 to 12: alternate the best beam powers and the best slots, in place. True if any moved."""
     beams = groups.shape[1]
     beam_w, moved = np.ones(beams), False
     for _ in range(_MOST_REASSIGNMENTS):
         coupling = couple(rules, colour, channel, demand_bps, groups, precoder, share)
-        group_w = balance(rules, np.int64(NOMA), coupling, beam_w)
+        group_w = balance(rules, int(NOMA), coupling, beam_w)
         settled = True
         for beam in range(beams):
             if _reseat_beam(rules, colour, channel, demand_bps, groups, precoder, group_w, beam):

@@ -17,8 +17,8 @@ _BASE_WORTH = 0.8  # of any bit; the oldest are worth 1 more
 def value_queues(problem: Problem, rescue_bps: float) -> tuple[Floats, Floats]:
     """`queued` and `worth`. Without ages, all bits are alike.
 
-    Clearing a queue whose oldest bits are about to expire is worth `rescue_bps` more, however small it
-    is. Without that, a terminal with little traffic would never be worth a place.
+    Clearing a queue whose oldest bits are about to expire counts as if it held at least `rescue_bps`.
+    Without that, a terminal with little traffic would never be worth a place.
     """
     if problem.queue_bits is None:
         return problem.demand_bps[:, None].copy(), np.ones((len(problem.beam), 1))
@@ -39,7 +39,7 @@ def _by_age(queue_bits: Floats, demand_bps: Floats, rescue_bps: float) -> tuple[
         if not total > 0:
             queued[terminal, bands - 1] = total = 1.0
         expiring = queued[terminal, 0] > 0 and demand_bps[terminal] > 0
-        bonus = rescue_bps / demand_bps[terminal] if expiring else 0.0
+        bonus = max(rescue_bps / demand_bps[terminal] - 1, 0.0) if expiring else 0.0
         for band in range(bands):
             # The demand rules: it is zero for a terminal that cannot be served, whatever its queue.
             queued[terminal, band] *= demand_bps[terminal] / total
@@ -88,7 +88,7 @@ def best_shares(queued: Floats, worth: Floats, groups: Integers, on_air_bps: Flo
     served_bps, share, gain = np.zeros(len(queued)), np.zeros(slots), np.full(slots, np.inf)
     given, fresh = 0, -1
     while given < pieces:
-        slot = np.argmax(gain)
+        slot = int(np.argmax(gain))
         if not gain[slot] > 0:
             break
         # Gains only fall, so one that is still the best when brought up to date is the best.

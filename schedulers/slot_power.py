@@ -38,8 +38,8 @@ def slot_powers(
     for slot in range(slots):
         one = slice(slot, slot + 1)
         coupling = couple(rules, colour, channel, demand_bps, groups[one], precoder[one], share[one])
-        group_w = balance(rules, np.int64(NOMA), coupling, np.ones(beams))
-        found_w, octr[slot] = terminal_powers(rules, np.int64(NOMA), coupling, group_w)
+        group_w = balance(rules, int(NOMA), coupling, np.ones(beams))
+        found_w, octr[slot] = terminal_powers(rules, int(NOMA), coupling, group_w)
         for beam in range(beams):
             for place in range(places):
                 power_w[slot, beam, place] = found_w[0, beam, place]

@@ -1,4 +1,4 @@
-"""The model and Algorithm 1 in plain NumPy and SciPy: the kernels' reference, and the benchmark's baseline."""
+"""The model and Algorithm 1 in plain NumPy and SciPy: the kernels' reference and the benchmark's baseline."""
 
 import csv
 from importlib.resources import files

@@ -38,7 +38,7 @@ def losses(name, arrivals_bps, periods=150, wait=20, **link):
 
 @pytest.mark.parametrize(
     ("mean_bps", "link"),
-    [(50e6, {}), (30e6, {"rate": "dvb-s2x"}), (30e6, {"colour": [0, 1, 0, 1], "precoder": "none"})],
+    [(50e6, {}), (36e6, {"rate": "dvb-s2x"}), (22e6, {"colour": [0, 1, 0, 1], "precoder": "none"})],
     ids=str,
 )
 def test_carries_a_load_that_jopd_cannot(mean_bps, link):
@@ -61,11 +61,13 @@ def test_one_busy_terminal_gets_the_whole_period():
 
 def test_age_bands_and_taking_from_them():
     problem = hard_problem("ordinary")
-    queued, worth = value_queues(problem, 1e6)
+    queued, worth = value_queues(problem, 1e8)
     np.testing.assert_allclose(queued, problem.queue_bits[::-1].T / problem.period_s)
     assert (np.diff(worth) < 0).all()
     bonus = (worth - worth.min(axis=0))[:, 0] * problem.demand_bps
-    np.testing.assert_allclose(bonus, 1e6 * (problem.queue_bits[-1] > 0), atol=1e-3)
+    np.testing.assert_allclose(
+        bonus, np.maximum(1e8 - problem.demand_bps, 0) * (problem.queue_bits[-1] > 0), atol=1
+    )
     expected = np.clip(np.cumsum(queued[5]) - 2e7, 0, queued[5])
     take(queued, np.array([[5, -1]]), np.array([[2e7, 9e9]]))
     np.testing.assert_allclose(queued[5], expected, atol=1e-6)
@@ -127,7 +129,7 @@ def test_beam_powers_against_a_general_optimiser():
 @pytest.mark.parametrize("sic_error", [0, 0.01])
 def test_partners_add_value_at_the_same_power(sic_error):
     problem, queued, worth = backlogged(sic_error=sic_error)
-    groups, precoder, gains = one_slot(problem)
+    groups, precoder, _ = one_slot(problem)
     queued[groups[0, :, 0]] = 2e7
     group_w, rate_bps = np.full((1, 4), 60.0), np.zeros(40)
     rules, colour = problem._terms[:2]
