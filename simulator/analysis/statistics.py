@@ -66,6 +66,16 @@ def mean_with_interval(values: Iterable[float]) -> tuple[float, float, float]:
     return mean, mean - half_width, mean + half_width
 
 
+def ratio_with_interval(above: Iterable[float], below: Iterable[float]) -> tuple[float, float, float]:
+    """The ratio of two paired samples' means. The interval is to first order, by the delta method."""
+    top, bottom = np.array(above, dtype=float), np.array(below, dtype=float)
+    if len(top) != len(bottom) or not bottom.any():
+        return np.nan, np.nan, np.nan
+    ratio = float(top.mean() / bottom.mean())
+    _, low, high = mean_with_interval(ratio + (top - ratio * bottom) / bottom.mean())
+    return ratio, low, high
+
+
 def varied_keys(runs: pd.DataFrame) -> list[str]:
     """The columns that are named after scenario keys."""
     return [

@@ -36,7 +36,7 @@ def min_octr(world: World) -> Plot:
 
 def availability(world: World) -> Plot:
     figures = {}
-    for label, column in (("No traffic dropped", "availability"), ("Whole queue sent", "cleared_fraction")):
+    for label, column in (("In time", "availability"), ("At once", "cleared_fraction")):
         traces = []
         for name, frame in world.terminals.items():
             ranked = frame.sort_values(column, kind="stable")
@@ -51,7 +51,9 @@ def availability(world: World) -> Plot:
         if all((frame[column] == 1).all() for frame in world.terminals.values()):
             layout["yaxis"]["range"] = [0, 102]
         figures[label] = {"data": traces, "layout": layout}
-    caption = "The share of periods in which a terminal's demand was met: in time, or else at once."
+    caption = (
+        "The share of periods in which demand was met: in time (nothing dropped), or at once (queue emptied)."
+    )
     return Plot("Availability by terminal", figures, caption)
 
 

@@ -27,12 +27,12 @@ def report_with_answer(folder: Path, out: str | Path | None, *, force: bool) -> 
     if path.is_dir():
         raise ValueError(f"{path} is a folder; name a file, such as {path / REPORT}")
     if is_foreign_report(path) and not force:
-        raise ValueError(f"{path} is not a fairbeam report; add --force to replace it, or give another --out")
+        raise ValueError(f"{path} is not a report; add --force to replace it, or choose another --out")
     try:
         content = gather(folder)
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise ValueError(
-            f"{folder} is damaged: its files do not hold what fairbeam writes ({type(error).__name__}: {error})"
+            f"{folder} is damaged: its files are not as fairbeam wrote them ({type(error).__name__}: {error})"
         ) from error
     path.parent.mkdir(parents=True, exist_ok=True)
     write_text(path, _render(content))

@@ -21,7 +21,7 @@ BUILT_IN_COLOURS = {
     "drain": "#D55E00",
     "least-squares": "#56B4E9",
 }
-_OTHER_COLOURS = ("#332288", "#882255", "#999933", "#000000", "#AA4499", "#117733")
+_OTHER_COLOURS = ("#882255", "#999933", "#332288", "#000000", "#AA4499", "#117733")
 MARKERS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star")
 INK, MUTED, GRID = "#1f2933", "#616e7c", "#e9edf1"
 

@@ -1,5 +1,6 @@
 """The one table that answers a study. The commands print it, and the page opens with it."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,6 @@ from fairbeam.simulator.report.wording import (
     Table,
     counted,
     figure,
-    number,
     percent,
     point_text,
     short_names,
@@ -57,15 +57,16 @@ def capacity_table(found: pd.DataFrame, loss: float) -> Table:
     first = next(iter(names))
     ratio = [f"Times {names[first]}"] * (len(names) > 1)
     table = Table([*keys, "Scheduler", "Load (Mbit/s)", *ratio, *map(_heading, _AT_CAPACITY)], len(keys) + 1)
-    first_bps = float("nan")
     for row in found.to_dict("records"):
-        first_bps = row["load_bps"] if row["scheduler"] == first else first_bps
         load = figure("load_bps", row["load_bps"], row["load_high_bps"])
         cells = [
             *(value_text(row[key]) for key in keys),
             names[row["scheduler"]],
             "none" if row["outcome"] == NONE_MEETS else load,
-            *(number(row["load_bps"] / first_bps) for _ in ratio),
+            *(
+                figure("ratio", row["ratio"], math.nan if row["scheduler"] == first else row["ratio_high"])
+                for _ in ratio
+            ),
             *(figure(name, row[name]) for name in _AT_CAPACITY),
         ]
         table.add(cells, row["scheduler"])

@@ -116,7 +116,7 @@ def _stacked(world: World, read: Reader, start: pd.Timestamp, periods: int, numb
         top, suffix = 1 - index / len(panels) - 0.045, str(index + 1) if index else ""
         domain = [max(1 - (index + 1) / len(panels), 0), top]
         axes[f"yaxis{suffix}"] = style.axis(
-            unit, domain=domain, fixedrange=True, rangemode="nonnegative", nticks=4
+            unit, domain=domain, fixedrange=True, rangemode="nonnegative", nticks=5
         )
         axes[f"yaxis{suffix}"] |= {"autorangeoptions": {"include": 0}, "exponentformat": "none"}
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
@@ -131,7 +131,7 @@ def _stacked(world: World, read: Reader, start: pd.Timestamp, periods: int, numb
         ]
     marks, labels = _event_marks(world.first, start, start + periods * timedelta(seconds=period_s))
     layout = style.layout(
-        660,
+        700,
         xaxis=style.axis("Time (UTC)", type="date", anchor=f"y{len(panels)}", showspikes=True)
         | {"spikemode": "across", "spikethickness": 1, "spikecolor": style.MUTED},
         hovermode="x",

@@ -29,6 +29,7 @@ MEASURES = {
     "mean_min_octr": Measure("Mean min OCTR"),
     "mean_delay_s": Measure("Mean delay", "s"),
     "jain": Measure("Jain's index"),
+    "ratio": Measure("Ratio"),
     "load_bps": Measure("Load", "Mbit/s", 1e-6),
 }
 
@@ -63,7 +64,7 @@ def number(value: float | None, digits: int = 3, *, signed: bool = False) -> str
 
 
 def percent(fraction: float | None) -> str:
-    return f"{number(None if fraction is None else 100 * fraction)} %"
+    return f"{number(None if fraction is None else 100 * fraction)} %".replace("<", "under ")
 
 
 def figure(name: str, value: float | None, high: float = math.nan, *, signed: bool = False) -> str:

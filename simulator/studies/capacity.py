@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fairbeam.simulator.analysis.statistics import mean_with_interval
+from fairbeam.simulator.analysis.statistics import mean_with_interval, ratio_with_interval
 from fairbeam.simulator.compiling import announcing_compilation
 from fairbeam.simulator.preparation import Setup
 from fairbeam.simulator.scenario import Scenario
@@ -239,9 +239,13 @@ def _over_seeds(by_seed: pd.DataFrame, seeds: int) -> pd.DataFrame:
         outcome = next((name for name in (FAILED, ALL_MEET, FOUND) if name in outcomes), NONE_MEETS)
         loads = group["load_bps"].fillna(0.0) if outcome == FOUND else group["load_bps"].iloc[:0]
         mean, low, high = mean_with_interval(loads)
+        if group["scheduler"].iloc[0] == by_seed["scheduler"].iloc[0]:
+            baseline = loads
+        ratios = ratio_with_interval(loads, baseline)
         rows.append(
             group.loc[:, :"scheduler"].to_dict("records")[0]
             | {"load_bps": mean, "load_low_bps": max(low, 0.0), "load_high_bps": high}
+            | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
             | {name: group[name].mean() for name in (*AT_CAPACITY, "least_loss")}
             | {"seeds": seeds, "seeds_met": int((group["outcome"] == FOUND).sum()), "outcome": outcome}
         )

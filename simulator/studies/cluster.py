@@ -6,9 +6,11 @@ A worker is sent a job's input files the first time that it asks for them.
 
 import logging
 import shutil
+import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,7 @@ from fairbeam.simulator.storage.files import replacing
 from fairbeam.simulator.storage.folder import SUMMARY, remove_run
 from fairbeam.simulator.studies import cluster_worker as remote
 from fairbeam.simulator.studies.jobs import Figures, Job, failure
-from fairbeam.simulator.studies.pools import Pool
+from fairbeam.simulator.studies.pools import ALWAYS_DIES, Pool
 from fairbeam.simulator.summary import versions
 
 logger = logging.getLogger(__name__)
@@ -38,7 +40,9 @@ class ClusterPool(Pool):
         self._client = _connect(cluster)
         self._study = uuid.uuid4().hex
         self._running: dict[Any, Job] = {}
+        self._one_ended = threading.Event()
         self._suspects: deque[Job] = deque()
+        self._blamed: set[Job] = set()
         self._inputs: dict[Path, str] = {}
         self._noticed: set[str] = set()
         try:
@@ -48,12 +52,10 @@ class ClusterPool(Pool):
             raise
 
     def finished(self) -> Iterator[tuple[Job, Figures]]:
-        from distributed import wait
-
         while self.waiting or self._running or self._suspects:
             self._start_waiting()
-            with suppress(TimeoutError, BaseExceptionGroup, *_cancellations()):
-                wait(list(self._running), timeout=_LOOK_AROUND_S, return_when="FIRST_COMPLETED")
+            self._one_ended.wait(_LOOK_AROUND_S)
+            self._one_ended.clear()
             for future in [future for future in self._running if future.done()]:
                 job = self._running.pop(future)
                 if figures := self._collect(job, future):
@@ -92,7 +94,9 @@ class ClusterPool(Pool):
             for key, path in job.scenario.input_files().items()
         }
         key = f"fairbeam-{uuid.uuid4().hex}"
-        self._running[self._client.submit(remote.run, self._study, job, inputs, key=key)] = job
+        future = self._client.submit(remote.run, self._study, job, inputs, key=key)
+        future.add_done_callback(lambda _: self._one_ended.set())
+        self._running[future] = job
 
     def _collect(self, job: Job, future: Any) -> Figures | None:
         """The job's figures, or None if it has gone back to be tried again."""
@@ -103,11 +107,12 @@ class ClusterPool(Pool):
                 raise _WorkerLost
             reply = future.result(timeout=6 * CONNECT_TIMEOUT_S)
         except KilledWorker:
-            if self._losses[job]:
-                return failure("its worker died every time it was tried; it may crash or run out of memory")
+            if job in self._blamed:
+                return failure(ALWAYS_DIES)
+            self._blamed.add(job)
             self._suspects.append(job)
             return self._give_up_on(job)
-        except (_WorkerLost, TimeoutError, *_cancellations()):
+        except (_WorkerLost, TimeoutError, CancelledError):
             self._threads()
             return self._try_again(job)
         except Exception as error:
@@ -193,13 +198,6 @@ class ClusterPool(Pool):
         if text not in self._noticed:
             self._noticed.add(text)
             logger.warning(text)
-
-
-def _cancellations() -> tuple[type[BaseException], ...]:
-    import asyncio
-    import concurrent.futures
-
-    return asyncio.CancelledError, concurrent.futures.CancelledError
 
 
 def _connect(cluster: Any) -> Any:

@@ -17,6 +17,7 @@ from typing import Any
 from fairbeam.simulator.durations import format_duration
 from fairbeam.simulator.preparation import Setup, prepare
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.toml_files import parse_value
 from fairbeam.simulator.scheduling import NamedScheduler, takes_option
 
 logger = logging.getLogger(__name__)
@@ -110,12 +111,25 @@ def design_study(
 
 
 def as_text(value: Any) -> str:
-    """A value as it would be typed after --set."""
+    """A value as tables, messages and folders' names show it."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     if isinstance(value, bool | list | tuple | dict):
         return json.dumps(value, default=as_text, ensure_ascii=False)
     return "default" if value is None else str(value)
+
+
+def as_typed(value: Any, *, nested: bool = False) -> str:
+    """A value that --vary reads back as it is."""
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join(f"{json.dumps(k)} = {as_typed(v, nested=True)}" for k, v in value.items()) + "}"
+        )
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(as_typed(inner, nested=True) for inner in value) + "]"
+    if isinstance(value, str) and (nested or re.search(r"[,\[\]{}]", value) or parse_value(value) != value):
+        return json.dumps(value, ensure_ascii=False)
+    return repr(value) if isinstance(value, float) else as_text(value)
 
 
 def cell(value: Any, among: list[Any]) -> Any:
@@ -206,4 +220,7 @@ def _seed_list(seeds: Seeds, scenario: Scenario) -> list[int]:
             raise ValueError(f"the number of seeds must be from 1 to {MAX_RUNS:,}, not {seeds}")
         seeds = range(scenario.seed, scenario.seed + int(seeds))
     listed = _distinct("seeds", seeds)  # type: ignore[arg-type]
-    return [scenario.with_overrides({"seed": seed}).seed for seed in listed]
+    for seed in listed:
+        if type(seed) is not int or not 0 <= seed < 2**63:
+            raise ValueError(f"a seed must be a whole number from 0 up, not {seed!r}")
+    return listed

@@ -34,14 +34,14 @@ Description = dict[str, Any]
 
 
 def describe(kind: str, design: "Design", **more: Any) -> Description:
-    from fairbeam.simulator.studies.design import as_text
+    from fairbeam.simulator.studies.design import as_typed
     from fairbeam.simulator.summary import versions
 
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "scenario": design.scenario.to_toml(),
-        "vary": {key: list(map(as_text, values)) for key, values in design.vary.items()},
+        "vary": {key: list(map(as_typed, values)) for key, values in design.vary.items()},
         "schedulers": design.schedulers,
         "seeds": design.seeds,
         "folders": [],

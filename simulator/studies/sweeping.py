@@ -1,6 +1,7 @@
 """Comparisons and sweeps: every case of a design, once for each seed."""
 
 import logging
+import shutil
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -29,6 +30,8 @@ from fairbeam.simulator.studies.runs_table import RunsTable
 logger = logging.getLogger(__name__)
 
 STEPS_IN_A_RUN = 1000
+_BYTES_IN_A_ROW = 50
+_MUCH_DISK_GB = 5.0
 
 Progress = Callable[[int, int], None]
 
@@ -128,7 +131,7 @@ def _plan(
     design: Design, table: RunsTable, folder: Path | None, *, resume: bool, force: bool
 ) -> dict[Job, int]:
     """Check every case and give each run its row. Returns the runs still to do, with their rows' numbers."""
-    jobs = {}
+    jobs, rows = {}, 0
     for case in design.cases:
         setup = case.check(design.seeds[0])
         for seed in design.seeds:
@@ -141,9 +144,21 @@ def _plan(
                     job, figures = _take_up(job, folder / name, setup)
             if figures is None:
                 jobs[job] = len(table.rows)
+                rows += sum(setup.table_rows().values())
             row = design.columns(case, seed) | (figures or failure(None))
             table.rows[len(table.rows)] = row | {"folder": name if folder else None}
+    if folder:
+        _warn_of_much_disk(folder, rows * _BYTES_IN_A_ROW / 1e9)
     return jobs
+
+
+def _warn_of_much_disk(folder: Path, needed_gb: float) -> None:
+    free_gb = shutil.disk_usage(next(filter(Path.exists, (folder, *folder.absolute().parents)))).free / 1e9
+    if needed_gb > min(free_gb, _MUCH_DISK_GB):
+        logger.warning(
+            f"The runs will take about {needed_gb:,.1f} GB, and the disk has {free_gb:,.1f} GB free. "
+            "A longer output.terminal_interval makes them smaller."
+        )
 
 
 def _take_up(job: Job, folder: Path, setup: Setup) -> tuple[Job, Figures | None]:
