@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from fairbeam.simulator.studies.folder import read_runs
 
 MEASURES = ("unmet_fraction", "worst_terminal_loss", "availability", "mean_min_octr", "mean_delay_s", "jain")
 
-Runs = pd.DataFrame | str | Path
+Runs: TypeAlias = pd.DataFrame | str | Path
 
 
 def means(runs: Runs, measures: str | Sequence[str] | None = None) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """The beams and the terminals under them, coloured by lost traffic."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -35,7 +37,7 @@ def loss_maps(world: World) -> list[Plot]:
     edge = np.vstack(outlines) if outlines else np.empty((0, 2))
     beams = {"mode": "lines", "line": {"color": "#9aa5b1", "width": 1}, "hoverinfo": "skip"}
     beams |= {"x": style.packed(_near(edge[:, 1], middle_deg)), "y": style.packed(edge[:, 0])}
-    numbers = {
+    numbers: dict[str, Any] = {
         "mode": "text",
         "text": [f"<b>{beam}</b>" for beam in range(len(centres))],
         "hoverinfo": "skip",

@@ -43,7 +43,7 @@ def loss_against_load(runs: pd.DataFrame, found: pd.DataFrame, loss: float, colo
     floor = loss / 100  # A logarithmic axis has no place for a run that lost nothing.
     figures = {}
     for point, tried in islice(groups(runs[runs["complete"]], keys), MOST_CHOICES):
-        traces = []
+        traces: list[dict[str, Any]] = []
         for (scheduler, seed), rows in groups(tried, ["scheduler", "seed"]):
             rows = rows.sort_values("load_bps")
             traces.append(

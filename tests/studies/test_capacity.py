@@ -67,10 +67,17 @@ def test_a_files_own_rates_are_scaled_together(tmp_path):
     scenario = quick(
         {"traffic.mean_bps": None, "traffic.file": tmp_path / "trace.csv", "traffic.unit": "bit/s"}
     )
-    scenario = scenario.with_overrides({"duration": "2h"})
-    load_bps = capacity(scenario, "jopd", loss=0.05).table["load_bps"][0]
-    results = simulate(scenario.with_overrides({"traffic.scale": load_bps / 2e8}), tables=False)
-    assert results.summary["unmet_fraction"] == pytest.approx(0.05, rel=0.15)
+    table, _, runs = capacity(scenario, "jopd", loss=0.05)
+    np.testing.assert_allclose(runs["load_bps"], 2e8 * runs["setting"])
+    load_bps = table["load_bps"][0]
+    under, over = runs[runs["load_bps"] <= load_bps].iloc[-1], runs[runs["load_bps"] > load_bps].iloc[0]
+    assert under["unmet_fraction"] <= 0.05 < over["unmet_fraction"]
+    assert over["load_bps"] <= 1.02 * under["load_bps"]
+    results = simulate(scenario.with_overrides({"traffic.scale": over["setting"]}), tables=False)
+    assert results.summary["unmet_fraction"] == over["unmet_fraction"]
+    np.testing.assert_allclose(
+        np.unique(results.totals["arrived_bits"].round()) / 600, np.array([1e8, 3e8]) * over["setting"]
+    )
 
 
 def test_the_command_says_when_no_load_meets_the_target(cli):
