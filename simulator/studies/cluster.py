@@ -19,7 +19,7 @@ from fairbeam.simulator.storage.files import replacing
 from fairbeam.simulator.storage.folder import SUMMARY, remove_run
 from fairbeam.simulator.studies import cluster_worker as remote
 from fairbeam.simulator.studies.jobs import Figures, Job, failure
-from fairbeam.simulator.studies.pools import ALWAYS_DIES, Pool
+from fairbeam.simulator.studies.pools import ATTEMPTS, Pool
 from fairbeam.simulator.summary import versions
 
 logger = logging.getLogger(__name__)
@@ -27,6 +27,7 @@ logger = logging.getLogger(__name__)
 PIECE_BYTES = 2**22
 CONNECT_TIMEOUT_S = 10
 _LOOK_AROUND_S = 2.0
+_DASK_LOG = logging.getLogger("distributed.client")
 
 
 class _WorkerLost(Exception):
@@ -38,11 +39,13 @@ class ClusterPool(Pool):
         super().__init__()
         self._owns_client = isinstance(cluster, str)
         self._client = _connect(cluster)
+        if self._owns_client:  # Dask would log the tracebacks of a lost connection, which gets one message.
+            _DASK_LOG.addFilter(_is_not_an_error)
         self._study = uuid.uuid4().hex
         self._running: dict[Any, Job] = {}
         self._one_ended = threading.Event()
         self._suspects: deque[Job] = deque()
-        self._blamed: set[Job] = set()
+        self._supplied: dict[Job, set[str]] = {}  # the workers that asked for a job's inputs
         self._inputs: dict[Path, str] = {}
         self._noticed: set[str] = set()
         try:
@@ -68,24 +71,25 @@ class ClusterPool(Pool):
                 self._client.run(remote.end_study, self._study, on_error="ignore")
         if self._owns_client:
             self._client.close()
+            _DASK_LOG.removeFilter(_is_not_an_error)
 
     def _start_waiting(self) -> None:
         threads = self._threads()
         if not threads:
             self._notice("The cluster has no workers; waiting for one to join.")
-        elif max(threads) > 1:
+        elif max(threads.values()) > 1:
             self._notice("A worker takes one run at a time; start each with --nthreads 1, one for each core.")
         # A queue keeps workers busy while results are fetched, and makes an adaptive cluster grow.
         while self.waiting and len(self._running) < 2 * len(threads) + 2:
             self._submit(self.waiting.popleft())
-        # Dask blames every task that a dead worker held, so one that it gave up on is tried alone.
+        # A worker's death costs every run that it held, so a run's last attempt is made alone.
         if self._suspects and not self._running:
             self._submit(self._suspects.popleft())
 
-    def _threads(self) -> list[int]:
+    def _threads(self) -> dict[str, int]:
         with suppress(OSError, RuntimeError, AttributeError):
             if self._client.status == "running":
-                return list(self._client.nthreads().values())
+                return self._client.nthreads()
         raise ConnectionError("the connection to the cluster was lost; restart it, then go on with --resume")
 
     def _submit(self, job: Job) -> None:
@@ -107,11 +111,8 @@ class ClusterPool(Pool):
                 raise _WorkerLost
             reply = future.result(timeout=6 * CONNECT_TIMEOUT_S)
         except KilledWorker:
-            if job in self._blamed:
-                return failure(ALWAYS_DIES)
-            self._blamed.add(job)
-            self._suspects.append(job)
-            return self._give_up_on(job)
+            self._losses[job] = max(self._losses[job], ATTEMPTS - 2)  # Dask has tried it again already.
+            return self._try_again(job)
         except (_WorkerLost, TimeoutError, CancelledError):
             self._threads()
             return self._try_again(job)
@@ -121,7 +122,12 @@ class ClusterPool(Pool):
             future.release()
         try:
             if reply.figures is None:
+                # Dask hides a death by passing the task on, and would do so for ever for a run that crashes.
+                supplied = self._supplied.setdefault(job, set())
+                if reply.worker in supplied or not supplied <= self._threads().keys():
+                    raise _WorkerLost
                 self._send_inputs(reply.worker, job)
+                supplied.add(reply.worker)
                 self.waiting.appendleft(job)
                 return None
             if job.folder:
@@ -133,9 +139,10 @@ class ClusterPool(Pool):
         return reply.figures
 
     def _try_again(self, job: Job) -> Figures | None:
+        self._supplied.pop(job, None)
         figures = self._give_up_on(job)
         if figures is None:
-            self.waiting.appendleft(job)
+            (self._suspects if self._losses[job] == ATTEMPTS - 1 else self.waiting).appendleft(job)
         return figures
 
     def _send_inputs(self, worker: str, job: Job) -> None:
@@ -198,6 +205,10 @@ class ClusterPool(Pool):
         if text not in self._noticed:
             self._noticed.add(text)
             logger.warning(text)
+
+
+def _is_not_an_error(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.ERROR
 
 
 def _connect(cluster: Any) -> Any:

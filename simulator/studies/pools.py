@@ -21,7 +21,6 @@ logger = logging.getLogger(__name__)
 
 MAX_WORKERS = 1024
 ATTEMPTS = 3
-ALWAYS_DIES = "its worker died every time it was tried; it may crash or run out of memory"
 # The workers fill the cores between them, and a library's own threads would only contend.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
@@ -47,7 +46,7 @@ class Pool:
         """Counts a lost worker against a job: its failure after too many, and None to try it again."""
         self._losses[job] += 1
         if self._losses[job] >= ATTEMPTS:
-            return failure(ALWAYS_DIES)
+            return failure("its worker died every time it was tried; it may crash or run out of memory")
         logger.warning("A worker was lost, so the run of %s starts again.", job.title)
         return None
 

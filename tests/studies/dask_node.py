@@ -14,7 +14,7 @@ LOOPBACK = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_addre
 
 
 async def schedule(address_file):
-    async with Scheduler(**LOOPBACK, allowed_failures=0) as scheduler:
+    async with Scheduler(**LOOPBACK, allowed_failures=1) as scheduler:
         Path("draft").write_text(scheduler.address)
         Path("draft").rename(address_file)
         await scheduler.finished()

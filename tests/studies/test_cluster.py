@@ -38,10 +38,11 @@ def cluster(tmp_path_factory):
         command = [sys.executable, HERE / "dask_node.py", address_file, *arguments]
         processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
 
-    def top_up():
-        for _ in range(3 - sum(process.poll() is None for process in processes)):
+    def has_workers(count):
+        """Starts those that are missing."""
+        for _ in range(count + 1 - sum(process.poll() is None for process in processes)):
             start(home)
-        wait_for(lambda: len(client.nthreads()) == 2)
+        return len(client.nthreads()) == count
 
     try:
         start()
@@ -49,7 +50,12 @@ def cluster(tmp_path_factory):
         with distributed.Client(address_file.read_text(), set_as_default=False) as client:
             plugin = f"{copy(HERE / 'fragile.py', home)}:Fragile"
             yield SimpleNamespace(
-                client=client, root=root, home=home, plugin=plugin, processes=processes, top_up=top_up
+                client=client,
+                root=root,
+                home=home,
+                plugin=plugin,
+                processes=processes,
+                has_workers=has_workers,
             )
     finally:
         for process in processes:
@@ -58,7 +64,7 @@ def cluster(tmp_path_factory):
 
 
 def test_files_and_a_plugin_travel_and_the_results_come_back_the_same(cluster, cli, monkeypatch):
-    cluster.top_up()
+    wait_for(lambda: cluster.has_workers(2))
     monkeypatch.chdir(cluster.home)
     monkeypatch.setattr(cluster_pool, "PIECE_BYTES", 3000)
     write_sites(cluster.home / "sites.csv")
@@ -89,7 +95,7 @@ def test_files_and_a_plugin_travel_and_the_results_come_back_the_same(cluster, c
 
 
 def test_capacity_takes_a_client_and_leaves_it_open(cluster):
-    cluster.top_up()
+    wait_for(lambda: cluster.has_workers(2))
     found = capacity(quick(), "jopd", loss=0.05, seeds=2, cluster=cluster.client)
     pd.testing.assert_frame_equal(
         found.table, capacity(quick(), "jopd", loss=0.05, seeds=2).table, check_exact=True
@@ -98,7 +104,7 @@ def test_capacity_takes_a_client_and_leaves_it_open(cluster):
 
 
 def test_a_worker_killed_in_mid_run_costs_no_result(cluster, tmp_path):
-    cluster.top_up()
+    wait_for(lambda: cluster.has_workers(2))
     marker = tmp_path / "marker"
     scenario = quick({"scheduler.name": cluster.plugin, "scheduler.marker": str(marker)})
     vary = {"scheduler.fault": ["hang", "none"]}
@@ -114,7 +120,7 @@ def test_a_worker_killed_in_mid_run_costs_no_result(cluster, tmp_path):
 
 
 def test_a_worker_lost_while_its_results_are_fetched_costs_none(cluster, monkeypatch):
-    cluster.top_up()
+    wait_for(lambda: cluster.has_workers(2))
     fetch, victims = cluster_pool.ClusterPool._fetch, []
 
     def kill_then_fetch(pool, reply, folder):
@@ -129,6 +135,19 @@ def test_a_worker_lost_while_its_results_are_fetched_costs_none(cluster, monkeyp
     runs = compare(quick(), "oma", seeds=3, cluster=cluster.client, out=cluster.home / "fetched")
     assert victims
     assert_same_figures(runs, compare(quick(), "oma", seeds=3))
+
+
+def test_a_run_that_kills_every_new_worker_fails_in_the_end(cluster):
+    def has_ended():
+        cluster.has_workers(1)
+        return study.done()
+
+    thread = ThreadPoolExecutor(1)
+    vary = {"scheduler.fault": ["crash", "none"]}
+    study = thread.submit(sweep, quick(), vary, cluster.plugin, cluster=cluster.client)
+    wait_for(has_ended)
+    runs = study.result()
+    assert list(runs["complete"]) == [False, True] and "worker died" in runs["error"][0]
 
 
 def test_an_address_where_nothing_answers_is_one_message(cli, tmp_path, monkeypatch):
