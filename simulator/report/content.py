@@ -48,7 +48,9 @@ class Content:
         self.input_hashes = summary["input_hashes"]
 
 
-def gather(folder: Path) -> Content:
+def gather(folder: Results | Path) -> Content:
+    if isinstance(folder, Results):
+        return _of_run(folder)
     description = folders.read_description(folder)
     if description is None:
         return _of_run(load(folder))
@@ -95,7 +97,7 @@ def _of_study(title: str, description: Description) -> Content:
     words = ["fairbeam", description["kind"], "scenario.toml"]
     for key, values in description["vary"].items():
         words += ["--vary", f"{key}={','.join(values)}"]
-    for name in description["schedulers"]:
+    for name in description["scheduler_names"]:
         words += ["--scheduler", name]
     seeds = description["seeds"]
     if seeds == list(range(seeds[0], seeds[0] + len(seeds))):

@@ -89,6 +89,8 @@ def _outages(world: World) -> list[Table]:
         f"The costliest of {counted(len(found), 'outage')}. "
         f"Losses {format_duration(gap)} or less apart are one."
     )
+    if world.coarse_interval:
+        table.notes.append(f"Times are in steps of {world.coarse_interval}, the terminals table's interval.")
     return [table] if table.rows else []
 
 

@@ -56,7 +56,7 @@ function timelineTraces(figure, series, [fromMs, toMs], width) {
     const { mean, low, high } = thin(one, first, last, size);
     const shared = { x, yaxis: one.yaxis, name: one.name, legendgroup: one.name, mode: "lines" };
     if (size * figure.stride > 1) {
-      const edge = { ...shared, line: { width: 0.5, color: `${one.colour}44` }, hoverinfo: "skip", showlegend: false };
+      const edge = { ...shared, line: { width: 0.5, color: `${one.colour}66` }, hoverinfo: "skip", showlegend: false };
       bands.push({ ...edge, y: low }, { ...edge, y: high, fill: "tonexty", fillcolor: `${one.colour}22` });
     }
     lines.push({

@@ -7,6 +7,7 @@ import jinja2
 from markupsafe import Markup
 
 from fairbeam.simulator.report.content import Content, gather
+from fairbeam.simulator.results import Results
 from fairbeam.simulator.storage.files import write_text
 from fairbeam.simulator.storage.folder import REPORT
 from fairbeam.simulator.studies.folder import is_foreign_report
@@ -14,22 +15,34 @@ from fairbeam.simulator.studies.folder import is_foreign_report
 _MOST_ROWS = 600
 
 
-def write_report(folder: str | Path, out: str | Path | None = None, *, force: bool = False) -> Path:
-    """Write the report of a run or a study, by default to report.html in its folder, and return the path.
+def write_report(
+    results: Results | str | Path, out: str | Path | None = None, *, force: bool = False
+) -> Path:
+    """Write the report of a run's results, or of the folder of a run or a study, and return its path.
 
-    It replaces an earlier report, but any other file only with `force`. No plugin is imported.
+    That is `out`, or else report.html in the folder. It replaces an earlier report, but any other file only
+    with `force`. No plugin is imported.
     """
-    return report_with_answer(Path(folder), out, force=force)[0]
+    if not isinstance(results, Results | str | Path):
+        raise ValueError("give a run's results or a folder; for a study's report, run it with out=")
+    return report_with_answer(results if isinstance(results, Results) else Path(results), out, force=force)[0]
 
 
-def report_with_answer(folder: Path, out: str | Path | None, *, force: bool) -> tuple[Path, Content]:
-    path = folder / REPORT if out is None else Path(out)
+def report_with_answer(
+    source: Results | Path, out: str | Path | None, *, force: bool
+) -> tuple[Path, Content]:
+    folder = source.folder if isinstance(source, Results) else source
+    if out is None:
+        if folder is None:
+            raise ValueError('these results have no folder; name a file, as in out="report.html"')
+        out = folder / REPORT
+    path = Path(out)
     if path.is_dir():
         raise ValueError(f"{path} is a folder; name a file, such as {path / REPORT}")
     if is_foreign_report(path) and not force:
         raise ValueError(f"{path} is not a report; add --force to replace it, or choose another --out")
     try:
-        content = gather(folder)
+        content = gather(source)
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise ValueError(
             f"{folder} is damaged: its files are not as fairbeam wrote them ({type(error).__name__}: {error})"

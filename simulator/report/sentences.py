@@ -139,10 +139,11 @@ def of_world(world: "World") -> list[str]:
         )
         deep = bands[bands["fade_db"] >= DEEP_FADE_DB]
         if len(deep) and bands["dropped_bits"].sum():
+            share_of_loss = deep["dropped_bits"].sum() / bands["dropped_bits"].sum()
+            means_of = f", as means over {world.coarse_interval}," if world.coarse_interval else ""
             sentences.append(
-                f"Fades of {DEEP_FADE_DB:g} dB or more took {percent(deep['time_fraction'].sum())} of the "
-                f"terminals' time and {percent(deep['dropped_bits'].sum() / bands['dropped_bits'].sum())} "
-                f"of the traffic lost{under}."
+                f"Fades of {DEEP_FADE_DB:g} dB or more{means_of} took {percent(deep['time_fraction'].sum())} "
+                f"of the terminals' time and {percent(share_of_loss)} of the traffic lost{under}."
             )
     if len(months := world.months[worst]) > 1 and months["unmet_fraction"][0]:
         sentences.append(

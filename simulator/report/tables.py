@@ -92,9 +92,8 @@ def capacity_caveats(found: pd.DataFrame, loss: float) -> list[str]:
         )
         if row["outcome"] == NONE_MEETS:
             sentences.append(
-                f"No load meets {target} under {who}: however light the load, it lost "
-                f"{percent(row['least_loss'])} or more. Fades that leave no rate at all do this, as do "
-                "too few slots to reach every terminal in time."
+                f"No load meets {target} under {who}: the least loss, down to a very light load, "
+                f"was {percent(row['least_loss'])}."
             )
         elif row["outcome"] == ALL_MEET:
             sentences.append(f"Under {who}, even the highest load that was tried meets {target}.")
@@ -105,6 +104,11 @@ def capacity_caveats(found: pd.DataFrame, loss: float) -> list[str]:
                 f"No load meets {target} under {who} in {missed} of {row['seeds']} seeds, "
                 "and the mean counts a load of 0 there."
             )
+    if (found["outcome"] == NONE_MEETS).any():
+        sentences.append(
+            "Loss at a light load comes from fades that leave no rate at all, failed beams, or too few slots "
+            "to reach every terminal within traffic.max_wait_periods."
+        )
     return sentences
 
 

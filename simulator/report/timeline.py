@@ -13,7 +13,7 @@ from fairbeam.simulator.report.style import Figure, Plot
 from fairbeam.simulator.report.wording import moment, rate_unit
 from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results import Results
-from fairbeam.simulator.studies.design import as_text
+from fairbeam.simulator.studies.design import as_typed
 
 Floats = NDArray[np.float64]
 Reader = Callable[[Results, str], Floats]
@@ -87,7 +87,7 @@ def close_up(world: World) -> Plot | None:
 
 
 def event_text(event: dict[str, Any]) -> str:
-    return ", ".join(f"{key} = {as_text(value)}" for key, value in event["set"].items())
+    return ", ".join(f"{key} = {as_typed(value)}" for key, value in event["set"].items())
 
 
 def _stacked(world: World, read: Reader, start: pd.Timestamp, periods: int, numbers: int) -> Figure:

@@ -1,16 +1,19 @@
 """The runs that the page shows in detail: one for each scheduler, all in the same weather and traffic."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from fairbeam.simulator import analysis
+from fairbeam.simulator.durations import format_duration
 from fairbeam.simulator.report.wording import short_names
 from fairbeam.simulator.results import Results
 
 _NEGLIGIBLE_FADE_DB = 0.1
+_HEAVY_RAIN_DB = 10.0
 _SHORTEST_MONTH_S = 28 * 86_400
 
 
@@ -22,6 +25,12 @@ class World:
     @property
     def first(self) -> Results:
         return next(iter(self.results.values()))
+
+    @property
+    def coarse_interval(self) -> str | None:
+        """The terminals table's interval, if it is longer than a period."""
+        interval_s, period_s = (self.first.summary[key] for key in ("terminal_interval_s", "period_s"))
+        return format_duration(timedelta(seconds=interval_s)) if interval_s > period_s else None
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -48,9 +57,9 @@ class World:
 
     @cached_property
     def deepest_rain(self) -> dict[str, Any] | None:
-        """The stretch around the deepest fade in which it stays above a quarter of that depth."""
+        """The stretch around the deepest fade that stays heavy, or above a quarter of that depth."""
         deepest_db = self.first.summary["max_fade_db"]
         if deepest_db < _NEGLIGIBLE_FADE_DB:
             return None
-        events = analysis.rain_events(self.first, threshold_db=deepest_db / 4)
+        events = analysis.rain_events(self.first, threshold_db=min(deepest_db / 4, _HEAVY_RAIN_DB))
         return next(iter(events.head(1).to_dict("records")), None)

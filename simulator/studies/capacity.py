@@ -129,7 +129,9 @@ def _fingerprint(case: Case, setup: Setup) -> str:
 
 def _earlier_runs(folder: Path, earlier: dict[str, Any], now: dict[str, Any]) -> dict[Any, Figures]:
     """The search is deterministic, so it resumes by looking up the runs that it asks for."""
-    if earlier["kind"] != "capacity" or not set(earlier["searches"]) <= set(now["searches"]):
+    if earlier["kind"] != "capacity":
+        raise ValueError(f"cannot resume {folder}: it holds another kind of study; choose another --out")
+    if not set(earlier["searches"]) <= set(now["searches"]):
         raise ValueError(
             f"cannot resume {folder}: the scenario, an input file or the list of schedulers has changed. "
             "Undo that, or start again with --force in place of --resume"

@@ -214,6 +214,7 @@ def _is_not_an_error(record: logging.LogRecord) -> bool:
 def _connect(cluster: Any) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise ValueError("a cluster needs Dask; install fairbeam with its `cluster` extra") from None
     if isinstance(cluster, Client):
@@ -223,6 +224,7 @@ def _connect(cluster: Any) -> Any:
             f"cluster must be a Dask Client or an address such as tcp://HOST:8786, not {cluster!r}"
         )
     try:
+        resolve_address(cluster.strip())  # A Client that is given a malformed one hangs as it closes.
         return Client(cluster.strip(), timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ValueError(

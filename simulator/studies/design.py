@@ -43,6 +43,13 @@ class Case:
     def __str__(self) -> str:
         return _describe(self.values, self.scheduler)
 
+    @property
+    def command_line_name(self) -> str:
+        """An object has none, so it gets the form of one for the user to fill in."""
+        return (
+            self.scenario.scheduler.name if self.plugin is None else f"FILE.py:{type(self.plugin).__name__}"
+        )
+
     def folder_name(self, seed: int) -> str:
         """Depends on this run alone, so that a study can be resumed with more values or seeds."""
         parts = [f"{key.rpartition('.')[2]}-{as_text(value)}" for key, value in self.values.items()]
@@ -97,6 +104,9 @@ def design_study(
             raise ValueError("the seeds are both counted and varied; give them in one place")
         seeds = lists.pop("seed")
     plugins = _by_label(names or schedulers or default_schedulers or [scenario.scheduler.name])
+    own = scenario.scheduler.name
+    if not (names or schedulers) and own not in plugins:
+        logger.warning("The scenario's scheduler, %s, is left out; name it with --scheduler to run it.", own)
     seed_list = _seed_list(seeds, scenario)
     runs = math.prod(map(len, lists.values())) * len(plugins) * len(seed_list)
     if runs > MAX_RUNS:

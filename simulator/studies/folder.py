@@ -43,6 +43,7 @@ def describe(kind: str, design: "Design", **more: Any) -> Description:
         "scenario": design.scenario.to_toml(),
         "vary": {key: list(map(as_typed, values)) for key, values in design.vary.items()},
         "schedulers": design.schedulers,
+        "scheduler_names": [case.command_line_name for case in design.cases[: len(design.schedulers)]],
         "seeds": design.seeds,
         "folders": [],
         "versions": versions(),

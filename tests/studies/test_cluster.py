@@ -150,11 +150,12 @@ def test_a_run_that_kills_every_new_worker_fails_in_the_end(cluster):
     assert list(runs["complete"]) == [False, True] and "worker died" in runs["error"][0]
 
 
-def test_an_address_where_nothing_answers_is_one_message(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize("scheme", ["tcp", "http"])
+def test_an_address_where_nothing_answers_is_one_message(cli, tmp_path, monkeypatch, scheme):
     monkeypatch.setattr(cluster_pool, "CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        address = f"{scheme}://127.0.0.1:{unused.getsockname()[1]}"
         refusal = cli("compare", *QUICK_FLAGS, "--cluster", address, "--out", "a")
     assert refusal.code == 2 and f"no Dask scheduler answers at {address}" in refusal.err
     assert not (tmp_path / "a").exists()

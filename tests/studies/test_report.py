@@ -99,6 +99,12 @@ def test_odd_runs_are_reported(tmp_path, changes):
     assert "<h2>Map</h2>" in write_report(tmp_path / "oma_seed-1").read_text("utf-8")
 
 
+def test_results_in_memory_give_the_same_page_as_their_folder(tmp_path):
+    simulate(quick(), out=tmp_path / "a")
+    page = write_report(simulate(quick()), tmp_path / "memory.html")
+    assert page.read_bytes() == write_report(tmp_path / "a").read_bytes()
+
+
 def test_an_unfinished_run_says_so(tmp_path, fragile):
     with pytest.raises(ValueError, match="broke"):
         simulate(quick({"scheduler.name": fragile, "scheduler.fault": "raise"}), out=tmp_path / "a")
