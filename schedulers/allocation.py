@@ -9,7 +9,7 @@ from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.beam_power import balance, fixed_point_step, scale_onto_limit, terminal_powers
 from fairbeam.schedulers.coupling import Coupling, couple
 from fairbeam.schedulers.group_power import ACCESS, EQUAL_FDMA
-from fairbeam.schedulers.jit import kernel
+from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.legality import checked_groups
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.plan import Plan
@@ -58,21 +58,44 @@ def allocate(
 ) -> Allocation:
     """`allocate_power` for legal groups whose empty places come last, under their own precoder or another."""
     rules, colour, steps, _, share = problem._terms
-    weights = precode(rules, colour, problem.channel, groups) if precoder is None else precoder
+    channel, demand_bps = problem.channel, problem.demand_bps
+    weights = _fitted_precoder(rules, colour, channel, groups) if precoder is None else precoder
     if len(steps):
         offered, groups = groups, groups.copy()
-        coupling = couple(rules, colour, problem.channel, problem.demand_bps, groups, weights, share)
-        power_w, min_octr = staircase_powers(rules, access, steps, coupling, groups)
+        power_w, min_octr = _modcod_powers(
+            rules, access, steps, colour, channel, demand_bps, groups, weights, share
+        )
         if precoder is None and groups.tobytes() != offered.tobytes():
             return allocate(problem, groups, access)  # Fit the precoder to those who are left.
     else:
         power_w, min_octr = _shannon_powers(
-            rules, access, colour, problem.channel, problem.demand_bps, groups, weights, share
+            rules, access, colour, channel, demand_bps, groups, weights, share
         )
     return Allocation(Plan(groups, power_w, weights, _ACCESS_NAMES[access]), min_octr)
 
 
-@kernel
+@entry
+def _fitted_precoder(rules: Rules, colour: Integers, channel: Complexes, groups: Integers) -> Complexes:
+    return precode(rules, colour, channel, groups)
+
+
+@entry
+def _modcod_powers(
+    rules: Rules,
+    access: int,
+    steps: Floats,
+    colour: Integers,
+    channel: Complexes,
+    demand_bps: Floats,
+    groups: Integers,
+    precoder: Complexes,
+    share: Floats,
+) -> tuple[Floats, float]:
+    coupling = couple(rules, colour, channel, demand_bps, groups, precoder, share)
+    return staircase_powers(rules, access, steps, coupling, groups)
+
+
+@entry
 def _shannon_powers(
     rules: Rules,
     access: int,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
-from fairbeam.schedulers.grouping import squared_similarity
 from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
+from fairbeam.schedulers.precoding import squared
 from fairbeam.schedulers.slot_score import Sheets, balanced_strain, couple_sheet, held_excess
 
 NEIGHBOURS = 10
@@ -72,7 +72,10 @@ def nearest_neighbours(channel: Complexes, energy: Floats, groups: Integers) -> 
                 other = groups[other_seat // places, beam, other_seat % places]
                 if other < 0 or other == terminal:
                     continue
-                similarity, rank = squared_similarity(channel, energy, terminal, other), count
+                product = 0j
+                for feed in range(beams):
+                    product += channel[terminal, feed] * channel[other, feed].conjugate()
+                similarity, rank = squared(product) / energy[other], count
                 while rank > 0 and similarity > likeness[rank - 1]:
                     if rank < NEIGHBOURS:
                         neighbours[terminal, rank] = neighbours[terminal, rank - 1]

@@ -5,11 +5,10 @@ At a given OCTR each group needs some fraction of its slot's power, so this is a
 the beam does not send. `seats` is (slots, places) of member numbers, -1 for an empty place.
 """
 
-import math
-
 import numpy as np
 
 from fairbeam.schedulers.arrays import Floats, Integers
+from fairbeam.schedulers.elementary import expm1
 from fairbeam.schedulers.group_power import COLUMNS, NOMA, group_octr, insert_member, power_for_sinrs
 from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
@@ -29,7 +28,7 @@ def _seat_group(hardship: Floats, values: Floats, seats: Integers, slot: int, gr
     return size
 
 
-@kernel
+@inline
 def _slot_cost(
     rules: Rules, hardship: Floats, sinr: Floats, seats: Integers, slot: int, group: Floats
 ) -> float:
@@ -116,37 +115,44 @@ def _assign_exactly(rules: Rules, hardship: Floats, sinr: Floats, seats: Integer
     for slot in range(slots):
         bar = max(bar, _slot_cost(rules, hardship, sinr, seats, slot, group) * _BETTER)
     masks, costs, count = _cheap_groups(rules, hardship, sinr, members - (slots - 1) * places, bar, group)
+    order, taken = np.empty(slots, np.int64), np.zeros(slots, np.bool_)
+    for layer in range(slots):  # The slots with the fewest choices go first, which keeps the layers narrow.
+        order[layer] = -1
+        for slot in range(slots):
+            if not taken[slot] and (order[layer] < 0 or count[slot] < count[order[layer]]):
+                order[layer] = slot
+        taken[order[layer]] = True
     # Layer s lists the subsets that s slots can hold, each with its bottleneck and its last step.
     limit = 1 << members
     position = np.zeros(limit, np.int16)
     held, parent = np.empty((slots + 1, limit), np.int16), np.empty((slots + 1, limit), np.int16)
     worst = np.empty((2, limit))
     held[0, 0], worst[0, 0], width = 0, 0.0, 1
-    for slot in range(slots):
-        old, new, reached = slot % 2, 1 - slot % 2, 0
+    for layer in range(slots):
+        slot, old, new, reached = order[layer], layer % 2, 1 - layer % 2, 0
         for state in range(width):
-            seated = np.int64(held[slot, state])
+            seated = np.int64(held[layer, state])
             for option in range(count[slot]):
                 if seated & masks[slot, option]:
                     continue
                 union = seated | masks[slot, option]
                 bottleneck = max(worst[old, state], costs[slot, option])
                 index = np.int64(position[union])
-                if index >= reached or held[slot + 1, index] != union:
-                    if members - _bits_set(union) > (slots - 1 - slot) * places:
+                if index >= reached or held[layer + 1, index] != union:
+                    if members - _bits_set(union) > (slots - 1 - layer) * places:
                         continue
                     index = np.int64(reached)
-                    position[union], held[slot + 1, index], worst[new, index] = index, union, np.inf
+                    position[union], held[layer + 1, index], worst[new, index] = index, union, np.inf
                     reached += 1
                 if bottleneck < worst[new, index]:
-                    worst[new, index], parent[slot + 1, index] = bottleneck, state
+                    worst[new, index], parent[layer + 1, index] = bottleneck, state
         if reached == 0:
             return False
         width = reached
     last = 0
-    for slot in range(slots - 1, -1, -1):
-        before = parent[slot + 1, last]
-        mask, place = held[slot + 1, last] ^ held[slot, before], 0
+    for layer in range(slots - 1, -1, -1):
+        slot, before = order[layer], parent[layer + 1, last]
+        mask, place = held[layer + 1, last] ^ held[layer, before], 0
         for member in range(members):
             if mask >> member & 1:
                 seats[slot, place] = member
@@ -158,11 +164,13 @@ def _assign_exactly(rules: Rules, hardship: Floats, sinr: Floats, seats: Integer
 
 
 @kernel
-def assign_slots(rules: Rules, hardship: Floats, load: Floats, seats: Integers) -> tuple[float, bool]:
+def assign_slots(
+    rules: Rules, hardship: Floats, load: Floats, seats: Integers, exact: bool
+) -> tuple[float, bool]:
     """Improve `seats` in place. Returns the beam's OCTR, and whether any seat changed.
 
     An assignment that needs less power at the present OCTR has a higher OCTR, and where there is none
-    the present one is optimal, so few roots of (16) are needed.
+    the present one is optimal, so few roots of (16) are needed. Without `exact`, only swaps are tried.
     """
     slots, members = hardship.shape
     group, sinr = np.empty((seats.shape[1], COLUMNS)), np.empty(members)
@@ -174,10 +182,10 @@ def assign_slots(rules: Rules, hardship: Floats, load: Floats, seats: Integers) 
             if size:
                 octr = min(octr, group_octr(rules, int(NOMA), group, size, 1.0))
         for member in range(members):
-            sinr[member] = rules.margin * math.expm1(octr * load[member])
+            sinr[member] = rules.margin * expm1(octr * load[member])
         # Swaps also ease the slots that are not the bottleneck, which picks among equal optima.
         improved = _swap_downhill(rules, hardship, sinr, seats, group)
-        if not improved and members <= EXACT_UP_TO:
+        if exact and not improved and members <= EXACT_UP_TO:
             improved = _assign_exactly(rules, hardship, sinr, seats, group)
         if not improved:
             break

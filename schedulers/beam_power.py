@@ -9,6 +9,7 @@ import numpy as np
 
 from fairbeam.schedulers.arrays import Floats
 from fairbeam.schedulers.coupling import Coupling, gather_group, slot_excess
+from fairbeam.schedulers.elementary import log1p
 from fairbeam.schedulers.group_power import (
     COLUMNS,
     FDMA,
@@ -26,6 +27,7 @@ from fairbeam.schedulers.linear import solve_dominant
 from fairbeam.schedulers.link import Rules
 
 TOLERANCE = 1e-8
+_NEWTON_TOLERANCE = 5e-7  # on the last step; the error that it leaves is usually its square
 _MOST_NEWTON_STEPS = 30
 _MOST_FIXED_POINT_STEPS = 5000
 
@@ -86,7 +88,7 @@ def _octr_guess(rules: Rules, coupling: Coupling, group_w: Floats, group: Floats
             gather_group(cross, load, slot, beam, members, group_w, group)
             for row in range(members):
                 sinr = group_w[slot, beam] / (rules.margin * group[row, INVERSE_GAIN])
-                guess = min(guess, math.log1p(sinr) / (members * group[row, LOAD]))
+                guess = min(guess, log1p(sinr) / (members * group[row, LOAD]))
     return guess
 
 
@@ -163,7 +165,7 @@ def newton(rules: Rules, access: int, coupling: Coupling, beam_w: Floats, group_
             beam_w[beam] *= math.exp(step)
         octr *= math.exp(min(octr_step, 1.0))
         slot, tight_feed = scale_onto_limit(rules, coupling, beam_w, group_w)
-        if largest < TOLERANCE:
+        if largest < _NEWTON_TOLERANCE:
             return True
     return False
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fairbeam.schedulers import reception
 from fairbeam.schedulers.arrays import COMPLEX, Complexes, Flags, Floats, Integers, read_only
-from fairbeam.schedulers.jit import kernel
+from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.legality import checked_plan
 from fairbeam.schedulers.plan import Plan
 from fairbeam.schedulers.problem import Problem
@@ -83,7 +83,7 @@ def evaluate(problem: Problem, plan: Plan, true_channel: Complexes | None = None
     return Outcome(*totals, feed_power_w, (groups, power_w, share, record, step_names))
 
 
-@kernel
+@entry
 def _add_up(
     record: Floats, groups: Integers, share: Floats, feed_power_w: Floats, demand_bps: Floats
 ) -> tuple[Floats, Floats, Flags, Integers, Floats, float, float, float]:

@@ -6,6 +6,7 @@ A group is a (places, 4) work array with the columns below, its members in order
 import math
 
 from fairbeam.schedulers.arrays import Floats
+from fairbeam.schedulers.elementary import expm1, log1p
 from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 
@@ -51,14 +52,14 @@ def power_needed(
         for row in range(size):
             exponent = size * octr * group[row, LOAD]
             scale_w = rules.margin * group[row, INVERSE_GAIN] / size
-            group[row, POWER] = scale_w * math.expm1(exponent)
+            group[row, POWER] = scale_w * expm1(exponent)
             total_w += group[row, POWER]
             slope_w += (group[row, POWER] + scale_w) * exponent
         return total_w, slope_w
     leak = rules.sic_error if size > 1 else 0.0
     for row in range(size):
         exponent = octr * group[row, LOAD]
-        sinr = rules.margin * math.expm1(exponent)
+        sinr = rules.margin * expm1(exponent)
         damping = 1 / (1 + leak * sinr)
         heard_w = (1 - leak) * total_w + leak * group_w + group[row, INVERSE_GAIN]
         group[row, POWER] = sinr * damping * heard_w
@@ -106,7 +107,7 @@ def group_octr(rules: Rules, access: int, group: Floats, size: int, group_w: flo
     longest = total = 0.0
     for row in range(size):
         sinr = parts * group_w / (rules.margin * group[row, INVERSE_GAIN])
-        time_alone = parts * group[row, LOAD] / math.log1p(sinr)
+        time_alone = parts * group[row, LOAD] / log1p(sinr)
         longest = max(longest, time_alone)
         total += time_alone
     if size == 1 or access == TDMA or not 0 < total < math.inf:
@@ -139,9 +140,7 @@ def split_power(rules: Rules, access: int, group: Floats, size: int, group_w: fl
         total, _ = power_needed(rules, access, group, size, octr, group_w)
     elif size > 1 and access == TDMA:
         for row in range(size):
-            group[row, POWER] = group[row, LOAD] / math.log1p(
-                group_w / (rules.margin * group[row, INVERSE_GAIN])
-            )
+            group[row, POWER] = group[row, LOAD] / log1p(group_w / (rules.margin * group[row, INVERSE_GAIN]))
             total += group[row, POWER]
     for row in range(size):
         group[row, POWER] = group_w * (group[row, POWER] / total) if 0 < total < math.inf else group_w / size

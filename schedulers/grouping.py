@@ -7,9 +7,9 @@ import numpy as np
 
 from fairbeam.schedulers import options
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
-from fairbeam.schedulers.jit import inline, kernel
+from fairbeam.schedulers.jit import entry, inline
 from fairbeam.schedulers.link import Rules
-from fairbeam.schedulers.precoding import row_energy, squared
+from fairbeam.schedulers.precoding import squared
 from fairbeam.schedulers.problem import Problem
 
 MAXCC, MAXPI, MINPI, RANDOM = range(4)
@@ -45,7 +45,7 @@ class GroupingScheduler:
         )
 
 
-@kernel
+@entry
 def _urgency(demand_bps: Floats, periods_since_served: Integers) -> Floats:
     urgency = np.empty(len(demand_bps))
     for terminal in range(len(demand_bps)):
@@ -53,48 +53,62 @@ def _urgency(demand_bps: Floats, periods_since_served: Integers) -> Floats:
     return urgency
 
 
-@kernel
-def list_candidates(
+@inline
+def _list_candidates(
     rules: Rules, steps: Floats, channel: Complexes, beam: Integers, demand_bps: Floats
 ) -> tuple[Integers, Integers]:
-    """The terminals with demand that their feed can reach, beam after beam, and where each beam starts."""
+    """For each beam, its terminals that have demand and that its feed can reach, and how many they are."""
     terminals, beams = channel.shape
     best_w = min(rules.beam_power_w, rules.total_power_w)
     least_gain = steps[0, 0] * rules.noise / best_w if len(steps) else 0.0
-    start, wanted = np.zeros(beams + 2, np.int64), np.empty(terminals, np.bool_)
+    listed, count = np.empty((beams, terminals), np.int64), np.zeros(beams, np.int64)
     for terminal in range(terminals):
         home = beam[terminal]
-        wanted[terminal] = demand_bps[terminal] > 0 and squared(channel[terminal, home]) > least_gain
-        start[home + 2] += wanted[terminal]
-    for home in range(beams):
-        start[home + 2] += start[home + 1]
-    listed = np.empty(start[beams + 1], np.int64)
-    for terminal in range(terminals):
-        if wanted[terminal]:
-            listed[start[beam[terminal] + 1]] = terminal
-            start[beam[terminal] + 1] += 1
-    return listed, start
+        if demand_bps[terminal] > 0 and squared(channel[terminal, home]) > least_gain:
+            listed[home, count[home]] = terminal
+            count[home] += 1
+    return listed, count
+
+
+# The rows of a beam's work array, which has a column for each candidate. Their channels follow,
+# as a real and an imaginary row for each feed, so that loops over the candidates are vectorised.
+_PRIORITY, _SCORE, _FREE, _ENERGY, _REAL, _IMAGINARY, _CHANNEL = range(7)
 
 
 @inline
-def squared_similarity(channel: Complexes, energy: Floats, one: int, other: int) -> float:
-    product = 0j
-    for feed in range(channel.shape[1]):
-        product += channel[one, feed] * channel[other, feed].conjugate()
-    return squared(product) / (energy[one] * energy[other])
+def _score_partners(work: Floats, count: int, seed: int, grouping: int) -> None:
+    """How well each candidate suits the seed. Under MaxPi and MinPi, all who are alike beat the rest."""
+    for index in range(count):
+        work[_REAL, index] = work[_IMAGINARY, index] = 0.0
+    for row in range(_CHANNEL, len(work), 2):
+        real, imaginary = work[row, seed], work[row + 1, seed]
+        for index in range(count):
+            work[_REAL, index] += real * work[row, index] + imaginary * work[row + 1, index]
+            work[_IMAGINARY, index] += imaginary * work[row, index] - real * work[row + 1, index]
+    seed_energy = work[_ENERGY, seed]
+    for index in range(count):
+        product = work[_REAL, index] ** 2 + work[_IMAGINARY, index] ** 2
+        work[_SCORE, index] = product / (seed_energy * work[_ENERGY, index]) + work[_FREE, index]
+    for index in range(count if grouping != MAXCC else 0):
+        if work[_SCORE, index] > _ALIKE**2:
+            gap = abs(math.sqrt(seed_energy) - math.sqrt(work[_ENERGY, index]))
+            work[_SCORE, index] = 2 + (gap if grouping == MAXPI else 1 / (gap + 1e-12))
 
 
 @inline
-def _appeal(channel: Complexes, energy: Floats, grouping: int, seed: int, other: int) -> float:
-    """How well `other` suits the seed. Under MaxPi and MinPi, all who are alike beat all who are not."""
-    similarity = squared_similarity(channel, energy, seed, other)
-    if grouping == MAXCC or similarity <= _ALIKE**2:
-        return similarity
-    gap = abs(math.sqrt(energy[seed]) - math.sqrt(energy[other]))
-    return 2 + (gap if grouping == MAXPI else 1 / (gap + 1e-12))
+def _take_best(work: Floats, row: int, count: int) -> int:
+    """The first candidate with the highest value in `row`, who is then marked as seated."""
+    best, highest = 0, -np.inf
+    for index in range(count):
+        if work[row, index] > highest:
+            best, highest = index, work[row, index]
+    while work[_FREE, best] < 0:  # Only when no score is a number.
+        best += 1
+    work[_PRIORITY, best] = work[_SCORE, best] = work[_FREE, best] = -np.inf
+    return best
 
 
-@kernel
+@entry
 def form_groups(
     rules: Rules,
     steps: Floats,
@@ -108,27 +122,27 @@ def form_groups(
     """Slot by slot, seat the highest priority left, then its best partners. Few terminals are spread out."""
     beams = channel.shape[1]
     groups = np.full((rules.slots, beams, rules.group_size), -1, np.int64)
-    listed, start = list_candidates(rules, steps, channel, beam, demand_bps)
-    energy = np.empty(len(beam))
-    for terminal in listed:
-        energy[terminal] = row_energy(channel, terminal)
+    listed, counts = _list_candidates(rules, steps, channel, beam, demand_bps)
+    widest = 0
+    for count in counts:
+        widest = max(widest, count)
+    work = np.empty((_CHANNEL + 2 * beams, widest))
     for home in range(beams):
-        first, end = start[home], start[home + 1]
-        seated = min(end - first, rules.slots * rules.group_size)
+        count = counts[home]
+        for index in range(count):
+            terminal, energy = listed[home, index], 0.0
+            for feed in range(beams):
+                gain = channel[terminal, feed]
+                work[_CHANNEL + 2 * feed, index], work[_CHANNEL + 2 * feed + 1, index] = gain.real, gain.imag
+                energy += squared(gain)
+            work[_PRIORITY, index], work[_SCORE, index] = priority[terminal], lottery[terminal]
+            work[_FREE, index], work[_ENERGY, index] = 0.0, energy
+        whole, rest = divmod(min(count, rules.slots * rules.group_size), rules.slots)
         for slot in range(rules.slots):
-            for place in range(seated // rules.slots + (slot < seated % rules.slots)):
-                seed, best, best_score = groups[slot, home, 0], first, -np.inf
-                for index in range(first, end):
-                    terminal = listed[index]
-                    if place == 0:
-                        score = priority[terminal]
-                    elif grouping == RANDOM:
-                        score = lottery[terminal]
-                    else:
-                        score = _appeal(channel, energy, grouping, seed, terminal)
-                    if score >= best_score and (score > best_score or terminal < listed[best]):
-                        best, best_score = index, score
-                groups[slot, home, place] = listed[best]
-                end -= 1
-                listed[best] = listed[end]
+            size = whole + (slot < rest)
+            for place in range(size):
+                chosen = _take_best(work, _SCORE if place else _PRIORITY, count)
+                groups[slot, home, place] = listed[home, chosen]
+                if place == 0 and size > 1 and grouping != RANDOM:
+                    _score_partners(work, count, chosen, grouping)
     return groups

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar, cast
@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 
-__all__ = ["inline", "kernel"]
+__all__ = ["entry", "inline", "kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,6 +36,27 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = default_folder
     return cast(Function, compiled)
+
+
+def entry(function: Function) -> Function:
+    """A kernel with one signature, that of its first call, which only Python calls.
+
+    Later calls skip numba's inspection of their arguments, which takes longer than a small kernel runs.
+    So the caller must have checked every array's type, shape and order, as Problem and `checked_plan` do.
+    """
+    dispatcher: Any = kernel(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 def inline(function: Function) -> Function:

@@ -11,7 +11,7 @@ from fairbeam.schedulers.coupling import LEAST_GAIN, couple, load_of
 from fairbeam.schedulers.evaluation import evaluate
 from fairbeam.schedulers.group_power import NOMA
 from fairbeam.schedulers.grouping import GroupingScheduler, form_groups
-from fairbeam.schedulers.jit import kernel
+from fairbeam.schedulers.jit import entry, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.plan import Plan
 from fairbeam.schedulers.precoding import received_gains
@@ -68,7 +68,6 @@ class Jopdt(GroupingScheduler):
         rules, _, steps, _, _ = problem._terms
         admitted_bps = np.zeros(len(problem.beam))
         admitted_bps[groups[groups >= 0]] = 1.0
-        admitted_bps.setflags(write=False)
         order = -np.arange(len(admitted_bps), dtype=float)
         return form_groups(
             rules, steps, problem.channel, problem.beam, admitted_bps, order, self._grouping, order
@@ -85,7 +84,7 @@ def _history(problem: Problem, plans: list[Plan]) -> dict[str, Floats]:
     return {"octr": octr, "beam_power_w": power_w}
 
 
-@kernel
+@entry
 def reassign(
     rules: Rules,
     colour: Integers,
@@ -97,58 +96,85 @@ def reassign(
 ) -> bool:
     """Lines 3 to 12: alternate the best beam powers and the best slots, in place. True if any moved."""
     beams = groups.shape[1]
+    terminals, gains = _gains_in_every_slot(channel, groups, precoder)
     beam_w, moved = np.ones(beams), False
     for _ in range(_MOST_REASSIGNMENTS):
         coupling = couple(rules, colour, channel, demand_bps, groups, precoder, share)
         group_w = balance(rules, int(NOMA), coupling, beam_w)
         settled = True
-        for beam in range(beams):
-            if _reseat_beam(rules, colour, channel, demand_bps, groups, precoder, group_w, beam):
-                settled, moved = False, True
+        for attempt in range(2):  # Swaps are quicker, so the exact programme waits until they find nothing.
+            for beam in range(beams if settled else 0):
+                if _reseat_beam(
+                    rules, colour, demand_bps, terminals, gains, groups, group_w, beam, attempt > 0
+                ):
+                    settled, moved = False, True
         if settled:
             break
     return moved
 
 
 @kernel
+def _gains_in_every_slot(
+    channel: Complexes, groups: Integers, precoder: Complexes
+) -> tuple[Integers, Floats]:
+    """Each beam's terminals, padded with -1, and (beams, members, slots, beams): what they would hear."""
+    slots, beams, places = groups.shape
+    terminals = np.full((beams, slots * places), -1, np.int64)
+    gains, field = np.empty((beams, slots * places, slots, beams)), np.empty(beams, np.complex128)
+    for beam in range(beams):
+        member = 0
+        for seat in range(slots * places):
+            terminal = groups[seat // places, beam, seat % places]
+            if terminal >= 0:
+                terminals[beam, member] = terminal
+                for slot in range(slots):
+                    received_gains(channel, terminal, precoder, slot, field, gains[beam, member, slot])
+                member += 1
+    return terminals, gains
+
+
+@kernel
 def _reseat_beam(
     rules: Rules,
     colour: Integers,
-    channel: Complexes,
     demand_bps: Floats,
+    terminals: Integers,
+    gains: Floats,
     groups: Integers,
-    precoder: Complexes,
     group_w: Floats,
     beam: int,
+    exact: bool,
 ) -> bool:
     """Solve P5(b) over the slots in which the beam sends."""
     slots, beams, places = groups.shape
-    sending, terminals = np.empty(slots, np.int64), np.empty(slots * places, np.int64)
-    used = members = 0
+    sending, used, members = np.empty(slots, np.int64), 0, 0
     for slot in range(slots):
         if groups[slot, beam, 0] >= 0:
             sending[used] = slot
             used += 1
     if used < 2:
         return False
-    seats = np.full((used, places), -1, np.int64)
-    for row in range(used):
-        for place in range(places):
-            if groups[sending[row], beam, place] >= 0:
-                terminals[members], seats[row, place] = groups[sending[row], beam, place], members
-                members += 1
-    hardship, load = np.empty((used, members)), np.empty(members)
-    field, gains = np.empty(beams, np.complex128), np.empty(beams)
+    for terminal in terminals[beam]:
+        members += terminal >= 0
+    seats, hardship, load = (
+        np.full((used, places), -1, np.int64),
+        np.empty((used, members)),
+        np.empty(members),
+    )
     for member in range(members):
-        load[member] = load_of(rules, demand_bps[terminals[member]], 1 / slots)
+        load[member] = load_of(rules, demand_bps[terminals[beam, member]], 1 / slots)
         for row in range(used):
             slot, heard = sending[row], rules.noise
-            received_gains(channel, terminals[member], precoder, slot, field, gains)
             for other in range(beams):
                 if other != beam and colour[other] == colour[beam]:
-                    heard += gains[other] * group_w[slot, other]
-            hardship[row, member] = heard / (max(gains[beam], LEAST_GAIN) * group_w[slot, beam])
-    if not assign_slots(rules, hardship, load, seats)[1]:
+                    heard += gains[beam, member, slot, other] * group_w[slot, other]
+            hardship[row, member] = heard / (
+                max(gains[beam, member, slot, beam], LEAST_GAIN) * group_w[slot, beam]
+            )
+            for place in range(places):
+                if groups[slot, beam, place] == terminals[beam, member]:
+                    seats[row, place] = member
+    if not assign_slots(rules, hardship, load, seats, exact)[1]:
         return False
     for row in range(used):
         filled = 0
@@ -156,6 +182,6 @@ def _reseat_beam(
             groups[sending[row], beam, place] = -1
         for place in range(places):
             if seats[row, place] >= 0:
-                groups[sending[row], beam, filled] = terminals[seats[row, place]]
+                groups[sending[row], beam, filled] = terminals[beam, seats[row, place]]
                 filled += 1
     return True

@@ -16,17 +16,16 @@ from fairbeam.schedulers.modcods import best_step
 from fairbeam.schedulers.plan import Plan
 from fairbeam.schedulers.precoding import precode
 from fairbeam.schedulers.problem import Problem
-from fairbeam.schedulers.staircase import Climb, start_climb, steps_fit
+from fairbeam.schedulers.staircase import CLEARANCE, Climb, start_climb, steps_fit
 
 _MOST_ORDERS = 5
 _MOST_TRIALS = 300  # of other MODCODs, in a slot
 _MOST_LOAD = 60.0  # nat/s/Hz: beyond any link, and far from overflow
 _CODING_GAP = 1.3  # about how far the MODCODs lie from capacity, as a ratio of SINRs
-_SPARE = 1 + 1e-7  # what `steps_fit` adds to every SINR
 
 
 class LeastSquares(GroupingScheduler):
-    """NOMA on JOPD's groups, minimising the sum of squared gaps between offered and requested rates.
+    """NOMA on JOPD's groups, for the least sum of squared gaps between offered and requested rates.
 
     It sends no more power than that takes, so a beam's power varies from slot to slot, against (7d).
     Under MODCODs a rate above the demand is no gap, and the steps come from a local search.
@@ -59,7 +58,7 @@ def _shannon_powers(rules: Rules, coupling: Coupling) -> Floats:
             for beam in range(beams):
                 for place in range(size[slot, beam]):
                     rung = climb.step[beam, place]
-                    aims[rung, 0] = min(aims[rung, 0], sinr[beam, place] / _SPARE**2)
+                    aims[rung, 0] = min(aims[rung, 0], sinr[beam, place] / CLEARANCE**2)
             # Solving for these SINRs takes away what the barrier gave beyond a demand.
             if not _fits(rules, aims, coupling, slot, climb):
                 continue
@@ -81,7 +80,7 @@ def _modcod_powers(rules: Rules, coupling: Coupling, ladder: Floats, hz_per_baud
                 climb.step[beam, place] = rung
         if not _fits(rules, ladder, coupling, slot, climb):
             sinr = _best_sinrs(rules, coupling, slot, climb, rules.margin * _CODING_GAP, hz_per_baud, power_w)
-            backoff = _SPARE**2
+            backoff = CLEARANCE**2
             while True:  # At worst this ends in silence, which always fits.
                 for beam in range(beams):
                     for place in range(size[slot, beam]):
@@ -97,8 +96,7 @@ def _modcod_powers(rules: Rules, coupling: Coupling, ladder: Floats, hz_per_baud
 
 @inline
 def _fits(rules: Rules, ladder: Floats, coupling: Coupling, slot: int, climb: Climb) -> bool:
-    # A literal would have numba compile a second copy.
-    return steps_fit(rules, np.int64(NOMA), ladder, coupling, slot, climb)  # type: ignore[arg-type]
+    return steps_fit(rules, int(NOMA), ladder, coupling, slot, climb)
 
 
 @kernel
@@ -220,7 +218,7 @@ def _spend(
         gather_group(cross, load, slot, beam, members, climb.group_w, climb.group)
         for row in range(members):
             place = int(climb.group[row, PLACE])
-            sinr = ladder[climb.step[beam, place], 0] * _SPARE
+            sinr = ladder[climb.step[beam, place], 0] * CLEARANCE
             heard_w = (1 - leak) * stronger_w + leak * group_w + climb.group[row, INVERSE_GAIN]
             power_w[slot, beam, place] = sinr / (1 + leak * sinr) * heard_w
             stronger_w += power_w[slot, beam, place]

@@ -5,7 +5,7 @@ import numpy as np
 from fairbeam.schedulers import options
 from fairbeam.schedulers.arrays import COMPLEX, FLOAT, INTEGER, Complexes, Floats, Integers, contiguous
 from fairbeam.schedulers.group_power import ACCESS
-from fairbeam.schedulers.jit import kernel
+from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.plan import Plan
 from fairbeam.schedulers.problem import Problem
@@ -58,7 +58,7 @@ def _shaped(values: object, dtype: np.dtype, name: str, shape: tuple[int, ...], 
     array = contiguous(values, dtype, name)
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}; it must be ({axes}) = {shape}")
-    return array if array.flags.writeable else array.copy()  # Else each kernel would compile twice.
+    return array
 
 
 def _checked_share(values: Floats, slots: int) -> Floats:
@@ -76,7 +76,7 @@ def _raise_fault(problem: Problem, fault: int, slot: int, beam: int, value: floa
         raise ValueError(_MESSAGES[fault].format(slot=slot, beam=beam, value=value, link=problem.link))
 
 
-@kernel
+@entry
 def _placement_fault(home_beam: Integers, groups: Integers) -> tuple[int, int, int, float]:
     slots, beams, places = groups.shape
     for slot in range(slots):
@@ -95,7 +95,7 @@ def _placement_fault(home_beam: Integers, groups: Integers) -> tuple[int, int, i
     return _LEGAL, 0, 0, 0.0
 
 
-@kernel
+@entry
 def _power_fault(
     rules: Rules, groups: Integers, power_w: Floats, precoder: Complexes, feed_power_w: Floats
 ) -> tuple[int, int, int, float]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
+from fairbeam.schedulers.elementary import log1p
 from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import squared
@@ -31,7 +32,7 @@ class Curve(NamedTuple):
 def rate_at(rules: Rules, curve: Curve, sinr: float) -> float:
     if not sinr > curve.least_sinr:
         return 0.0
-    return curve.bps_per_nat * math.log1p(min(sinr, curve.top_sinr) / rules.margin)
+    return curve.bps_per_nat * log1p(min(sinr, curve.top_sinr) / rules.margin)
 
 
 class _Slot(NamedTuple):

@@ -1,11 +1,10 @@
 """NOMA partners for a slot's leaders: terminals whose bits are worth more than the leader's last ones."""
 
-import math
-
 import numpy as np
 
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.coupling import LEAST_GAIN
+from fairbeam.schedulers.elementary import expm1, log1p
 from fairbeam.schedulers.group_power import COLUMNS, insert_member, power_for_sinrs
 from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
@@ -35,7 +34,7 @@ def _leader_sinr(
 
 @inline
 def _sinr_for(rules: Rules, curve: Curve, rate_bps: float) -> float:
-    return max(rules.margin * math.expm1(rate_bps / curve.bps_per_nat), curve.least_sinr)
+    return max(rules.margin * expm1(rate_bps / curve.bps_per_nat), curve.least_sinr)
 
 
 @kernel
@@ -107,7 +106,7 @@ def add_partners(
             if best < 0:
                 break
             groups[0, beam, place], sinr[place], inverse_gain[place] = best, best_sinr, heard[best]
-            rate_bps[best] = curve.bps_per_nat * math.log1p(best_sinr / rules.margin)
+            rate_bps[best] = curve.bps_per_nat * log1p(best_sinr / rules.margin)
             rate_bps[leader], heard[best] = best_leader_bps, np.inf
         if not rate_bps[leader] > 0:
             groups[0, beam, 0] = -1

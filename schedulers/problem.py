@@ -4,21 +4,14 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fairbeam.schedulers.arrays import COMPLEX, FLOAT, INTEGER, Complexes, Floats, Integers, read_only
-from fairbeam.schedulers.jit import kernel
+from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.link import Link, Terms, terms_of
 
-_PER_TERMINAL = (
-    ("beam", INTEGER),
-    ("demand_bps", FLOAT),
-    ("backlog_bits", FLOAT),
-    ("oldest_age_s", FLOAT),
-    ("periods_since_served", INTEGER),
-)
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Problem:
     """One period, as the gateway knows it: N terminals under B beams. Its arrays are read-only.
 
@@ -46,39 +39,69 @@ class Problem:
     queue_bits: Floats | None = None
     _terms: Terms = field(init=False, repr=False)
 
-    def __post_init__(self) -> None:
-        fields = self.__dict__
-        channel = fields["channel"] = read_only(self.channel, COMPLEX, "channel")
+    # Written out, since a frozen dataclass's own is slow, and one is made every period.
+    def __init__(
+        self,
+        link: Link,
+        channel: ArrayLike,
+        beam: ArrayLike,
+        demand_bps: ArrayLike,
+        time_s: float = 0.0,
+        period_s: float = 1.0,
+        backlog_bits: ArrayLike | None = None,
+        oldest_age_s: ArrayLike | None = None,
+        periods_since_served: ArrayLike | None = None,
+        max_wait_periods: int | None = None,
+        queue_bits: ArrayLike | None = None,
+    ) -> None:
+        channel = read_only(channel, COMPLEX, "channel")
         if channel.ndim != 2 or not channel.shape[1]:
             raise ValueError(f"channel has shape {channel.shape}; give (terminals, beams)")
-        terminals, beams = channel.shape
-        for name, dtype in _PER_TERMINAL:
-            if fields[name] is not None or name in ("beam", "demand_bps"):
-                values = fields[name] = read_only(fields[name], dtype, name)
-                if values.shape != (terminals,):
-                    raise ValueError(f"{name} has shape {values.shape}; give ({terminals},), one a terminal")
-        if self.queue_bits is not None:
-            queue = fields["queue_bits"] = read_only(self.queue_bits, FLOAT, "queue_bits")
-            if queue.ndim != 2 or queue.shape[1] != terminals:
-                raise ValueError(f"queue_bits has shape {queue.shape}; give (ages, {terminals})")
-        terminal = _first_bad_terminal(channel, self.beam, self.demand_bps)
+        each = channel.shape[:1]
+        beam = read_only(beam, INTEGER, "beam", each)
+        demand_bps = read_only(demand_bps, FLOAT, "demand_bps", each)
+        if backlog_bits is not None:
+            backlog_bits = read_only(backlog_bits, FLOAT, "backlog_bits", each)
+        if oldest_age_s is not None:
+            oldest_age_s = read_only(oldest_age_s, FLOAT, "oldest_age_s", each)
+        if periods_since_served is not None:
+            periods_since_served = read_only(periods_since_served, INTEGER, "periods_since_served", each)
+        if queue_bits is not None:
+            queue_bits = read_only(queue_bits, FLOAT, "queue_bits")
+            if queue_bits.shape[1:] != each or not len(queue_bits):
+                raise ValueError(f"queue_bits has shape {queue_bits.shape}; give (ages, {len(channel)})")
+        terminal = _first_bad_terminal(channel, beam, demand_bps)
         if terminal >= 0:
-            raise ValueError(self._fault(terminal))
-        if self.link.slots == "all":
-            fullest = np.bincount(self.beam, minlength=1).max()
-            fields["link"] = replace(self.link, slots=max(1, math.ceil(fullest / self.link.group_size)))
-        fields["_terms"] = terms_of(self.link, beams)
+            raise ValueError(_fault(channel, beam, demand_bps, terminal))
+        if link.slots == "all":
+            fullest = np.bincount(beam, minlength=1).max()
+            link = replace(link, slots=max(1, math.ceil(fullest / link.group_size)))
+        self.__dict__.update(
+            link=link,
+            channel=channel,
+            beam=beam,
+            demand_bps=demand_bps,
+            time_s=time_s,
+            period_s=period_s,
+            backlog_bits=backlog_bits,
+            oldest_age_s=oldest_age_s,
+            periods_since_served=periods_since_served,
+            max_wait_periods=max_wait_periods,
+            queue_bits=queue_bits,
+            _terms=terms_of(link, channel.shape[1]),
+        )
 
-    def _fault(self, terminal: int) -> str:
-        beams = self.channel.shape[1]
-        if not 0 <= self.beam[terminal] < beams:
-            return f"beam[{terminal}] is {self.beam[terminal]}; the channel has beams 0 to {beams - 1}"
-        if not np.isfinite(self.channel[terminal]).all():
-            return f"channel[{terminal}] is not finite; give 0 where a beam does not reach"
-        return f"demand_bps[{terminal}] is {self.demand_bps[terminal]}; give a finite rate of 0 or more"
+
+def _fault(channel: Complexes, beam: Integers, demand_bps: Floats, terminal: int) -> str:
+    beams = channel.shape[1]
+    if not 0 <= beam[terminal] < beams:
+        return f"beam[{terminal}] is {beam[terminal]}; the channel has beams 0 to {beams - 1}"
+    if not np.isfinite(channel[terminal]).all():
+        return f"channel[{terminal}] is not finite; give 0 where a beam does not reach"
+    return f"demand_bps[{terminal}] is {demand_bps[terminal]}; give a finite rate of 0 or more"
 
 
-@kernel
+@entry
 def _first_bad_terminal(channel: Complexes, beam: Integers, demand_bps: Floats) -> int:
     terminals, beams = channel.shape
     for terminal in range(terminals):

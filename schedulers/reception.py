@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
+from fairbeam.schedulers.elementary import log1p
 from fairbeam.schedulers.group_power import COLUMNS, FDMA, INVERSE_GAIN, NOMA, PLACE, TDMA, insert_member
-from fairbeam.schedulers.jit import inline, kernel
+from fairbeam.schedulers.jit import entry, inline
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.modcods import best_step
 from fairbeam.schedulers.precoding import received_gains
@@ -40,7 +41,7 @@ def _hear(gains: Floats, colour: Integers, beam: int, group_w: Floats) -> float:
     return heard
 
 
-@kernel
+@inline
 def _cancel(
     rules: Rules, steps: Floats, sent_w: Floats, step: Integers, size: int, row: int, inverse_gain: float
 ) -> tuple[float, bool]:
@@ -64,7 +65,7 @@ def _cancel(
     return residue_w, decoded_all
 
 
-@kernel
+@entry
 def receive(
     rules: Rules,
     colour: Integers,
@@ -129,7 +130,7 @@ def receive(
                     held = decoded and sinr >= steps[max(step[row], 0), 0] / rules.margin * _ROUNDING
                     delivered = sent if held else 0.0
                 else:
-                    sent = delivered = math.log1p(reported_sinr / rules.margin)
+                    sent = delivered = log1p(reported_sinr / rules.margin)
                     if (
                         stale
                     ):  # An ideal code delivers what its worst listener, a canceller included, can take.
@@ -138,7 +139,7 @@ def receive(
                             floor = record[slot, beam, other, FROM_BEAMS] + rules.noise
                             if sent_w[stronger] > 0 and group[stronger, INVERSE_GAIN] < np.inf:
                                 inverse_gain = max(inverse_gain, floor / record[slot, beam, other, _GAIN])
-                        capacity = math.log1p(on_air_w / (own_w + inverse_gain * band))
+                        capacity = log1p(on_air_w / (own_w + inverse_gain * band))
                         delivered = sent if capacity >= sent * _ROUNDING else capacity
                 record[slot, beam, place, SIGNAL] = on_air_w * gain
                 record[slot, beam, place, FROM_BEAMS] = heard * band

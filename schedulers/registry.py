@@ -19,7 +19,7 @@ GROUP = "fairbeam.schedulers"
 
 def create(name: str, seed: int = 0, **options: Any) -> Scheduler:
     """A scheduler, from its registered name, `package.module:Class` or `path/to/file.py:Class`."""
-    factory = _load(name)
+    factory = load_class(name)
     _refuse_unknown_options(name, factory, options)
     if _accepts(factory, "seed"):
         options["seed"] = seed
@@ -38,7 +38,7 @@ def available() -> dict[str, str]:
     summaries = {}
     for name in sorted(_registered()):
         try:
-            summaries[name] = (inspect.getdoc(_load(name)) or "").partition("\n")[0]
+            summaries[name] = (inspect.getdoc(load_class(name)) or "").partition("\n")[0]
         except ValueError as error:
             summaries[name] = f"(broken) {error}"
     return summaries
@@ -54,7 +54,7 @@ def _entry_points(search_path: tuple[str, ...]) -> dict[str, EntryPoint]:
     return {point.name: point for point in entry_points(group=GROUP)}
 
 
-def _load(name: str) -> Callable[..., Any]:
+def load_class(name: str) -> Callable[..., Any]:
     if not isinstance(name, str):
         raise ValueError(f"a scheduler's name must be text, not {name!r}")
     where, colon, attribute = name.rpartition(":")

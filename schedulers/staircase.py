@@ -17,7 +17,7 @@ from fairbeam.schedulers.linear import solve_dominant
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.modcods import best_step
 
-_CLEARANCE = 1 + 1e-7  # so that rounding leaves no SINR just under its threshold
+CLEARANCE = 1 + 1e-7  # so that rounding leaves no SINR just under its threshold
 
 
 class Climb(NamedTuple):
@@ -49,7 +49,7 @@ def _weigh_members(
     leak = rules.sic_error if size > 1 else 0.0
     growth, neediest, most_w = 1.0, 0, 0.0
     for row in range(size - 1, -1, -1):
-        sinr = steps[step[beam, int(group[row, PLACE])], 0] * _CLEARANCE
+        sinr = steps[step[beam, int(group[row, PLACE])], 0] * CLEARANCE
         if access == NOMA:
             sinr /= 1 + leak * sinr
             group[row, POWER] = sinr * growth
@@ -178,8 +178,8 @@ def _climb_together(
     _, reached = _aim_at(access, steps, coupling, slot, climb.step, 0.0)
     ceiling, _ = _aim_at(access, steps, coupling, slot, climb.step, np.inf)
     ceiling *= 2
-    while reached < ceiling:
-        aim = max(math.sqrt(reached * ceiling), reached * (1 + 1e-14))
+    while reached * (1 + 1e-12) < ceiling:  # Any closer, and no number might lie between the two.
+        aim = reached * math.sqrt(ceiling / reached)
         low, high = _aim_at(access, steps, coupling, slot, climb.step, aim)
         if steps_fit(rules, access, steps, coupling, slot, climb):
             reached = high
@@ -230,7 +230,7 @@ def spend_on_steps(
         total = 0.0
         for row in range(members):
             place, inverse_gain = int(group[row, PLACE]), group[row, INVERSE_GAIN]
-            sinr, part = steps[step[beam, place], 0] * _CLEARANCE, 1.0
+            sinr, part = steps[step[beam, place], 0] * CLEARANCE, 1.0
             if access == NOMA:
                 part = sinr / (1 + leak * sinr) * ((1 - leak) * total + leak * sent_w + inverse_gain)
             elif access == FDMA:

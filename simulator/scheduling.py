@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fairbeam.schedulers import create
-from fairbeam.schedulers.registry import _load as scheduler_class
+from fairbeam.schedulers.registry import load_class
 from fairbeam.simulator.scenario.sections import SchedulerSection
 from fairbeam.simulator.storage.checkpoint import encode_state
 
@@ -72,7 +72,7 @@ class NamedScheduler:
 
 def option_defaults(name: str) -> dict[str, Any]:
     """The options that a scheduler's class names, each with its default, or None if it has none."""
-    parameters = inspect.signature(scheduler_class(name)).parameters.values()
+    parameters = inspect.signature(load_class(name)).parameters.values()
     return {
         parameter.name: None if parameter.default is parameter.empty else parameter.default
         for parameter in parameters
@@ -83,7 +83,7 @@ def option_defaults(name: str) -> dict[str, Any]:
 
 def takes_option(name: str, option: str) -> bool:
     try:
-        inspect.signature(scheduler_class(name)).bind_partial(**{option: None})
+        inspect.signature(load_class(name)).bind_partial(**{option: None})
     except TypeError:
         return False
     return True

@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from fairbeam.traces.compiled import kernel
 
 DAY_S = 86400.0
 
@@ -117,7 +118,7 @@ def _averaged_sigma(correlation_times: float) -> float:
     return math.sqrt(math.log1p(math.expm1(BURST_SIGMA**2) * variance_left))
 
 
-@njit(cache=True)
+@kernel
 def autoregress(noise: NDArray[np.float64], level: NDArray[np.float64], memory: float, sigma: float) -> None:
     """Turn white `noise` (periods, N) into the log of a process of mean 1, advancing `level` (N,)."""
     fresh = math.sqrt(1 - memory * memory)
@@ -127,7 +128,7 @@ def autoregress(noise: NDArray[np.float64], level: NDArray[np.float64], memory: 
             noise[period, terminal] = sigma * (level[terminal] - sigma / 2)
 
 
-@njit(cache=True)
+@kernel
 def apply_day_curve(
     bits: NDArray[np.float64],
     mean_bits: NDArray[np.float64],

@@ -7,13 +7,14 @@ series with a shift in time. Each result depends on its own period alone, so blo
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from fairbeam.traces.compiled import kernel
 
 Floats = NDArray[np.float64]
 
 
-@njit(cache=True, inline="always")
+@kernel
 def _locate(edges_s: Floats, time_s: float, guess: int) -> tuple[float, int, float]:
     """The repeat and the sample that hold `time_s`, and the time since that sample began."""
     span_s = edges_s[-1]
@@ -28,7 +29,7 @@ def _locate(edges_s: Floats, time_s: float, guess: int) -> tuple[float, int, flo
     return repeat, sample, within_s - edges_s[sample]
 
 
-@njit(cache=True)
+@kernel
 def integrate_periods(
     edges_s: Floats,
     rate_bps: Floats,
@@ -57,7 +58,7 @@ def integrate_periods(
             repeat, sample, into_s = end_repeat, end_sample, end_into_s
 
 
-@njit(cache=True)
+@kernel
 def sample_periods(
     edges_s: Floats, values: Floats, series: NDArray[np.int64], shift_s: Floats, times_s: Floats, out: Floats
 ) -> None:

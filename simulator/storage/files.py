@@ -36,8 +36,8 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_table(path: Path, table: pa.Table) -> None:
-    # Dictionaries only slow down columns of measurements; readers skip parts by the two columns' statistics.
-    repetitive = [field.name for field in table.schema if field.type != pa.float64()]
+    # Dictionaries only slow down columns of numbers; readers skip parts by the two columns' statistics.
+    repetitive = [field.name for field in table.schema if field.type == pa.string()]
     with replacing(path) as file:
         pq.write_table(
             table,

@@ -38,7 +38,11 @@ def losses(name, arrivals_bps, periods=150, wait=20, **link):
 
 @pytest.mark.parametrize(
     ("mean_bps", "link"),
-    [(50e6, {}), (36e6, {"rate": "dvb-s2x"}), (22e6, {"colour": [0, 1, 0, 1], "precoder": "none"})],
+    [
+        (50e6, {}),
+        (28e6, {"rate": "dvb-s2", "margin_db": 5}),
+        (22e6, {"colour": [0, 1, 0, 1], "precoder": "none"}),
+    ],
     ids=str,
 )
 def test_carries_a_load_that_jopd_cannot(mean_bps, link):

@@ -43,7 +43,7 @@ def test_slot_assignment_equals_exhaustive_search(members, slots, places, sic_er
     hardship, load = 10 ** rng.uniform(-2, 0.5, (slots, members)), rng.uniform(0.3, 1.5, members)
     rules = random_problem(0, sic_error=sic_error)._terms.rules
     seats, known = first_seats(members, slots, places), {}
-    octr, _ = assign_slots(rules, hardship, load, seats)
+    octr, _ = assign_slots(rules, hardship, load, seats, True)
     best = max(
         octr_of(seating, hardship, load, sic_error, known) for seating in seatings(members, slots, places)
     )
@@ -58,7 +58,7 @@ def test_large_beams_end_where_no_swap_helps():
     members, slots = EXACT_UP_TO + 4, 8
     hardship, load = 10 ** rng.uniform(-2, 0.5, (slots, members)), rng.uniform(0.3, 1.5, members)
     seats, known = first_seats(members, slots, 2), {}
-    octr, changed = assign_slots(random_problem(0)._terms.rules, hardship, load, seats)
+    octr, changed = assign_slots(random_problem(0)._terms.rules, hardship, load, seats, True)
     assert changed
     assert octr_of([tuple(row) for row in seats], hardship, load, 0, known) == pytest.approx(octr)
     for one, other in product(range(members), repeat=2):

@@ -38,7 +38,7 @@ def scipy_optimum(problem, plan):
         legal_w = link.beam_power_w * np.maximum(power, 0) / max(1, (limits @ power).max())
         return squared_gap(problem, Plan(plan.groups, legal_w.reshape(plan.groups.shape), plan.precoder))
 
-    starts = np.random.default_rng(0).random((3, plan.groups.size)) ** 3 / 2
+    starts = np.random.default_rng(0).random((6, plan.groups.size)) ** 3 / 2
     within = {"type": "ineq", "fun": lambda power: 1 - limits @ power}
     bounds = [(0, None)] * plan.groups.size
     return min(

@@ -119,3 +119,13 @@ def test_one_terminal_too_faded_for_any_modcod_drags_nobody_down(name, fade_db):
     outcome = evaluate(faded, create(name).schedule(faded))
     assert outcome.min_octr > 0
     assert np.minimum(outcome.offered_bps, faded.demand_bps).sum() > 0.8 * faded.demand_bps.sum()
+
+
+def test_demands_that_differ_only_by_rounding_end_the_search():
+    for seed in range(60):
+        problem = random_problem(seed, rate="dvb-s2")
+        nudged = replace(problem, demand_bps=1e8 * (1 + 2e-16 * np.arange(18)))
+        level = replace(problem, demand_bps=np.full(18, 1e8))
+        groups = reference.group(level)
+        ours, expected = (evaluate(p, allocate_power(p, groups)).min_octr for p in (nudged, level))
+        assert ours == pytest.approx(expected)

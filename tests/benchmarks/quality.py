@@ -1,0 +1,80 @@
+"""Quality against time for every scheduler, on problems in which every terminal must be served."""
+
+import numpy as np
+
+from fairbeam.schedulers import available, create, evaluate
+from tests.benchmarks.measuring import default_problems, duration, print_table, schedule_seconds
+from tests.schedulers.cases import golden, problem_of
+
+VARIANTS = [
+    ("jopdt", {"restart": False}),
+    ("joint", {"effort": 0.1}),
+    ("joint", {"effort": 10}),
+    ("joint", {"beam_power": "period"}),
+    ("joint", {"precoder": "group"}),
+    ("joint", {"slot_share": "optimal"}),
+    ("joint", {"slot_share": "optimal", "precoder": "group"}),
+]
+
+
+def mean_min_octr(scheduler, problems, judged=None):
+    """Over all terminals, so that leaving one out is no gain."""
+    return np.mean(
+        [
+            (evaluate(judge, scheduler.schedule(problem)).offered_bps / problem.demand_bps).min()
+            for problem, judge in zip(problems, judged or problems, strict=True)
+        ]
+    )
+
+
+def search_rows():
+    cases = golden("search")
+    for name, options in sorted([(name, {}) for name in available()] + VARIANTS, key=lambda entry: entry[0]):
+        row = [", ".join([f"`{name}`", *(f"`{key}={value}`" for key, value in options.items())])]
+        for size in (cases[:16], cases[16:]):
+            scheduler, problems = create(name, **options), [problem_of(case) for case in size]
+            octr, best = mean_min_octr(scheduler, problems), np.mean([case["best_known"] for case in size])
+            row += [
+                f"{octr:.2f}",
+                f"{100 * octr / best:.1f} %",
+                duration(schedule_seconds(scheduler, problems, 3)),
+            ]
+        yield row
+
+
+def staircase_rows():
+    cases = golden("search")[:16]
+    for rate in ("dvb-s2", "dvb-s2x"):
+        ideal, real = [problem_of(case) for case in cases], [problem_of(case, rate=rate) for case in cases]
+        for name in ("oma", "jopd", "jopdt", "joint"):
+            rounded, fitted = mean_min_octr(create(name), ideal, real), mean_min_octr(create(name), real)
+            yield (
+                rate,
+                f"`{name}`",
+                f"{rounded:.2f}",
+                f"{fitted:.2f}",
+                f"{100 * (fitted / rounded - 1):+.0f} %",
+            )
+
+
+def main():
+    print_table(
+        "Mean min OCTR, its share of the best known under the paper's rules, and the time of `schedule()`",
+        ["", "40 terminals", "Of best known", "Time", "280 terminals", "Of best known", "Time"],
+        search_rows(),
+    )
+    print_table(
+        "Mean min OCTR under MODCODs",
+        ["Rates", "", "Shannon's powers, rounded down", "Powers for the staircase", "Gain"],
+        staircase_rows(),
+    )
+    problems = default_problems(24)
+    times_s = {name: schedule_seconds(create(name), problems, 5) for name in available()}
+    print_table(
+        "`schedule()` in the default scenario",
+        ["", "Time", "Times `jopd`"],
+        [
+            (f"`{name}`", duration(time_s), f"{time_s / times_s['jopd']:.1f}")
+            for name, time_s in times_s.items()
+        ],
+    )
