@@ -78,6 +78,11 @@ def prepare(scenario: Scenario, plugin: object = None) -> Setup:
     _warn_of_idle_settings(scenario)
 
     antenna = build_antenna(scenario)
+    if scenario.beams.colours > antenna.count:
+        raise ValueError(
+            f"beams.colours is {scenario.beams.colours}, but there are only {antenna.count} beams to use "
+            "them; lower beams.colours, and link.bandwidth_hz too if a part of the band is to lie idle"
+        )
     sites = place_terminals(scenario, antenna)
     cells = len(sites) * scenario.traffic.max_wait_periods
     require_at_most(cells, MAX_QUEUE_CELLS, "places in its queues", "lower traffic.max_wait_periods")

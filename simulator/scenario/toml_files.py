@@ -1,10 +1,13 @@
 """Reads TOML as editors save it, and values as people type them after --set."""
 
 import codecs
+import logging
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
+
+logger = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 10_000_000
 
@@ -27,7 +30,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = file.read(MAX_FILE_BYTES + 1)
     if len(content) > MAX_FILE_BYTES:
         raise ValueError(f"{path} is past the limit of {MAX_FILE_BYTES // 10**6} MB for a scenario")
-    text = re.sub(r"\r*\n|\r", "\n", _decode(content))
+    text = re.sub(r"\r*\n|\r", "\n", _decode(content, path))
     if not text.strip():
         raise ValueError(f"{path} is empty; `fairbeam init` writes a scenario to start from")
     try:
@@ -62,30 +65,26 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     return key, value.strip() if is_path else parsed
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return content.decode(encoding, errors="replace")
     if b"\0" in content[:2]:
         return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", errors="replace")
-    return "".join(map(_decode_line, content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+    lines = content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
+    return "".join(_decode_line(line, f"{path}, line {number}") for number, line in enumerate(lines, start=1))
 
 
-def _decode_line(line: bytes) -> str:
+def _decode_line(line: bytes, place: str) -> str:
     try:
         return line.decode()
     except UnicodeDecodeError:
-        # Keys and choices are ASCII: a wrong guess spoils only a comment, or a name that is then not found.
-        return line.decode("cp1252", errors="replace")
-
-
-def _escape_backslashes(match: re.Match[str]) -> str:
-    return match[1] + '"' + re.sub(r"\\\\?", r"\\\\", match[2]) + '"'
-
-
-def _quote_line(text: str, complaint: str) -> str:
-    place = re.search(r"line (\d+)", complaint)
-    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:120]
-    if re.fullmatch(r"[\w.\s]+=\s*[^\"'\[{]+", line) and "overwrite" not in complaint:
-        return f'\n  {line}\nText goes in quotes, as in period = "10s", and a number has a decimal point.'
-    return f"\n  {line}" if line else ""
+        text = line.decode("cp1252", errors="replace")
+    # Keys and choices are ASCII, so a wrong guess can spoil only a comment or a name.
+    if not text.partition("#")[0].isascii():
+        logger.warning(
+            "%s is not UTF-8 and was read as Windows-1252: %s. If that is misspelt, save the file as UTF-8.",
+            place,
+            text.strip(),
+        )
+    return text

@@ -183,3 +183,15 @@ def test_a_new_scheduler_keeps_the_options_that_it_takes(caplog):
     jopdt = Scenario(scheduler={"name": "jopdt", "grouping": "minpi", "rounds": 2})
     assert jopdt.with_overrides({"scheduler.name": "oma"}).scheduler.options == {"grouping": "minpi"}
     assert "oma has no option rounds" in caplog.text
+
+
+def test_a_name_in_a_legacy_code_page_gets_a_notice_and_a_comment_does_not(tmp_path, caplog):
+    path = tmp_path / "a.toml"
+    path.write_bytes('seed = 2  # Köln\n[traffic]\ncolumns = ["Köln"]\n'.encode("cp1252"))
+    assert list(Scenario.from_file(path).traffic.columns) == ["Köln"]
+    assert [record.getMessage().count("line 3 is not UTF-8") for record in caplog.records] == [1]
+
+
+def test_more_colours_than_beams_are_refused():
+    with pytest.raises(ValueError, match="beams.colours is 4, but there are only 2 beams"):
+        Scenario(beams={"count": 2, "colours": 4}).check()
