@@ -1,6 +1,7 @@
 """Print, as a Markdown table, the load that schedulers carry as each idealisation is removed in turn.
 
 Each row keeps the changes of the rows above it. The first is the paper's link, in the scenario's rain.
+The last adds the margin with which an engineer would answer stale reports.
 """
 
 import argparse
@@ -22,6 +23,7 @@ def steps(options: argparse.Namespace, weather: str) -> dict[str, dict[str, Any]
             "link.rate": "shannon",
             "link.sic_error": 0,
             "link.csi_delay": "0s",
+            "link.margin_db": 0,
             "weather.model": "rain" if weather == "total" else weather,
         },
         "+ feed power limits": {"link.power_limit": "feed"},
@@ -29,6 +31,7 @@ def steps(options: argparse.Namespace, weather: str) -> dict[str, dict[str, Any]
         f"+ imperfect SIC ({100 * options.sic_error:g} % left)": {"link.sic_error": options.sic_error},
         f"+ stale reports ({options.csi_delay})": {"link.csi_delay": options.csi_delay},
         "+ total weather": {"weather.model": "total"},
+        f"+ a margin of {options.margin_db:g} dB": {"link.margin_db": options.margin_db},
     }
 
 
@@ -92,6 +95,7 @@ def main() -> None:
     parser.add_argument("--rate", choices=["dvb-s2", "dvb-s2x"], default="dvb-s2x")
     parser.add_argument("--sic-error", type=float, default=0.01)
     parser.add_argument("--csi-delay", default="540ms")
+    parser.add_argument("--margin-db", type=float, default=0.5)
     parser.add_argument("--out", type=Path, help="keep each row's search here, and resume from it")
     try:
         sys.exit(0 if print_table(parser.parse_args()) else 1)

@@ -136,13 +136,17 @@ def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys):
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(str(DOCS / "examples/idealisations.py"), run_name="__main__")
     header, _, *rows = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()]
-    assert stop.value.code == 0 and header[1:] == ["oma", "jopd"] and len(rows) == 6
+    assert stop.value.code == 0 and header[1:] == ["oma", "jopd"] and len(rows) == 7
     real = {
         "link.rate": "dvb-s2x",
         "link.sic_error": 0.01,
         "link.csi_delay": "540ms",
         "weather.model": "total",
     }
-    for row, changes in ((rows[0], {"link.power_limit": "nominal"}), (rows[-1], real)):
+    for row, changes in (
+        (0, {"link.power_limit": "nominal"}),
+        (5, real),
+        (6, real | {"link.margin_db": 0.5}),
+    ):
         load_bps = capacity(quick(changes), "jopd", loss=0.05).table["load_bps"][0]
-        assert row[2].startswith(f"{load_bps / 1e6:.1f} (")
+        assert rows[row][2].startswith(f"{load_bps / 1e6:.1f} (")
