@@ -88,3 +88,15 @@ def _decode_line(line: bytes, place: str) -> str:
             text.strip(),
         )
     return text
+
+
+def _escape_backslashes(match: re.Match[str]) -> str:
+    return match[1] + '"' + re.sub(r"\\\\?", r"\\\\", match[2]) + '"'
+
+
+def _quote_line(text: str, complaint: str) -> str:
+    place = re.search(r"line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:120]
+    if re.fullmatch(r"[\w.\s]+=\s*[^\"'\[{]+", line) and "overwrite" not in complaint:
+        return f'\n  {line}\nText goes in quotes, as in period = "10s", and a number has a decimal point.'
+    return f"\n  {line}" if line else ""
