@@ -10,17 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.simulator.palette import BUILT_IN_COLOURS
+
 Figure = dict[str, Any]
 
-# Okabe and Ito's palette for the built-in schedulers, and some of Paul Tol's for the rest.
-BUILT_IN_COLOURS = {
-    "oma": "#E69F00",
-    "jopd": "#0072B2",
-    "jopdt": "#009E73",
-    "joint": "#CC79A7",
-    "drain": "#D55E00",
-    "least-squares": "#56B4E9",
-}
+# Some of Paul Tol's colours, for schedulers that are not built in.
 _OTHER_COLOURS = ("#882255", "#999933", "#332288", "#000000", "#AA4499", "#117733")
 MARKERS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star")
 INK, MUTED, GRID = "#1f2933", "#616e7c", "#e9edf1"

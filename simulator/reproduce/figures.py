@@ -5,19 +5,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fairbeam.simulator.palette import BLUE, BUILT_IN_COLOURS, GREEN, PINK, RED
 from fairbeam.simulator.reproduce.claims import JOPD_OVER_OMA
 from fairbeam.simulator.reproduce.instance import JOPD, JOPDT, LEAST_SQUARES, MAXPI, MINPI, OMA, RANDOM
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart; the markers survive a grey print.
-_BLUE, _ORANGE, _GREEN, _PINK, _SKY, _GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#555555"
+_GREY = "#555555"
+# The markers survive a grey print.
 _STYLES = {
-    JOPDT: (_ORANGE, "^"),
-    JOPD: (_BLUE, "o"),
-    OMA: (_GREY, "s"),
-    MAXPI: (_GREEN, "v"),
-    MINPI: (_PINK, "D"),
-    RANDOM: (_SKY, "x"),
-    LEAST_SQUARES: (_GREEN, "D"),
+    JOPDT: (BUILT_IN_COLOURS["jopdt"], "^"),
+    JOPD: (BUILT_IN_COLOURS["jopd"], "o"),
+    OMA: (BUILT_IN_COLOURS["oma"], "s"),
+    MAXPI: (RED, "v"),
+    MINPI: (PINK, "D"),
+    RANDOM: (_GREY, "x"),
+    LEAST_SQUARES: (BUILT_IN_COLOURS["least-squares"], "D"),
 }
 _AXIS_LABELS = {
     "demand_gbps": "Mean in-slot demand (Gbit/s)",
@@ -43,7 +44,7 @@ def _panels(
 def draw_convergence(table: pd.DataFrame, title: str) -> Figure:
     figure, panels = _panels(title, 2, (8.5, 3.6))
     beams = table[table["iteration"] <= _SHOWN_ITERATIONS].groupby("beam")
-    for (beam, rows), colour, marker in zip(beams, (_BLUE, _ORANGE, _GREEN, _PINK), "o^sD", strict=True):
+    for (beam, rows), colour, marker in zip(beams, (BLUE, RED, GREEN, PINK), "o^sD", strict=True):
         for panel, column in zip(panels, ("octr", "beam_power_w"), strict=True):
             panel.plot(
                 rows["iteration"], rows[column], color=colour, marker=marker, ms=3, label=f"Beam {beam}"
@@ -98,10 +99,10 @@ def draw_readings(table: pd.DataFrame, title: str) -> Figure:
     for panel, (colours, rows) in zip(panels, patterns, strict=True):
         height, gain = -np.arange(len(rows)), rows["gain_percent"]
         panel.errorbar(
-            gain, height, xerr=[gain - rows["low"], rows["high"] - gain], fmt="o", ms=4, color=_BLUE
+            gain, height, xerr=[gain - rows["low"], rows["high"] - gain], fmt="o", ms=4, color=BLUE
         )
         paper = JOPD_OVER_OMA[colours]
-        panel.axvline(paper, color=_ORANGE, ls="--", lw=1)
+        panel.axvline(paper, color=RED, ls="--", lw=1)
         panel.axvline(0, color=_GREY, lw=0.6)
         panel.set_title(f"{colours} colour{'s' * (colours > 1)} (paper, dashed: {paper:g} %)", fontsize=10)
         panel.set_yticks(height, rows["reading"] if panel is panels[0] else [""] * len(rows), fontsize=9)

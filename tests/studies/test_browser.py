@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from fairbeam.simulator import capacity, compare, simulate, sweep, write_report
-from fairbeam.simulator.report.style import BUILT_IN_COLOURS
+from fairbeam.simulator.palette import BUILT_IN_COLOURS
 from tests.studies.helpers import AWKWARD_NAMES, quick, write_sites
 
 STORM = {"centre": [48.5, 9.0], "radius_km": 300, "fade_db": 15}
