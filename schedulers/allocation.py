@@ -17,6 +17,7 @@ from fairbeam.schedulers.precoding import precode
 from fairbeam.schedulers.problem import Problem
 from fairbeam.schedulers.staircase import staircase_powers
 
+_TO_BE_FITTED = np.empty((0, 0, 0), complex)  # in place of a precoder
 _ACCESS_NAMES = {code: name for name, code in ACCESS.items()} | {EQUAL_FDMA: "fdma"}
 
 
@@ -59,24 +60,16 @@ def allocate(
     """`allocate_power` for legal groups whose empty places come last, under their own precoder or another."""
     rules, colour, steps, _, share = problem._terms
     channel, demand_bps = problem.channel, problem.demand_bps
-    weights = _fitted_precoder(rules, colour, channel, groups) if precoder is None else precoder
+    weights = _TO_BE_FITTED if precoder is None else precoder
     if len(steps):
         offered, groups = groups, groups.copy()
-        power_w, min_octr = _modcod_powers(
-            rules, access, steps, colour, channel, demand_bps, groups, weights, share
-        )
+        found = _modcod_powers(rules, access, steps, colour, channel, demand_bps, groups, weights, share)
         if precoder is None and groups.tobytes() != offered.tobytes():
             return allocate(problem, groups, access)  # Fit the precoder to those who are left.
     else:
-        power_w, min_octr = _shannon_powers(
-            rules, access, colour, channel, demand_bps, groups, weights, share
-        )
+        found = _shannon_powers(rules, access, colour, channel, demand_bps, groups, weights, share)
+    power_w, weights, min_octr = found
     return Allocation(Plan(groups, power_w, weights, _ACCESS_NAMES[access]), min_octr)
-
-
-@entry
-def _fitted_precoder(rules: Rules, colour: Integers, channel: Complexes, groups: Integers) -> Complexes:
-    return precode(rules, colour, channel, groups)
 
 
 @entry
@@ -90,9 +83,11 @@ def _modcod_powers(
     groups: Integers,
     precoder: Complexes,
     share: Floats,
-) -> tuple[Floats, float]:
-    coupling = couple(rules, colour, channel, demand_bps, groups, precoder, share)
-    return staircase_powers(rules, access, steps, coupling, groups)
+) -> tuple[Floats, Complexes, float]:
+    weights = precoder if len(precoder) else precode(rules, colour, channel, groups)
+    coupling = couple(rules, colour, channel, demand_bps, groups, weights, share)
+    power_w, min_octr = staircase_powers(rules, access, steps, coupling, groups)
+    return power_w, weights, min_octr
 
 
 @entry
@@ -105,9 +100,12 @@ def _shannon_powers(
     groups: Integers,
     precoder: Complexes,
     share: Floats,
-) -> tuple[Floats, float]:
-    coupling = couple(rules, colour, channel, demand_bps, groups, precoder, share)
-    return terminal_powers(rules, access, coupling, balance(rules, access, coupling, np.ones(len(colour))))
+) -> tuple[Floats, Complexes, float]:
+    weights = precoder if len(precoder) else precode(rules, colour, channel, groups)
+    coupling = couple(rules, colour, channel, demand_bps, groups, weights, share)
+    group_w = balance(rules, access, coupling, np.ones(len(colour)))
+    power_w, min_octr = terminal_powers(rules, access, coupling, group_w)
+    return power_w, weights, min_octr
 
 
 def coupling_of(problem: Problem, groups: Integers, precoder: Complexes) -> Coupling:

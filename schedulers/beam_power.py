@@ -15,6 +15,7 @@ from fairbeam.schedulers.group_power import (
     FDMA,
     INVERSE_GAIN,
     LOAD,
+    NOMA,
     PLACE,
     POWER,
     group_octr,
@@ -213,3 +214,17 @@ def terminal_powers(rules: Rules, access: int, coupling: Coupling, group_w: Floa
                 for row in range(members):
                     power_w[slot, beam, int(group[row, PLACE])] = group[row, POWER]
     return power_w, least
+
+
+@kernel
+def balanced_octr(rules: Rules, coupling: Coupling, group_w: Floats) -> float:
+    """The least NOMA OCTR after `balance`, from the first beam that sends, since all then agree."""
+    size, load, cross, _, _ = coupling
+    slots, beams, places = load.shape
+    group, octr = np.empty((places, COLUMNS)), np.inf
+    for beam in range(beams):
+        for slot in range(slots if octr == np.inf else 0):
+            if size[slot, beam]:
+                gather_group(cross, load, slot, beam, size[slot, beam], group_w, group)
+                octr = min(octr, group_octr(rules, int(NOMA), group, size[slot, beam], group_w[slot, beam]))
+    return octr

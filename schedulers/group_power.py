@@ -124,7 +124,7 @@ def group_octr(rules: Rules, access: int, group: Floats, size: int, group_w: flo
             low = octr
         step = math.log(group_w / needed_w) * needed_w / slope_w
         octr *= math.exp(min(max(step, -2.0), 2.0))
-        if abs(step) < 1e-5:  # The error after a Newton step is about its square.
+        if abs(step) < 1e-4:  # The error after a Newton step is about its square.
             break
         if not low < octr <= high:
             octr = (low + high) / 2

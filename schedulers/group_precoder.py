@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
-from fairbeam.schedulers.beam_power import balance
+from fairbeam.schedulers.beam_power import balance, balanced_octr
 from fairbeam.schedulers.coupling import Coupling, couple, gather_group
 from fairbeam.schedulers.group_power import (
     COLUMNS,
@@ -22,7 +22,6 @@ from fairbeam.schedulers.group_power import (
     NOMA,
     PLACE,
     POWER,
-    group_octr,
     power_needed,
     power_to_weights,
 )
@@ -55,12 +54,7 @@ def fit_to_groups(
     for iteration in range(iterations + 1):
         coupling = couple(rules, colour, channel, demand_bps, groups, trial, share)
         group_w = balance(rules, int(NOMA), coupling, beam_w)
-        octr = np.inf
-        for beam in range(beams):
-            size = coupling.size[0, beam]
-            if size and octr == np.inf:  # All beams have the same OCTR.
-                gather_group(coupling.cross, coupling.load, 0, beam, size, group_w, group)
-                octr = group_octr(rules, int(NOMA), group, size, group_w[0, beam])
+        octr = balanced_octr(rules, coupling, group_w)
         if octr > best:
             best = octr
             for feed in range(beams):

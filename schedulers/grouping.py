@@ -14,6 +14,7 @@ from fairbeam.schedulers.problem import Problem
 
 MAXCC, MAXPI, MINPI, RANDOM = range(4)
 GROUPINGS = {"maxcc": MAXCC, "maxpi": MAXPI, "minpi": MINPI, "random": RANDOM}
+NEVER_WAITED = np.zeros(0, np.int64)
 _ALIKE = 0.9  # the cosine similarity above which MaxPi and MinPi look at the gap in |h|
 
 
@@ -35,22 +36,13 @@ class GroupingScheduler:
         """(slots, beams, group_size), with empty places last."""
         rules, _, steps, _, _ = problem._terms
         demand_bps, waited = problem.demand_bps, problem.periods_since_served
-        if not self._urgent:
-            priority = self._rng.random(len(demand_bps))
-        else:
-            priority = demand_bps.copy() if waited is None else _urgency(demand_bps, waited)
+        priority = demand_bps if self._urgent else self._rng.random(len(demand_bps))
+        if waited is None or not self._urgent:
+            waited = NEVER_WAITED
         lottery = self._rng.random(len(demand_bps)) if self._grouping == RANDOM else priority
         return form_groups(
-            rules, steps, problem.channel, problem.beam, demand_bps, priority, self._grouping, lottery
+            rules, steps, problem.channel, problem.beam, demand_bps, priority, waited, self._grouping, lottery
         )
-
-
-@entry
-def _urgency(demand_bps: Floats, periods_since_served: Integers) -> Floats:
-    urgency = np.empty(len(demand_bps))
-    for terminal in range(len(demand_bps)):
-        urgency[terminal] = demand_bps[terminal] * (periods_since_served[terminal] + 1)
-    return urgency
 
 
 @inline
@@ -72,7 +64,7 @@ def _list_candidates(
 
 # The rows of a beam's work array, which has a column for each candidate. Their channels follow,
 # as a real and an imaginary row for each feed, so that loops over the candidates are vectorised.
-_PRIORITY, _SCORE, _FREE, _ENERGY, _REAL, _IMAGINARY, _CHANNEL = range(7)
+_PRIORITY, _SCORE, _ENERGY, _REAL, _IMAGINARY, _CHANNEL = range(6)
 
 
 @inline
@@ -88,7 +80,8 @@ def _score_partners(work: Floats, count: int, seed: int, grouping: int) -> None:
     seed_energy = work[_ENERGY, seed]
     for index in range(count):
         product = work[_REAL, index] ** 2 + work[_IMAGINARY, index] ** 2
-        work[_SCORE, index] = product / (seed_energy * work[_ENERGY, index]) + work[_FREE, index]
+        similarity = product / (seed_energy * work[_ENERGY, index])
+        work[_SCORE, index] = similarity if work[_PRIORITY, index] >= 0 else -np.inf
     for index in range(count if grouping != MAXCC else 0):
         if work[_SCORE, index] > _ALIKE**2:
             gap = abs(math.sqrt(seed_energy) - math.sqrt(work[_ENERGY, index]))
@@ -96,15 +89,17 @@ def _score_partners(work: Floats, count: int, seed: int, grouping: int) -> None:
 
 
 @inline
-def _take_best(work: Floats, row: int, count: int) -> int:
-    """The first candidate with the highest value in `row`, who is then marked as seated."""
-    best, highest = 0, -np.inf
+def _take_best(work: Floats, bits: Integers, row: int, count: int) -> int:
+    """The first candidate with the highest value in `row`, who is then marked as seated.
+
+    `bits` is `work` seen as integers, which order as numbers from 0 up do, in a loop that vectorises.
+    """
+    highest, best = bits[row, 0], 0
     for index in range(count):
-        if work[row, index] > highest:
-            best, highest = index, work[row, index]
-    while work[_FREE, best] < 0:  # Only when no score is a number.
+        highest = max(highest, bits[row, index])
+    while bits[row, best] != highest:
         best += 1
-    work[_PRIORITY, best] = work[_SCORE, best] = work[_FREE, best] = -np.inf
+    work[_PRIORITY, best] = work[_SCORE, best] = -np.inf
     return best
 
 
@@ -116,10 +111,14 @@ def form_groups(
     beam: Integers,
     demand_bps: Floats,
     priority: Floats,
+    waited: Integers,
     grouping: int,
     lottery: Floats,
 ) -> Integers:
-    """Slot by slot, seat the highest priority left, then its best partners. Few terminals are spread out."""
+    """Slot by slot, seat the highest priority left, then its best partners. Few terminals are spread out.
+
+    `priority` and `lottery` are 0 or more. A priority grows with `waited`, unless that is empty.
+    """
     beams = channel.shape[1]
     groups = np.full((rules.slots, beams, rules.group_size), -1, np.int64)
     listed, counts = _list_candidates(rules, steps, channel, beam, demand_bps)
@@ -127,6 +126,7 @@ def form_groups(
     for count in counts:
         widest = max(widest, count)
     work = np.empty((_CHANNEL + 2 * beams, widest))
+    bits = work.view(np.int64)
     for home in range(beams):
         count = counts[home]
         for index in range(count):
@@ -135,13 +135,14 @@ def form_groups(
                 gain = channel[terminal, feed]
                 work[_CHANNEL + 2 * feed, index], work[_CHANNEL + 2 * feed + 1, index] = gain.real, gain.imag
                 energy += squared(gain)
-            work[_PRIORITY, index], work[_SCORE, index] = priority[terminal], lottery[terminal]
-            work[_FREE, index], work[_ENERGY, index] = 0.0, energy
+            periods = max(waited[terminal], 0) + 1 if len(waited) else 1
+            work[_PRIORITY, index] = priority[terminal] * periods
+            work[_SCORE, index], work[_ENERGY, index] = lottery[terminal], energy
         whole, rest = divmod(min(count, rules.slots * rules.group_size), rules.slots)
         for slot in range(rules.slots):
             size = whole + (slot < rest)
             for place in range(size):
-                chosen = _take_best(work, _SCORE if place else _PRIORITY, count)
+                chosen = _take_best(work, bits, _SCORE if place else _PRIORITY, count)
                 groups[slot, home, place] = listed[home, chosen]
                 if place == 0 and size > 1 and grouping != RANDOM:
                     _score_partners(work, count, chosen, grouping)

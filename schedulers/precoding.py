@@ -9,6 +9,8 @@ from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.linear import solve_hermitian
 from fairbeam.schedulers.link import Rules
 
+_WIDE = 16  # beams
+
 
 @inline
 def squared(value: complex) -> float:
@@ -24,11 +26,32 @@ def row_energy(channel: Complexes, terminal: int) -> float:
 
 
 @kernel
+def _received_gains_wide(
+    channel: Complexes, terminal: int, precoder: Complexes, slot: int, gains: Floats
+) -> None:
+    """`received_gains` in real arithmetic, which vectorises, for payloads of many beams."""
+    beams = len(gains)
+    by_real, by_imaginary, weights = np.zeros(2 * beams), np.zeros(2 * beams), precoder[slot].view(np.float64)
+    for feed in range(beams):
+        gain, row = channel[terminal, feed], weights[feed]
+        for part in range(2 * beams):
+            by_real[part] += gain.real * row[part]
+            by_imaginary[part] += gain.imag * row[part]
+    for beam in range(beams):
+        real, imaginary = 2 * beam, 2 * beam + 1
+        gains[beam] = (by_real[real] - by_imaginary[imaginary]) ** 2
+        gains[beam] += (by_real[imaginary] + by_imaginary[real]) ** 2
+
+
+@inline
 def received_gains(
     channel: Complexes, terminal: int, precoder: Complexes, slot: int, field: Complexes, gains: Floats
 ) -> None:
     """gains[i] = |h[terminal] @ W[slot][:, i]|^2. `field` is work space of the same length."""
     beams = len(gains)
+    if beams >= _WIDE:
+        _received_gains_wide(channel, terminal, precoder, slot, gains)
+        return
     for beam in range(beams):
         field[beam] = 0
     for feed in range(beams):

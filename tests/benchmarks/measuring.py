@@ -24,12 +24,17 @@ def schedule_seconds(scheduler, problems, repeats):
     return median(passes[1:]) / len(problems)
 
 
-def period_seconds(settings, periods, **arguments):
+def period_seconds(settings, periods, pause=lambda done, total: None, **arguments):
     """A run's time for each period, from its first period to its last, with its start-up left out."""
     scenario = Scenario().with_overrides({"period": "60s", "duration": f"{periods}min"} | settings)
     simulate(scenario.with_overrides({"duration": "2min"}))
     ticks = []
-    simulate(scenario, progress=lambda done, total: ticks.append(perf_counter()), **arguments)
+
+    def progress(done, total):
+        ticks.append(perf_counter())
+        pause(done, total)
+
+    simulate(scenario, progress=progress, **arguments)
     return (ticks[-1] - ticks[0]) / periods
 
 

@@ -3,6 +3,8 @@
 from statistics import median
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from fairbeam.schedulers import create, evaluate
 from tests.benchmarks.measuring import (
     EUROPE,
@@ -18,6 +20,7 @@ from tests.benchmarks.measuring import (
 )
 from tests.schedulers import reference
 
+YEAR = 525_600
 REALISTIC = {"link.rate": "dvb-s2x", "link.csi_delay": "540ms", "weather.model": "total"}
 
 
@@ -26,18 +29,37 @@ def written_period_seconds(settings, periods):
         return period_seconds(settings, periods, out=folder)
 
 
+def race(problems):
+    """Mean times of the script, `jopd`, `jopdt` and a whole period, and the script's optima.
+
+    A shared machine's speed drifts, so the first three are timed in turn at pauses in the year's run.
+    """
+    jopd, jopdt, laps, optima, pauses_s = create("jopd"), create("jopdt"), [], [], []
+
+    def lap():
+        script_s = seconds(lambda: optima.append(reference.jopd(problems[len(laps)])))
+        laps.append((script_s, schedule_seconds(jopd, problems, 40), schedule_seconds(jopdt, problems, 2)))
+
+    def pause(done, total):
+        if len(laps) < len(problems) and done >= (len(laps) + 0.5) * total / len(problems):
+            pauses_s.append(seconds(lap))
+
+    with TemporaryDirectory() as folder:
+        period_s = period_seconds({}, YEAR, pause, out=folder) - sum(pauses_s) / YEAR
+    return *np.mean(laps, axis=0), period_s, optima
+
+
 def main():
-    problems, optima = default_problems(24), []
-    script_s = seconds(lambda: optima.extend(reference.jopd(problem) for problem in problems)) / len(problems)
+    problems = default_problems(24)
+    script_s, jopd_s, jopdt_s, period_s, optima = race(problems)
     ours = [evaluate(problem, create("jopd").schedule(problem)).min_octr for problem in problems]
     gap = max(abs(found / optimum - 1) for found, optimum in zip(ours, optima, strict=True))
     if gap > 2e-6:
         raise SystemExit(f"jopd is {gap:.1e} from the script's optimum")
 
-    period_s = written_period_seconds({}, 525_600)
     figures = [
-        ("`jopd`: `schedule()`", schedule_seconds(create("jopd"), problems, 200), 3000),
-        ("`jopdt`: `schedule()`", schedule_seconds(create("jopdt"), problems, 20), 120),
+        ("`jopd`: `schedule()`", jopd_s, 3000),
+        ("`jopdt`: `schedule()`", jopdt_s, 120),
         ("A whole period with `jopd`, over a year written to disk", period_s, 1500),
     ]
     print_table(

@@ -89,3 +89,11 @@ def test_newton_needs_no_fallback_on_ordinary_problems():
         plan = create("jopd").schedule(problem)
         coupling = coupling_of(problem, plan.groups, plan.precoder)
         assert newton(problem._terms.rules, NOMA, coupling, np.ones(4), np.empty(coupling.size.shape))
+
+
+def test_a_payload_of_many_beams():
+    problem = random_problem(0, per_beam=(3,) * 19, slots=2)
+    plan = create("jopd").schedule(problem)
+    outcome = evaluate(problem, plan)
+    np.testing.assert_allclose(outcome.offered_bps, reference.offered_bps(problem, plan), rtol=1e-9)
+    assert outcome.min_octr == pytest.approx(reference.jopd(problem), rel=2e-6)

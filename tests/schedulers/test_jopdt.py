@@ -5,7 +5,7 @@ import pytest
 
 from fairbeam.schedulers import create, evaluate
 from fairbeam.schedulers.assignment import EXACT_UP_TO, assign_slots
-from fairbeam.schedulers.jopdt import reassign
+from fairbeam.schedulers.reassignment import run_round
 from tests.schedulers import reference
 from tests.schedulers.cases import golden, problem_of, random_problem
 
@@ -75,7 +75,9 @@ def test_inner_loop_finds_the_best_slots_of_all_beams_under_one_precoder(seed):
     start = create("jopd").schedule(problem)
     rules, colour, _, _, share = problem._terms
     groups = start.groups.copy()
-    reassign(rules, colour, problem.channel, problem.demand_bps, groups, start.precoder, share)
+    precoder, before, after, _ = run_round(rules, colour, problem.channel, problem.demand_bps, groups, share)
+    np.testing.assert_array_equal(precoder, start.precoder)
+    assert before == pytest.approx(evaluate(problem, start).min_octr)
     choices = [
         [np.flatnonzero(problem.beam == beam)[np.array(s)] for s in seatings(4, 2, 2)] for beam in (0, 1)
     ]
@@ -83,6 +85,7 @@ def test_inner_loop_finds_the_best_slots_of_all_beams_under_one_precoder(seed):
         reference.algorithm_1(problem, np.stack(c, axis=1), start.precoder)[0] for c in product(*choices)
     )
     assert reference.algorithm_1(problem, groups, start.precoder)[0] == pytest.approx(best, rel=1e-5)
+    assert after == pytest.approx(best, rel=1e-5)
 
 
 def test_mean_on_the_search_cases():
