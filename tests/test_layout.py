@@ -26,7 +26,10 @@ def test_only_the_simulator_imports_a_sibling(package):
 
 def test_every_package_is_shipped():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {path.parent.relative_to(ROOT) for name in PACKAGES for path in (ROOT / name).rglob("*.py")}
+    files = [
+        path for name in PACKAGES for path in (ROOT / name).rglob("*") if path.suffix in (".py", ".toml")
+    ]
+    folders = {path.parent.relative_to(ROOT) for path in files}
     assert set(listed) == {".".join(["fairbeam", *folder.parts]) for folder in folders}
 
 
