@@ -8,7 +8,7 @@ from fairbeam.schedulers import options
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.beam_power import balance, fixed_point_step, scale_onto_limit, terminal_powers
 from fairbeam.schedulers.coupling import Coupling, couple
-from fairbeam.schedulers.group_power import ACCESS, EQUAL_FDMA
+from fairbeam.schedulers.group_power import ACCESS, EQUAL_FDMA, NOMA
 from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.legality import checked_groups
 from fairbeam.schedulers.link import Rules
@@ -72,6 +72,7 @@ def allocate(
     return Allocation(Plan(groups, power_w, weights, _ACCESS_NAMES[access]), min_octr)
 
 
+# Two kernels, so that a run with Shannon rates never compiles the staircase.
 @entry
 def _modcod_powers(
     rules: Rules,
@@ -113,7 +114,7 @@ def coupling_of(problem: Problem, groups: Integers, precoder: Complexes) -> Coup
     return couple(rules, colour, problem.channel, problem.demand_bps, groups, precoder, share)
 
 
-def fixed_point_history(problem: Problem, plan: Plan, access: int) -> dict[str, Floats]:
+def fixed_point_history(problem: Problem, plan: Plan) -> dict[str, Floats]:
     """Each beam's Shannon OCTR and power, (iterations, beams), as Algorithm 1 goes from equal powers."""
     rules, coupling = problem._terms.rules, coupling_of(problem, plan.groups, plan.precoder)
     beam_w = coupling.size.any(axis=0).astype(float)
@@ -122,7 +123,7 @@ def fixed_point_history(problem: Problem, plan: Plan, access: int) -> dict[str, 
     octr, power_w = [], []
     for _ in range(1000):
         power_w.append(beam_w.copy())
-        spread = fixed_point_step(rules, access, coupling, beam_w, group_w, beam_octr)
+        spread = fixed_point_step(rules, NOMA, coupling, beam_w, group_w, beam_octr)
         octr.append(beam_octr.copy())
         if not spread > 1e-6:
             break

@@ -26,5 +26,5 @@ class Jopd(GroupingScheduler):
     def schedule(self, problem: Problem) -> Plan:
         plan = allocate(problem, self._groups(problem), NOMA).plan
         if self._keeps_history:
-            self.history = fixed_point_history(problem, plan, NOMA)
+            self.history = fixed_point_history(problem, plan)
         return plan

@@ -1,14 +1,14 @@
 """What the commands that make many runs share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fairbeam.simulator.cli.console import print_rows, say
+from fairbeam.simulator.cli.console import print_rows, progress_bar, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,6 +80,18 @@ def advising_resume(folder: Path) -> Iterator[None]:
         if folder.exists():
             interrupt.add_note(f"To go on, give the same command with --out {folder} --resume.")
         raise
+
+
+def run_and_print(
+    study: Callable[..., "pd.DataFrame"], activity: str, folder: Path, **arguments: Any
+) -> None:
+    """Carry out `compare` or `sweep` into a folder, and print its table."""
+    from fairbeam.simulator.report import tables
+
+    with advising_resume(folder), progress_bar(activity) as progress:
+        runs = study(out=folder, progress=progress, **arguments)
+    print_table(tables.runs_table(runs))
+    conclude(runs, folder)
 
 
 def print_table(table: "Table") -> None:

@@ -1,5 +1,4 @@
 from fairbeam.simulator.cli import options, studies
-from fairbeam.simulator.cli.console import progress_bar
 
 
 def command(
@@ -23,19 +22,16 @@ def command(
     folder = options.output_folder(out, "compare", resume=resume)
 
     from fairbeam.simulator import compare
-    from fairbeam.simulator.report import tables
 
-    with studies.advising_resume(folder), progress_bar("Comparing") as progress:
-        runs = compare(
-            scenario,
-            studies.scheduler_names(schedulers),
-            seeds=seeds,
-            workers=workers,
-            cluster=cluster,
-            out=folder,
-            resume=resume,
-            force=force,
-            progress=progress,
-        )
-    studies.print_table(tables.runs_table(runs))
-    studies.conclude(runs, folder)
+    studies.run_and_print(
+        compare,
+        "Comparing",
+        folder,
+        scenario=scenario,
+        schedulers=studies.scheduler_names(schedulers),
+        seeds=seeds,
+        workers=workers,
+        cluster=cluster,
+        resume=resume,
+        force=force,
+    )

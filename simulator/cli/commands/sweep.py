@@ -1,5 +1,4 @@
 from fairbeam.simulator.cli import options, studies
-from fairbeam.simulator.cli.console import progress_bar
 
 
 def command(
@@ -24,20 +23,17 @@ def command(
     folder = options.output_folder(out, "sweep", resume=resume)
 
     from fairbeam.simulator import sweep
-    from fairbeam.simulator.report import tables
 
-    with studies.advising_resume(folder), progress_bar("Sweeping") as progress:
-        runs = sweep(
-            scenario,
-            studies.parse_vary(vary),
-            studies.scheduler_names(schedulers),
-            seeds=seeds,
-            workers=workers,
-            cluster=cluster,
-            out=folder,
-            resume=resume,
-            force=force,
-            progress=progress,
-        )
-    studies.print_table(tables.runs_table(runs))
-    studies.conclude(runs, folder)
+    studies.run_and_print(
+        sweep,
+        "Sweeping",
+        folder,
+        scenario=scenario,
+        vary=studies.parse_vary(vary),
+        schedulers=studies.scheduler_names(schedulers),
+        seeds=seeds,
+        workers=workers,
+        cluster=cluster,
+        resume=resume,
+        force=force,
+    )
