@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels import geometry
-from fairbeam.channels.beams import Beams, Complexes
+from fairbeam.channels.antennas.beams import Beams, Complexes
 from fairbeam.channels.geometry import MIN_ELEVATION_DEG, Floats, Integers
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0

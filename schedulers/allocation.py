@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.kernels import entry
 from fairbeam.schedulers import options
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.beam_power import balance, fixed_point_step, scale_onto_limit, terminal_powers
 from fairbeam.schedulers.coupling import Coupling, couple
 from fairbeam.schedulers.group_power import ACCESS, EQUAL_FDMA, NOMA
-from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.legality import checked_groups
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.plan import Plan

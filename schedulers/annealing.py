@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import squared
 from fairbeam.schedulers.slot_score import Sheets, balanced_strain, couple_sheet, held_excess

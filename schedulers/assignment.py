@@ -7,10 +7,10 @@ the beam does not send. `seats` is (slots, places) of member numbers, -1 for an 
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Floats, Integers
 from fairbeam.schedulers.elementary import expm1
 from fairbeam.schedulers.group_power import COLUMNS, NOMA, group_octr, insert_member, power_for_sinrs
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 
 EXACT_UP_TO = 12  # terminals in a beam; the programme's table doubles with each

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Floats
 from fairbeam.schedulers.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.elementary import log1p
@@ -23,7 +24,6 @@ from fairbeam.schedulers.group_power import (
     power_to_weights,
     split_power,
 )
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.linear import solve_dominant
 from fairbeam.schedulers.link import Rules
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.group_power import insert_member
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import received_gains, squared
 

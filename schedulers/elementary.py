@@ -2,7 +2,7 @@
 
 import math
 
-from fairbeam.schedulers.jit import inline
+from fairbeam.channels.kernels import inline
 
 
 @inline

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.channels.kernels import entry
 from fairbeam.schedulers import reception
 from fairbeam.schedulers.arrays import COMPLEX, Complexes, Flags, Floats, Integers, read_only
-from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.legality import checked_plan
 from fairbeam.schedulers.plan import Plan
 from fairbeam.schedulers.problem import Problem

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Floats
-from fairbeam.schedulers.jit import inline, kernel
 
 _TOLERANCE = 1e-9  # the last weight of the barrier, relative to the first
 _MOST_STEPS = 200

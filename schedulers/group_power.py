@@ -5,9 +5,9 @@ A group is a (places, 4) work array with the columns below, its members in order
 
 import math
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Floats
 from fairbeam.schedulers.elementary import expm1, log1p
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 
 # A kernel passes these on as `int(NOMA)`: numba would compile its callee again for a bare constant.

@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.kernels import kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.beam_power import balance, balanced_octr
 from fairbeam.schedulers.coupling import Coupling, couple, gather_group
@@ -25,7 +26,6 @@ from fairbeam.schedulers.group_power import (
     power_needed,
     power_to_weights,
 )
-from fairbeam.schedulers.jit import kernel
 from fairbeam.schedulers.linear import solve_dominant, solve_hermitian
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import squared

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fairbeam.channels.kernels import entry, inline
 from fairbeam.schedulers import options
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
-from fairbeam.schedulers.jit import entry, inline
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import squared
 from fairbeam.schedulers.problem import Problem

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.allocation import coupling_of
 from fairbeam.schedulers.arrays import Floats, Integers
 from fairbeam.schedulers.coupling import Coupling, gather_group
 from fairbeam.schedulers.gap_descent import Slot, minimise_gaps, sinr_of
 from fairbeam.schedulers.group_power import INVERSE_GAIN, NOMA, PLACE
 from fairbeam.schedulers.grouping import GroupingScheduler
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.modcods import best_step
 from fairbeam.schedulers.plan import Plan

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fairbeam.channels.kernels import entry
 from fairbeam.schedulers import options
 from fairbeam.schedulers.arrays import COMPLEX, FLOAT, INTEGER, Complexes, Floats, Integers, contiguous
 from fairbeam.schedulers.group_power import ACCESS
-from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.plan import Plan
 from fairbeam.schedulers.problem import Problem

@@ -3,8 +3,8 @@
 `system` holds the matrix in its first `size` columns, and `sides` right-hand sides after it.
 """
 
+from fairbeam.channels.kernels import inline
 from fairbeam.schedulers.arrays import Complexes, Floats
-from fairbeam.schedulers.jit import inline
 
 
 @inline

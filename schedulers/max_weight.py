@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.elementary import log1p
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import squared
 from fairbeam.schedulers.queue_value import value_of

@@ -9,8 +9,8 @@ from importlib.resources import files
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline
 from fairbeam.schedulers.arrays import Floats
-from fairbeam.schedulers.jit import inline
 
 STANDARDS = {"shannon": (), "dvb-s2": ("DVB-S2",), "dvb-s2x": ("DVB-S2", "DVB-S2X")}
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.coupling import LEAST_GAIN
 from fairbeam.schedulers.elementary import expm1, log1p
 from fairbeam.schedulers.group_power import COLUMNS, insert_member, power_for_sinrs
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.max_weight import Curve, rate_at
 from fairbeam.schedulers.precoding import received_gains

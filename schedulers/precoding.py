@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.linear import solve_hermitian
 from fairbeam.schedulers.link import Rules
 

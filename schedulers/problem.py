@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.kernels import entry
 from fairbeam.schedulers.arrays import COMPLEX, FLOAT, INTEGER, Complexes, Floats, Integers, read_only
-from fairbeam.schedulers.jit import entry
 from fairbeam.schedulers.link import Link, Terms, terms_of
 
 

@@ -6,8 +6,8 @@ oldest first. `worth` has the same shape and falls along a row, so a value is co
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Floats, Integers
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.problem import Problem
 
 _BANDS = 6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from fairbeam.channels.kernels import entry, kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.assignment import assign_slots
 from fairbeam.schedulers.beam_power import balance, balanced_octr
 from fairbeam.schedulers.coupling import LEAST_GAIN, couple, load_of
 from fairbeam.schedulers.group_power import NOMA
-from fairbeam.schedulers.jit import entry, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import precode, received_gains
 

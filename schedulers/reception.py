@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.kernels import entry, inline
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.elementary import log1p
 from fairbeam.schedulers.group_power import COLUMNS, FDMA, INVERSE_GAIN, NOMA, PLACE, TDMA, insert_member
-from fairbeam.schedulers.jit import entry, inline
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.modcods import best_step
 from fairbeam.schedulers.precoding import received_gains

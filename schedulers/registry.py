@@ -84,6 +84,21 @@ def load_class(name: str) -> Callable[..., Any]:
     return factory
 
 
+def option_defaults(name: str) -> dict[str, Any]:
+    """The options that a scheduler's class names, each with its default, or None if it has none."""
+    parameters = inspect.signature(load_class(name)).parameters.values()
+    return {
+        parameter.name: None if parameter.default is parameter.empty else parameter.default
+        for parameter in parameters
+        if parameter.name != "seed"
+        and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+    }
+
+
+def takes_option(name: str, option: str) -> bool:
+    return _accepts(load_class(name), option)
+
+
 def _import_file(path: Path) -> ModuleType:
     """Import under a name of its own, so that it shadows nothing and an edit takes effect at once."""
     source = path.read_bytes()

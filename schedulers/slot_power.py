@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from fairbeam.channels.kernels import kernel
 from fairbeam.schedulers.allocation import Allocation, allocate
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.beam_power import balance, terminal_powers
 from fairbeam.schedulers.coupling import couple
 from fairbeam.schedulers.group_power import NOMA
-from fairbeam.schedulers.jit import kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.plan import Plan
 from fairbeam.schedulers.problem import Problem

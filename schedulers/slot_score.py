@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.coupling import measure_drive, relate_gains, slot_excess
 from fairbeam.schedulers.group_power import COLUMNS, insert_member, power_for_sinrs
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.precoding import precode_slot, received_gains, row_energy
 

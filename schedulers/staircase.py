@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.arrays import Floats, Integers
 from fairbeam.schedulers.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.group_power import COLUMNS, FDMA, INVERSE_GAIN, LOAD, NOMA, PLACE, POWER, TDMA
-from fairbeam.schedulers.jit import inline, kernel
 from fairbeam.schedulers.linear import solve_dominant
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.modcods import best_step

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fairbeam.channels.kernels import kernel
 from fairbeam.schedulers.arrays import Floats, Integers
 from fairbeam.schedulers.coupling import Coupling, slot_excess
-from fairbeam.schedulers.jit import kernel
 from fairbeam.schedulers.link import Rules
 from fairbeam.schedulers.max_weight import Curve, rate_at
 from fairbeam.schedulers.queue_value import value_of

@@ -1,48 +1,19 @@
 """Scenarios, runs, studies and their results."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from fairbeam.simulator.report import write_report
-    from fairbeam.simulator.results import Results, load
-    from fairbeam.simulator.run import simulate
-    from fairbeam.simulator.scenario import Scenario
-    from fairbeam.simulator.scheduling import SchedulerError
-    from fairbeam.simulator.studies.capacity import capacity
-    from fairbeam.simulator.studies.sweeping import compare, sweep
+import lazy_loader
 
-__all__ = [
-    "Results",
-    "Scenario",
-    "SchedulerError",
-    "capacity",
-    "compare",
-    "load",
-    "simulate",
-    "sweep",
-    "write_report",
-]
+from fairbeam.simulator import hooks
 
-# Imported on first use, so that the command line starts without NumPy, numba or pydantic.
-_MODULE_OF = {
-    "Results": "results",
-    "Scenario": "scenario",
-    "SchedulerError": "scheduling",
-    "capacity": "studies.capacity",
-    "compare": "studies.sweeping",
-    "load": "results",
-    "simulate": "run",
-    "sweep": "studies.sweeping",
-    "write_report": "report",
-}
+# __init__.pyi lists the names. Each is imported on first use, so the command line starts without NumPy.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+def _prepare(scenario: Any) -> None:
+    from fairbeam.simulator.world.preparation import prepare
+
+    prepare(scenario)
 
 
-def __dir__() -> list[str]:
-    return __all__
+hooks.check_scenario = _prepare

@@ -1,27 +1,24 @@
-import ast
 import importlib
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import pytest
+from importlinter.cli import lint_imports
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["channels", "traces", "schedulers", "simulator"]
 
 
-def imported_by(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+def test_the_folders_import_each_other_in_order():
+    assert lint_imports(str(ROOT / ".importlinter"), no_cache=True) == 0
 
 
-@pytest.mark.parametrize("package", PACKAGES[:3])
-def test_only_the_simulator_imports_a_sibling(package):
-    names = {name for path in (ROOT / package).rglob("*.py") for name in imported_by(path)}
-    assert {name.split(".")[1] for name in names if name.startswith("fairbeam.")} == {package}
+def test_no_modules_import_each_other_in_a_circle():
+    graph = grimp.build_graph(*(f"fairbeam.{package}" for package in PACKAGES), cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(TopologicalSorter(imports).static_order())) > 100
 
 
 def test_every_package_is_shipped():

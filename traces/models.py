@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fairbeam.traces.compiled import kernel
+from fairbeam.channels.kernels import kernel
 
 DAY_S = 86400.0
 

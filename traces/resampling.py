@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fairbeam.traces.compiled import kernel
+from fairbeam.channels.kernels import kernel
 
 Floats = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fairbeam.simulator.storage.files import write_text
+from fairbeam.simulator.results.files import write_text
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fairbeam.simulator.results import Results, load
+from fairbeam.simulator.results.loading import Results, load
 
 ROWS_AT_A_TIME = 2_000_000
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from fairbeam.simulator.results.study_folder import read_runs
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.studies.folder import read_runs
 
 MEASURES = ("unmet_fraction", "worst_terminal_loss", "availability", "mean_min_octr", "mean_delay_s", "jain")
 

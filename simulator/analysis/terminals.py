@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fairbeam.simulator.analysis.reading import Run, Terminals, as_results, share, stretches
-from fairbeam.simulator.durations import parse_duration
+from fairbeam.simulator.scenario.durations import parse_duration
 
 _OUTAGE_SUMS = {
     "terminal": "first",

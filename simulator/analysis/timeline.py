@@ -5,7 +5,7 @@ from datetime import timedelta
 import pandas as pd
 
 from fairbeam.simulator.analysis.reading import Run, as_results, share, stretches
-from fairbeam.simulator.durations import parse_duration
+from fairbeam.simulator.scenario.durations import parse_duration
 
 
 def rain_events(results: Run, *, threshold_db: float = 3.0, gap: str | timedelta = "10min") -> pd.DataFrame:

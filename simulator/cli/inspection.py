@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from fairbeam.simulator.cli.console import printable
-from fairbeam.traces.antenna import AntennaGrid, antenna_from
-from fairbeam.traces.fades import fades_from
-from fairbeam.traces.reading import Reading
-from fairbeam.traces.recognition import recognise
-from fairbeam.traces.sites import has_coordinates, sites_from
+from fairbeam.traces.readers.antenna import AntennaGrid, antenna_from
+from fairbeam.traces.readers.fades import fades_from
+from fairbeam.traces.readers.reading import Reading
+from fairbeam.traces.readers.recognition import recognise
+from fairbeam.traces.readers.sites import has_coordinates, sites_from
+from fairbeam.traces.readers.traffic import given_unit, traffic_from
 from fairbeam.traces.tables.loading import load_table
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import has_series
 from fairbeam.traces.tables.table import Origin, Table
-from fairbeam.traces.traffic import given_unit, traffic_from
 from fairbeam.traces.wording import count, duration
 
 SECTIONS = {"traffic": "traffic", "sites": "terminals", "fades": "weather", "antenna": "beams"}

@@ -9,16 +9,16 @@ from typing import Any
 import pandas as pd
 
 from fairbeam.simulator.analysis.statistics import varied_keys
-from fairbeam.simulator.durations import format_duration
 from fairbeam.simulator.report import sentences, study_plots, style, tables
 from fairbeam.simulator.report.details import Section, detail_sections
 from fairbeam.simulator.report.wording import Table, counted, listed, point_text, short_names, value_text
 from fairbeam.simulator.report.world import World
-from fairbeam.simulator.results import Results, load
-from fairbeam.simulator.storage.folder import read_summary
-from fairbeam.simulator.studies import folder as folders
-from fairbeam.simulator.studies.folder import Description
-from fairbeam.simulator.studies.jobs import figures_of
+from fairbeam.simulator.results import study_folder as folders
+from fairbeam.simulator.results.folder import read_summary
+from fairbeam.simulator.results.loading import Results, load
+from fairbeam.simulator.results.study_folder import Description
+from fairbeam.simulator.scenario.durations import format_duration
+from fairbeam.simulator.studies.workers.jobs import figures_of
 
 
 @dataclass

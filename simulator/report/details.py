@@ -7,11 +7,11 @@ import pandas as pd
 
 from fairbeam.simulator import analysis
 from fairbeam.simulator.analysis.export import csv_text
-from fairbeam.simulator.durations import format_duration
 from fairbeam.simulator.report import distributions, maps, timeline
 from fairbeam.simulator.report.style import Plot
 from fairbeam.simulator.report.wording import Table, counted, figure, moment, number
 from fairbeam.simulator.report.world import World
+from fairbeam.simulator.scenario.durations import format_duration
 
 _WORST_LISTED = 8
 

@@ -10,8 +10,8 @@ from scipy.spatial import ConvexHull, QhullError
 from fairbeam.simulator.report import style
 from fairbeam.simulator.report.style import Plot
 from fairbeam.simulator.report.world import World
-from fairbeam.simulator.results import Results
-from fairbeam.simulator.sites import build_antenna
+from fairbeam.simulator.results.loading import Results
+from fairbeam.simulator.world.sites import build_antenna
 
 Floats = NDArray[np.float64]
 

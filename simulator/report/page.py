@@ -7,10 +7,10 @@ import jinja2
 from markupsafe import Markup
 
 from fairbeam.simulator.report.content import Content, gather
-from fairbeam.simulator.results import Results
-from fairbeam.simulator.storage.files import write_text
-from fairbeam.simulator.storage.folder import REPORT
-from fairbeam.simulator.studies.folder import is_foreign_report
+from fairbeam.simulator.results.files import write_text
+from fairbeam.simulator.results.folder import REPORT
+from fairbeam.simulator.results.loading import Results
+from fairbeam.simulator.results.study_folder import is_foreign_report
 
 _MOST_ROWS = 600
 

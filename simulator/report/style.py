@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairbeam.simulator.palette import BUILT_IN_COLOURS
+from fairbeam.simulator.analysis.palette import BUILT_IN_COLOURS
 
 Figure = dict[str, Any]
 

@@ -12,7 +12,7 @@ from fairbeam.simulator.report import style
 from fairbeam.simulator.report.style import Figure, Plot
 from fairbeam.simulator.report.wording import moment, rate_unit
 from fairbeam.simulator.report.world import World
-from fairbeam.simulator.results import Results
+from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.studies.design import as_typed
 
 Floats = NDArray[np.float64]

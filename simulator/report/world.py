@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from fairbeam.simulator import analysis
-from fairbeam.simulator.durations import format_duration
 from fairbeam.simulator.report.wording import short_names
-from fairbeam.simulator.results import Results
+from fairbeam.simulator.results.loading import Results
+from fairbeam.simulator.scenario.durations import format_duration
 
 _NEGLIGIBLE_FADE_DB = 0.1
 _HEAVY_RAIN_DB = 10.0

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
-from fairbeam.simulator.durations import format_duration, parse_duration
+from fairbeam.simulator.scenario.durations import format_duration, parse_duration
 from fairbeam.simulator.scenario.paths import locate
 
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any, Self
 import tomli_w
 from pydantic import Field, ValidationError, model_validator
 
-from fairbeam.simulator.durations import format_duration
-from fairbeam.simulator.formats import FORMAT_VERSION, check_format
-from fairbeam.simulator.limits import MAX_PERIODS, require_at_most
+from fairbeam.simulator import hooks
 from fairbeam.simulator.scenario import sections
+from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.scenario.fields import Moment, PositiveDuration, Section, Whole
+from fairbeam.simulator.scenario.formats import FORMAT_VERSION, check_format
+from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
 from fairbeam.simulator.scenario.mistakes import describe, known_keys, unknown_key
 from fairbeam.simulator.scenario.overrides import apply_overrides
 from fairbeam.simulator.scenario.paths import locate, repoint_files
@@ -132,9 +133,7 @@ class Scenario(Section):
     def check(self) -> None:
         """Raise the ValueError that a run would start with: read the files, place the sites, make the
         schedulers and try the events, but fit no weather and run no period."""
-        from fairbeam.simulator.preparation import prepare
-
-        prepare(self)
+        hooks.check_scenario(self)
 
 
 def _plain(value: Any) -> Any:

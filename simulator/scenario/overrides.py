@@ -31,7 +31,7 @@ def _drop_foreign_options(scheduler: dict[str, Any], new_name: object) -> None:
     options = [key for key in scheduler if key != "name"]
     if not options or not isinstance(new_name, str) or new_name == old_name:
         return
-    from fairbeam.simulator.scheduling import option_defaults, takes_option
+    from fairbeam.schedulers.registry import option_defaults, takes_option
 
     try:
         old_defaults = option_defaults(old_name)

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
-from fairbeam.simulator.limits import MAX_BEAMS, MAX_TERMINALS
 from fairbeam.simulator.scenario.fields import (
     AnyCase,
     Count,
@@ -24,6 +23,7 @@ from fairbeam.simulator.scenario.fields import (
     Section,
     Whole,
 )
+from fairbeam.simulator.scenario.limits import MAX_BEAMS, MAX_TERMINALS
 
 DEFAULT_MEAN_BPS = 25e6
 DEFAULT_POWER_PER_BEAM_W = 100.0

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fairbeam.simulator.analysis.statistics import mean_with_interval, ratio_with_interval
-from fairbeam.simulator.compiling import announcing_compilation
-from fairbeam.simulator.preparation import Setup
+from fairbeam.simulator.engine.compiling import announcing_compilation
+from fairbeam.simulator.results import study_folder as folders
+from fairbeam.simulator.results.folder import STUDY_TABLE
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.storage.folder import STUDY_TABLE
-from fairbeam.simulator.studies import folder as folders
 from fairbeam.simulator.studies.design import (
     DEFAULT_SCHEDULERS,
     Case,
@@ -25,10 +24,12 @@ from fairbeam.simulator.studies.design import (
     Vary,
     design_study,
 )
-from fairbeam.simulator.studies.jobs import FIGURES, Figures, Job, each_notice_once
-from fairbeam.simulator.studies.pools import Pool, check_spread, open_pool
 from fairbeam.simulator.studies.runs_table import RunsTable
 from fairbeam.simulator.studies.search import ALL_MEET, FOUND, NONE_MEETS, LoadSearch
+from fairbeam.simulator.studies.workers.jobs import FIGURES, Figures, Job, each_notice_once
+from fairbeam.simulator.studies.workers.pools import Pool
+from fairbeam.simulator.studies.workers.spreading import check_spread, open_pool
+from fairbeam.simulator.world.preparation import Setup
 
 AT_CAPACITY = ("worst_terminal_loss", "jain", "mean_delay_s")
 FAILED = "a run failed"
@@ -65,8 +66,6 @@ def capacity(
 
     `vary` repeats the search for each combination, as in `sweep`. The rest is as for `compare`.
     """
-    from fairbeam.simulator.report import write_report
-
     if not isinstance(loss, Real) or not 0 < loss < 1:
         raise ValueError(f"loss must be a fraction between 0 and 1, such as 0.01 for 1 %, not {loss!r}")
     design = design_study(scenario, vary or {}, schedulers, seeds, DEFAULT_SCHEDULERS)
@@ -75,7 +74,7 @@ def capacity(
     earlier = folders.check_destination(folder, resume=resume, force=force)
     with each_notice_once(), announcing_compilation():
         cases = [_searchable(case, design) for case in design.cases]
-        description = folders.describe("capacity", design, loss=float(loss))
+        description = design.describe("capacity", loss=float(loss))
         description["searches"] = [case.fingerprint for case in cases]
         known = _earlier_runs(folder, earlier, description) if folder and earlier else {}
         with (
@@ -89,7 +88,6 @@ def capacity(
             table = _over_seeds(by_seed, len(design.seeds))
             if folder:
                 folders.write_frame(folder / folders.CAPACITY_TABLE, table)
-                write_report(folder)
     return Capacity(table, by_seed, runs.frame())
 
 

@@ -14,11 +14,15 @@ from numbers import Integral
 from pathlib import PurePath
 from typing import Any
 
-from fairbeam.simulator.durations import format_duration
-from fairbeam.simulator.preparation import Setup, prepare
+from fairbeam.schedulers.registry import takes_option
+from fairbeam.simulator.engine.summary import versions
+from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.durations import format_duration
+from fairbeam.simulator.scenario.formats import FORMAT_VERSION
 from fairbeam.simulator.scenario.toml_files import parse_value
-from fairbeam.simulator.scheduling import NamedScheduler, takes_option
+from fairbeam.simulator.world.preparation import Setup, prepare
+from fairbeam.simulator.world.scheduling import NamedScheduler
 
 logger = logging.getLogger(__name__)
 
@@ -81,6 +85,20 @@ class Design:
         if self.lists_scheduler_name:
             varied["scheduler.name"] = case.scheduler
         return varied | {"scheduler": case.scheduler, "seed": seed}
+
+    def describe(self, kind: str, **more: Any) -> Description:
+        """The content of study.json."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "kind": kind,
+            "scenario": self.scenario.to_toml(),
+            "vary": {key: list(map(as_typed, values)) for key, values in self.vary.items()},
+            "schedulers": self.schedulers,
+            "scheduler_names": [case.command_line_name for case in self.cases[: len(self.schedulers)]],
+            "seeds": self.seeds,
+            "folders": [],
+            "versions": versions(),
+        } | more
 
 
 def design_study(

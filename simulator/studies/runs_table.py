@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import pandas as pd
 
-from fairbeam.simulator.storage.folder import STUDY_TABLE
-from fairbeam.simulator.studies.folder import write_frame
-from fairbeam.simulator.studies.jobs import FIGURES
+from fairbeam.simulator.results.folder import STUDY_TABLE
+from fairbeam.simulator.results.study_folder import write_frame
+from fairbeam.simulator.studies.workers.jobs import FIGURES
 
 logger = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from fairbeam.simulator.compiling import announcing_compilation
-from fairbeam.simulator.preparation import Setup
-from fairbeam.simulator.results import Results
-from fairbeam.simulator.resuming import require_same_run
+from fairbeam.simulator.engine.compiling import announcing_compilation
+from fairbeam.simulator.engine.resuming import require_same_run
+from fairbeam.simulator.results import folder as run_folders
+from fairbeam.simulator.results.loading import Results
+from fairbeam.simulator.results.study_folder import Description, check_destination, claimed
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.storage import folder as run_folders
 from fairbeam.simulator.studies.design import (
     DEFAULT_SCHEDULERS,
     Design,
@@ -22,10 +22,10 @@ from fairbeam.simulator.studies.design import (
     Vary,
     design_study,
 )
-from fairbeam.simulator.studies.folder import Description, check_destination, claimed, describe
-from fairbeam.simulator.studies.jobs import Figures, Job, each_notice_once, failure, figures_of
-from fairbeam.simulator.studies.pools import check_spread, open_pool
 from fairbeam.simulator.studies.runs_table import RunsTable
+from fairbeam.simulator.studies.workers.jobs import Figures, Job, each_notice_once, failure, figures_of
+from fairbeam.simulator.studies.workers.spreading import check_spread, open_pool
+from fairbeam.simulator.world.preparation import Setup
 
 logger = logging.getLogger(__name__)
 
@@ -93,8 +93,6 @@ def _run_study(
     force: bool,
     progress: Progress | None,
 ) -> pd.DataFrame:
-    from fairbeam.simulator.report import write_report
-
     folder = None if out is None else Path(out)
     check_spread(workers, cluster, [case.plugin for case in design.cases])
     earlier = check_destination(folder, resume=resume, force=force)
@@ -104,7 +102,7 @@ def _run_study(
     with each_notice_once(), announcing_compilation():
         table = RunsTable(folder)
         jobs = _plan(design, table, folder, resume=resume, force=force)
-        description = describe(kind, design, folders=names)
+        description = design.describe(kind, folders=names)
         with open_pool(workers, cluster) as pool, claimed(folder, description, resume=resume, force=force):
             done = len(names) - len(jobs)
             if done:
@@ -122,8 +120,6 @@ def _run_study(
                     table.record(jobs[job], job.title, figures)
                     done += 1
                     report_progress(0)
-            if folder:
-                write_report(folder)
     return table.frame()
 
 

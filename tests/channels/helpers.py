@@ -1,7 +1,7 @@
 import numpy as np
 
 from fairbeam.channels import Weather, elevation_deg
-from fairbeam.channels.site_statistics import site_statistics
+from fairbeam.channels.weather.site_statistics import site_statistics
 
 # One set of sites serves most tests, since each new set costs a fit.
 SITES = {

@@ -1,3 +1,5 @@
+from pathlib import Path
+from shutil import copy
 from types import SimpleNamespace
 
 import pytest
@@ -17,3 +19,9 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def fragile(tmp_path):
+    """The name of a one-file plugin that fails as its options say."""
+    return f"{copy(Path(__file__).parent / 'studies' / 'fragile.py', tmp_path)}:Fragile"

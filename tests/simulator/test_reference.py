@@ -6,9 +6,10 @@ from functools import reduce
 
 import pytest
 
-from fairbeam.simulator import Scenario, limits, simulate
+from fairbeam.simulator import Scenario, simulate
+from fairbeam.simulator.results.tables import SCHEMAS
+from fairbeam.simulator.scenario import limits
 from fairbeam.simulator.scenario.mistakes import known_keys
-from fairbeam.simulator.tables import SCHEMAS
 from tests.simulator.helpers import rows, small
 
 

@@ -17,8 +17,8 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Run the paper's experiments, and judge each of its claims."""
-    from fairbeam.simulator.compiling import announcing_compilation
-    from fairbeam.simulator.reproduce.run import reproduce
+    from fairbeam.simulator.engine.compiling import announcing_compilation
+    from fairbeam.simulator.studies.reproduce.run import reproduce
 
     with announcing_compilation(), progress_bar("Solving instances") as progress:
         claims = reproduce(out, instances, seed, workers=workers, force=force, progress=progress)

@@ -34,7 +34,7 @@ def command(
         _require_modest_size(scenario)
 
     from fairbeam.simulator import SchedulerError, simulate
-    from fairbeam.simulator.headline import headline
+    from fairbeam.simulator.results.headline import headline
 
     try:
         with progress_bar("Simulating") as progress:

@@ -20,7 +20,7 @@ def command(
 
 def _list_schedulers() -> None:
     from fairbeam.schedulers import available
-    from fairbeam.simulator.scheduling import option_defaults
+    from fairbeam.schedulers.registry import option_defaults
 
     rows = []
     for name, summary in available().items():
@@ -36,7 +36,7 @@ def _list_schedulers() -> None:
 
 def _passes_checks(name: str) -> bool:
     from fairbeam.schedulers.checks import check
-    from fairbeam.simulator.compiling import announcing_compilation
+    from fairbeam.simulator.engine.compiling import announcing_compilation
 
     with announcing_compilation():
         results = check(name)

@@ -35,9 +35,9 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a series of fades, in dB, for some sites."""
-    from fairbeam.simulator.compiling import announcing_compilation
+    from fairbeam.simulator.engine.compiling import announcing_compilation
+    from fairbeam.simulator.engine.weather_series import parse_site, write_weather
     from fairbeam.simulator.scenario.toml_files import parse_assignment
-    from fairbeam.simulator.weather_series import parse_site, write_weather
 
     places = [parse_site(site) for site in sites]
     try:

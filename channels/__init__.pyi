@@ -1,0 +1,10 @@
+from .antennas.beams import Beams as Beams
+from .antennas.bessel import BesselBeams as BesselBeams
+from .antennas.grid import GridBeams as GridBeams
+from .geometry import MIN_ELEVATION_DEG as MIN_ELEVATION_DEG
+from .geometry import distance_km as distance_km
+from .geometry import elevation_deg as elevation_deg
+from .terminals import assign_beams as assign_beams
+from .terminals import clear_sky_channel as clear_sky_channel
+from .terminals import draw_terminals as draw_terminals
+from .weather.fades import Weather as Weather

@@ -1,0 +1,1 @@
+"""The satellite's beams: ideal or measured, their lattice and their colours."""

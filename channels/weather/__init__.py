@@ -1,0 +1,1 @@
+"""ITU-R statistics of each site, and series of fades that follow them."""

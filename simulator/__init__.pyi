@@ -1,0 +1,9 @@
+from .api import capacity as capacity
+from .api import compare as compare
+from .api import sweep as sweep
+from .engine.plugins import SchedulerError as SchedulerError
+from .engine.run import simulate as simulate
+from .report import write_report as write_report
+from .results import Results as Results
+from .results import load as load
+from .scenario import Scenario as Scenario

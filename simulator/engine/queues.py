@@ -1,0 +1,141 @@
+"""Each terminal's first-in, first-out queue, with a limit on how long bits wait."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairbeam.channels.kernels import kernel
+
+# The rows of a period's ledger, which has a column for each terminal.
+ARRIVED, QUEUED, DEMAND, OLDEST_AGE, SERVED, DROPPED, BACKLOG, DELAY, MET = range(9)
+LEDGER_ROWS = 9
+
+# An offer that equals the demand but for rounding meets it, and leaves no crumb of a bit in the queue.
+MET_TOLERANCE = 1e-10
+
+Floats = NDArray[np.float64]
+
+
+class Queues:
+    """Row a of `bits` holds what has waited a periods.
+
+    Every period works on new arrays, so a Problem that a scheduler keeps never changes under it.
+    """
+
+    def __init__(self, terminals: int, max_wait_periods: int, period_s: float) -> None:
+        self.bits = np.zeros((max_wait_periods, terminals))
+        self.periods_since_served = np.zeros(terminals, dtype=np.int64)
+        self._ledger = np.zeros((LEDGER_ROWS, terminals))
+        self._period_s = period_s
+        self._rows_in_use = 1
+
+    def admit(self, arrived_bits: Floats) -> Floats:
+        """Add a period's arrivals and open its ledger, filled in up to OLDEST_AGE."""
+        admit_arrivals(self.bits, arrived_bits, self._period_s, self._ledger)
+        return self._ledger
+
+    def serve(self, offered_bps: Floats, scheduled: NDArray[np.bool_]) -> None:
+        """Serve the oldest bits first, drop those that had their last chance, and complete the ledger."""
+        bits, since, ledger = self.bits, self.periods_since_served, self._ledger
+        self.bits = np.zeros(bits.shape)
+        self.periods_since_served = np.empty(len(since), dtype=np.int64)
+        self._ledger = np.empty(ledger.shape)
+        self._rows_in_use = serve_oldest_first(
+            bits,
+            self._rows_in_use,
+            since,
+            offered_bps,
+            scheduled,
+            self._period_s,
+            ledger,
+            self.bits,
+            self.periods_since_served,
+            self._ledger,
+        )
+
+    def get_state(self) -> dict[str, Any]:
+        return {
+            "bits": self.bits[: self._rows_in_use],
+            "periods_since_served": self.periods_since_served,
+            "carried_bits": self._ledger[QUEUED],
+            "oldest_age_s": self._ledger[OLDEST_AGE],
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._rows_in_use = len(state["bits"])
+        self.bits[: self._rows_in_use] = state["bits"]
+        self.periods_since_served[:] = state["periods_since_served"]
+        self._ledger[QUEUED] = state["carried_bits"]
+        self._ledger[OLDEST_AGE] = state["oldest_age_s"]
+
+
+@kernel
+def admit_arrivals(bits: Floats, arrived_bits: Floats, period_s: float, ledger: Floats) -> None:
+    for terminal in range(len(arrived_bits)):
+        bits[0, terminal] = ledger[ARRIVED, terminal] = arrived_bits[terminal]
+        ledger[QUEUED, terminal] += arrived_bits[terminal]
+        ledger[DEMAND, terminal] = ledger[QUEUED, terminal] / period_s
+
+
+@kernel
+def serve_oldest_first(
+    bits: Floats,
+    rows_in_use: int,
+    since: NDArray[np.int64],
+    offered_bps: Floats,
+    scheduled: NDArray[np.bool_],
+    period_s: float,
+    ledger: Floats,
+    next_bits: Floats,
+    next_since: NDArray[np.int64],
+    next_ledger: Floats,
+) -> int:
+    """Fills the ledger and the next period's queues, and returns how many of their rows are in use."""
+    last_age, terminals = bits.shape[0] - 1, bits.shape[1]
+    # Most terminals get nothing in a period, so age all at once and then mend those that were served.
+    backlog_bits, oldest_age_s = next_ledger[QUEUED], next_ledger[OLDEST_AGE]
+    _age_all(bits, min(rows_in_use, last_age), period_s, next_bits, backlog_bits, oldest_age_s)
+    oldest_s = 0.0
+    for terminal in range(terminals):
+        met = offered_bps[terminal] >= ledger[DEMAND, terminal] * (1 - MET_TOLERANCE)
+        budget_bits = np.inf if met else offered_bps[terminal] * period_s
+        served_bits = waited = 0.0
+        dropped_bits = bits[last_age, terminal]
+        if budget_bits > 0:
+            left_bits, oldest = 0.0, 0
+            for age in range(rows_in_use - 1, -1, -1):
+                taken = min(bits[age, terminal], budget_bits)
+                left = bits[age, terminal] - taken
+                budget_bits -= taken
+                served_bits += taken
+                waited += taken * age
+                if age == last_age:
+                    dropped_bits = left
+                else:
+                    next_bits[age + 1, terminal] = left
+                    left_bits += left
+                    oldest = max(oldest, age + 1 if left > 0 else 0)
+            backlog_bits[terminal], oldest_age_s[terminal] = left_bits, oldest * period_s
+        ledger[SERVED, terminal] = served_bits
+        ledger[DROPPED, terminal] = dropped_bits
+        ledger[BACKLOG, terminal] = backlog_bits[terminal]
+        ledger[DELAY, terminal] = waited * period_s
+        ledger[MET, terminal] = met
+        next_since[terminal] = 0 if scheduled[terminal] else since[terminal] + 1
+        oldest_s = max(oldest_s, oldest_age_s[terminal])
+    return round(oldest_s / period_s) + 1
+
+
+@kernel
+def _age_all(
+    bits: Floats, rows: int, period_s: float, next_bits: Floats, backlog_bits: Floats, oldest_age_s: Floats
+) -> None:
+    for terminal in range(len(backlog_bits)):
+        backlog_bits[terminal] = oldest_age_s[terminal] = 0.0
+    for age in range(rows):
+        age_s = (age + 1) * period_s
+        for terminal in range(len(backlog_bits)):
+            waiting = next_bits[age + 1, terminal] = bits[age, terminal]
+            backlog_bits[terminal] += waiting
+            oldest_age_s[terminal] = age_s if waiting > 0 else oldest_age_s[terminal]

@@ -1,0 +1,105 @@
+"""Whose an output folder is: its lock, the results in it, and what --force may remove."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from fairbeam.simulator.results.files import draft_of
+from fairbeam.simulator.results.parts import remove_parts
+from fairbeam.simulator.results.tables import GROWING, SCHEMAS
+from fairbeam.simulator.scenario.formats import check_format
+
+SUMMARY = "summary.json"
+SCENARIO = "scenario.toml"
+CHECKPOINT = "checkpoint.npz"
+LOCK = ".fairbeam.lock"
+REPORT = "report.html"
+REPORT_MARK = b'<meta name="generator" content="fairbeam'
+STUDY_TABLE = "runs.parquet"
+
+_RUN_NAMES = (SUMMARY, SCENARIO, CHECKPOINT, *(f"{table}.parquet" for table in SCHEMAS))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder and keep other writers out. The system frees the lock when its holder dies."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise ValueError(
+            f"{folder} is locked: another run is writing to it; wait for that one, or choose another --out"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """The summary of the run in a folder, or None if fairbeam wrote none there.
+
+    The summary is the first file that a run writes and the last that is removed, so it marks the folder.
+    """
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, RecursionError):
+        return None
+    if not isinstance(summary, dict) or "format_version" not in summary:
+        return None
+    check_format(summary["format_version"], folder / SUMMARY)
+    return summary if {"complete", "periods", "versions"} <= summary.keys() else None
+
+
+def check_destination(folder: Path, *, resume: bool, force: bool) -> dict[str, Any] | None:
+    """Refuse a folder that a run may not write to. Returns the summary of the run that is there, if any."""
+    if resume and force:
+        raise ValueError("--resume goes on with a run and --force starts it again; give only one")
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; --out takes a folder")
+    summary = read_summary(folder)
+    if summary is None:
+        if (folder / STUDY_TABLE).exists():
+            raise ValueError(f"{folder} holds a study of several runs; choose another --out")
+        for name in _RUN_NAMES:
+            if (folder / name).exists():
+                raise ValueError(
+                    f"{folder / name} is not part of a fairbeam run, and the results would replace it; "
+                    "move it, or choose another --out"
+                )
+    elif summary["periods"] and not (resume or force):
+        mend = "" if summary["complete"] else "--resume to go on with them, "
+        raise ValueError(
+            f"{folder} already holds {'' if summary['complete'] else 'unfinished '}results; "
+            f"add {mend}--force to replace them, or choose another --out"
+        )
+    return summary
+
+
+def remove_run(folder: Path, *, keep_summary: bool = False) -> None:
+    """Remove what a run wrote and its report, and nothing else."""
+    if read_summary(folder) is None:
+        return
+    for name in (CHECKPOINT, SCENARIO, *(f"{table}.parquet" for table in SCHEMAS if table not in GROWING)):
+        (folder / name).unlink(missing_ok=True)
+        draft_of(folder / name).unlink(missing_ok=True)
+    for table in GROWING:
+        remove_parts(folder / f"{table}.parquet")
+        with suppress(OSError):  # It is not there, or it holds a file of the user's.
+            (folder / f"{table}.parquet").rmdir()
+    remove_report(folder)
+    if not keep_summary:
+        (folder / SUMMARY).unlink()
+
+
+def remove_report(folder: Path) -> None:
+    if (folder / REPORT).is_file():
+        with (folder / REPORT).open("rb") as report:
+            ours = REPORT_MARK in report.read(4096)
+        if ours:
+            (folder / REPORT).unlink()

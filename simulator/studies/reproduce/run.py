@@ -1,0 +1,170 @@
+"""Solve the instances, and write the figures and the claims."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from itertools import repeat
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from fairbeam.simulator.results.files import replacing, write_text
+from fairbeam.simulator.results.folder import locked
+from fairbeam.simulator.studies.reproduce import figures
+from fairbeam.simulator.studies.reproduce.claims import JOPD_OVER_OMA, claims_table
+from fairbeam.simulator.studies.reproduce.experiments import (
+    OVERLOAD,
+    READINGS,
+    SWEEPS,
+    Sweep,
+    convergence,
+    measure,
+    terminal_octrs,
+)
+from fairbeam.simulator.studies.reproduce.instance import Floats, Instance, draw_fades_db
+from fairbeam.simulator.studies.reproduce.sample import Sample, interval
+
+MOST_INSTANCES = 10_000
+_INSTANCES_WORTH_A_WORKER = 25  # starting a process costs about as much
+
+_TITLES = {
+    "fig3": "Figure 3. JOPD's convergence on the first instance",
+    "fig4": "Figure 4. Demand and frequency reuse",
+    "fig5": "Figure 5. Beam power and group size",
+    "fig6": "Figure 6. Groupings",
+    "fig7": f"Figure 7. The two metrics on the first instance, at {OVERLOAD.demand_gbps:g} Gbit/s",
+    "fig8": "Figure 8. Fading and imperfect SIC",
+    "readings": "NOMA's gain under other readings of the paper",
+}
+FILES = [*(f"{name}.{kind}" for name in _TITLES for kind in ("png", "pdf", "csv")), "claims.csv"]
+
+
+def reproduce(
+    out: Path,
+    instances: int = 1000,
+    seed: int = 1,
+    *,
+    workers: int | None = None,
+    force: bool = False,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> pd.DataFrame:
+    """Write `FILES` into `out`, and return the claims. The files do not depend on `workers`."""
+    if not 2 <= instances <= MOST_INSTANCES:
+        raise ValueError(f"--instances is {instances}; give 2 (for an interval) to {MOST_INSTANCES:,}")
+    if seed < 0:
+        raise ValueError(f"--seed is {seed}; give a whole number from 0 up")
+    if workers is not None and workers < 1:
+        raise ValueError(f"--workers is {workers}; give 1 or more")
+    if out.exists() and not out.is_dir():
+        raise ValueError(f"{out} is a file; --out takes a folder")
+    with locked(out):
+        for name in FILES:
+            if (out / name).exists() and not force:
+                raise ValueError(
+                    f"{out} already holds {name}; add --force to replace it, or choose another --out"
+                )
+
+        fades_db = draw_fades_db(seed, instances)
+        first = Instance(seed, 0, fades_db[0])
+        measured = measure(first)  # Solved here, so that the workers find every kernel compiled.
+        rows = [list(measured.values())]
+        for row in _measure_the_rest(seed, fades_db, workers):
+            rows.append(row)
+            progress(len(rows), instances)
+        sample = Sample(list(measured), np.array(rows))
+
+        claims = claims_table(sample)
+        (out / "claims.csv").unlink(missing_ok=True)  # Written last, it marks a complete folder.
+        _write_figures(out, first, sample)
+        _write_table(out / "claims.csv", claims)
+    return claims
+
+
+def _measure(seed: int, index: int, fades_db: Floats) -> list[float]:
+    return list(measure(Instance(seed, index, fades_db)).values())
+
+
+def _measure_the_rest(seed: int, fades_db: Floats, workers: int | None) -> Iterator[list[float]]:
+    jobs = (repeat(seed), range(1, len(fades_db)), fades_db[1:])
+    if workers is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        workers = min(cores, len(fades_db) // _INSTANCES_WORTH_A_WORKER)
+    workers = min(workers, len(fades_db) - 1)
+    if workers <= 1:
+        yield from map(_measure, *jobs)
+        return
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
+    try:
+        yield from pool.map(_measure, *jobs)
+    except BrokenProcessPool:
+        raise ChildProcessError(
+            "a worker was killed, perhaps for lack of memory; try fewer --workers"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def follow_parent() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _sweep_table(sample: Sample, sweeps: list[Sweep]) -> pd.DataFrame:
+    rows = [
+        (sweep.title, sweep.parameter, value, scheme, *interval(sample.mean(sweep.case(scheme, value))))
+        for sweep in sweeps
+        for scheme in sweep.schemes
+        for value in sweep.values
+    ]
+    return pd.DataFrame(rows, columns=["panel", "parameter", "value", "scheme", "min_octr", "low", "high"])
+
+
+def _readings_table(sample: Sample) -> pd.DataFrame:
+    rows = []
+    for reading in READINGS:
+        for colours, paper in JOPD_OVER_OMA.items():
+            jopdt, jopd, oma = reading.cases(colours)
+            besides = (sample.mean(jopd)[0], sample.gain(jopdt, jopd)[0])
+            rows.append((reading.title, colours, paper, *interval(sample.gain(jopd, oma)), *besides))
+    columns = ["reading", "colours", "paper_percent", "gain_percent", "low", "high"]
+    return pd.DataFrame(rows, columns=[*columns, "jopd_min_octr", "jopdt_over_jopd_percent"])
+
+
+def _write_figures(out: Path, first: Instance, sample: Sample) -> None:
+    means = f": {sample.instances:,} instances, 95 % intervals"
+    drawings: dict[str, tuple[pd.DataFrame, Callable[[pd.DataFrame, str], Figure], str]] = {
+        "fig3": (convergence(first), figures.draw_convergence, ""),
+        "fig7": (terminal_octrs(first), figures.draw_terminals, ""),
+        "readings": (_readings_table(sample), figures.draw_readings, means),
+        **{
+            name: (_sweep_table(sample, sweeps), figures.draw_sweeps, means)
+            for name, sweeps in SWEEPS.items()
+        },
+    }
+    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+    with style.context(["default", {"pdf.fonttype": 42}]):
+        for name, (table, draw, basis) in drawings.items():
+            _write_table(out / f"{name}.csv", table)
+            figure = draw(table, _TITLES[name] + basis)
+            for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+                with replacing(out / f"{name}.{kind}") as file:
+                    figure.savefig(file, format=kind, dpi=130, metadata=metadata)
+
+
+def _write_table(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table.to_csv(index=False, float_format="%.6g", lineterminator="\n"))

@@ -1,0 +1,108 @@
+"""One run of a study, wherever it is carried out, and the figures that it yields."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairbeam.simulator.engine.plugins import explain
+from fairbeam.simulator.engine.run import simulate
+from fairbeam.simulator.results.loading import Results
+from fairbeam.simulator.scenario import Scenario
+
+Figures = dict[str, Any]
+
+_FROM_SUMMARY = (
+    "unmet_fraction",
+    "mean_min_octr",
+    "mean_delay_s",
+    "max_fade_db",
+    "periods",
+    "arrived_bits",
+    "served_bits",
+    "dropped_bits",
+    "backlog_bits",
+    "lost_transmissions",
+    "wall_s",
+    "schedule_s",
+)
+_FROM_TOTALS = ("worst_terminal_loss", "jain", "availability", "arrived_bps")
+FIGURES = (*_FROM_SUMMARY, *_FROM_TOTALS)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    title: str
+    scenario: Scenario
+    plugin: object = None
+    folder: Path | None = None  # without one, only the figures are kept
+    from_checkpoint: bool = False
+
+
+def execute(job: Job, progress: Callable[[int, int], None] | None = None) -> Figures:
+    """A run that fails is a result like any other, so that the study goes on."""
+    try:
+        results = simulate(
+            job.scenario,
+            deepcopy(job.plugin),  # No run may see the state that another left.
+            out=job.folder,
+            resume=job.from_checkpoint,
+            force=not job.from_checkpoint,
+            tables=job.folder is not None,
+            progress=progress,
+        )
+        return figures_of(results)
+    except (ValueError, OSError) as error:
+        return failure(str(error))
+    except (Exception, SystemExit) as error:
+        return failure(explain(error))
+
+
+def figures_of(results: Results) -> Figures:
+    summary, totals = results.summary, results.totals
+    active = totals[totals["arrived_bits"] > 0]
+    loss = (active["dropped_bits"] / active["arrived_bits"]).to_numpy()
+    squares = float(np.square(1 - loss).sum())
+    return {name: summary[name] for name in _FROM_SUMMARY} | {
+        "worst_terminal_loss": float(loss.max(initial=0.0)),
+        "jain": float((1 - loss).sum()) ** 2 / (len(loss) * squares) if squares else None,
+        "availability": 1 - float(totals["loss_periods"].sum() / totals["periods"].sum()),
+        "arrived_bps": summary["arrived_bits"] / (len(totals) * summary["periods"] * summary["period_s"]),
+        "complete": True,
+        "error": None,
+    }
+
+
+def failure(message: str | None) -> Figures:
+    """Without a message, the figures of a run that has yet to finish."""
+    text = message and message.encode(errors="backslashreplace").decode()
+    return dict.fromkeys(FIGURES) | {"complete": False, "error": text}
+
+
+def silence_notices() -> None:
+    """For a worker: checking the study has given every notice already."""
+    logging.getLogger("fairbeam").addHandler(logging.NullHandler())
+
+
+@contextmanager
+def each_notice_once() -> Iterator[None]:
+    """Where logging is not set up, keeps Python from printing the same notice for every run."""
+    shown: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        text = record.getMessage()
+        repeated = record.name.startswith("fairbeam") and text in shown
+        shown.add(text)
+        return not repeated
+
+    handler = logging.lastResort or logging.NullHandler()
+    handler.addFilter(is_new)
+    try:
+        yield
+    finally:
+        handler.removeFilter(is_new)

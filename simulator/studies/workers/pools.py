@@ -1,0 +1,112 @@
+"""Where a study's runs are carried out: in this process, in local ones, or on a cluster."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from typing import Any
+
+import psutil
+
+from fairbeam.simulator.studies.workers.jobs import Figures, Job, execute, failure, silence_notices
+
+logger = logging.getLogger(__name__)
+
+ATTEMPTS = 3
+# The workers fill the cores between them, and a library's own threads would only contend.
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+class Pool:
+    """Runs jobs one after another in this process. Subclasses spread them."""
+
+    def __init__(self) -> None:
+        self.waiting: deque[Job] = deque()
+        self.on_progress: Callable[[float], None] = lambda share_of_a_run: None
+        self._losses: Counter[Job] = Counter()
+
+    def finished(self) -> Iterator[tuple[Job, Figures]]:
+        """Each job as it ends, until none is left. Jobs may be added to `waiting` meanwhile."""
+        while self.waiting:
+            job = self.waiting.popleft()
+            yield job, execute(job, lambda done, total: self.on_progress(done / total))
+
+    def close(self) -> None:
+        pass
+
+    def _give_up_on(self, job: Job) -> Figures | None:
+        """Counts a lost worker against a job: its failure after too many, and None to try it again."""
+        self._losses[job] += 1
+        if self._losses[job] >= ATTEMPTS:
+            return failure("its worker died every time it was tried; it may crash or run out of memory")
+        logger.warning("A worker was lost, so the run of %s starts again.", job.title)
+        return None
+
+
+class ProcessPool(Pool):
+    """Each worker has an executor to itself, so that its death touches no other run."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__()
+        self._workers = workers
+        self._idle: list[Any] = []
+        self._running: dict[Future[Figures], tuple[Job, Any]] = {}
+
+    def finished(self) -> Iterator[tuple[Job, Figures]]:
+        from loky import BrokenProcessPool
+
+        while self.waiting or self._running:
+            self._start_waiting()
+            for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+                job, executor = self._running.pop(future)
+                if isinstance(future.exception(), BrokenProcessPool):
+                    executor.shutdown(kill_workers=True)
+                    if figures := self._give_up_on(job):
+                        yield job, figures
+                    else:
+                        self.waiting.appendleft(job)
+                else:
+                    self._idle.append(executor)
+                    yield job, future.result()
+
+    def close(self) -> None:
+        for executor in (*self._idle, *(executor for _, executor in self._running.values())):
+            executor.shutdown(kill_workers=True)
+
+    def _start_waiting(self) -> None:
+        from loky import BrokenProcessPool, ProcessPoolExecutor
+
+        while self.waiting and len(self._running) < self._workers:
+            if not self._idle:
+                # Unlike multiprocessing, loky does not run the user's script again in each worker.
+                self._idle.append(
+                    ProcessPoolExecutor(
+                        1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+                    )
+                )
+            job, executor = self.waiting.popleft(), self._idle.pop()
+            afresh = replace(job, from_checkpoint=False) if self._losses[job] else job
+            try:
+                self._running[executor.submit(execute, afresh)] = job, executor
+            except BrokenProcessPool:  # It died while idle.
+                self.waiting.appendleft(job)
+
+
+def _start_worker(parent_id: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which stops its workers.
+    silence_notices()
+    threading.Thread(target=_exit_with, args=(psutil.Process(parent_id),), daemon=True).start()
+
+
+def _exit_with(parent: psutil.Process) -> None:
+    """A worker that outlived a killed study would keep its run's folder locked against --resume."""
+    try:
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.25)
+    finally:
+        os._exit(1)

@@ -1,0 +1,1 @@
+"""The sites, weather, traffic and events of a scenario, for any stretch of time."""

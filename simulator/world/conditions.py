@@ -1,0 +1,162 @@
+"""What may change in mid-run, and the timeline on which the scenario's events change it."""
+
+import logging
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairbeam import channels
+from fairbeam.channels import Beams
+from fairbeam.schedulers import Link
+from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.durations import format_duration, periods_until
+from fairbeam.simulator.scenario.limits import MAX_PLAN_CELLS, require_at_most
+from fairbeam.simulator.scenario.mistakes import known_keys, unknown_key
+from fairbeam.simulator.scenario.sections import DEFAULT_POWER_PER_BEAM_W, Event, LinkSection
+from fairbeam.simulator.world import streams
+from fairbeam.simulator.world.scheduling import NamedScheduler
+from fairbeam.simulator.world.sites import Sites
+
+logger = logging.getLogger(__name__)
+
+_LINK_KEYS = [key for key in LinkSection.model_fields if key != "csi_delay"]
+CHANGEABLE_KEYS = (
+    "scheduler",
+    *(f"link.{key}" for key in _LINK_KEYS),
+    "traffic.mean_bps",
+    "traffic.scale",
+    "traffic.beam_scale",
+    "beams.failed",
+    "weather.storms",
+)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What holds from one event to the next. The arrays are by terminal, and None where they do nothing."""
+
+    scheduler: NamedScheduler
+    link: Link
+    failed_beams: tuple[int, ...]
+    traffic_factor: NDArray[np.float64] | None
+    storm_db: NDArray[np.float64] | None
+    reported_storm_db: NDArray[np.float64] | None
+
+
+def ordered_events(scenario: Scenario) -> list[tuple[int, Event]]:
+    """Each event with the first period that it affects. Events at one time keep the file's order."""
+    events = sorted(scenario.events, key=lambda event: event.at)
+    return [(periods_until(event.at, scenario.period), event) for event in events]
+
+
+def build_timeline(
+    scenario: Scenario, antenna: Beams, sites: Sites, scheduler: NamedScheduler
+) -> dict[int, Conditions]:
+    """The conditions by the period at which they begin, in order. Building them validates every event."""
+    current = scenario.model_copy(update={"events": ()})
+    conditions = _conditions(current, scenario, antenna, sites, scheduler)
+    timeline = {0: conditions}
+    for period, event in ordered_events(scenario):
+        at = format_duration(event.at)
+        try:
+            _require_changeable(event.set)
+            previous, current = current, current.with_overrides(event.set)
+            if "scheduler.name" in event.set or current.scheduler != previous.scheduler:
+                seed = streams.scheduler_seed(scenario.seed, period)
+                scheduler = NamedScheduler.from_section(current.scheduler, seed)
+            timeline[period] = _conditions(current, scenario, antenna, sites, scheduler)
+        except ValueError as error:
+            raise ValueError(f"the event at {at}: {error}") from None
+        if period >= scenario.periods:
+            logger.warning("The event at %s comes after the run's last period, so it never happens.", at)
+    return _with_late_reports(timeline, scenario.link.csi_delay, scenario.period)
+
+
+def _require_changeable(changes: dict[str, Any]) -> None:
+    for key in changes:
+        if not any(key == known or key.startswith(f"{known}.") for known in CHANGEABLE_KEYS):
+            if key not in known_keys(Scenario):
+                raise ValueError(unknown_key(key, Scenario))
+            others = ", ".join(known for known in CHANGEABLE_KEYS[1:] if not known.startswith("link."))
+            raise ValueError(
+                f"{key} cannot change in mid-run; an event may set the scheduler's keys, the link's "
+                f"(but not link.csi_delay), {others}"
+            )
+
+
+def _conditions(
+    current: Scenario, initial: Scenario, antenna: Beams, sites: Sites, scheduler: NamedScheduler
+) -> Conditions:
+    for key, beams in (
+        ("beams.failed", current.beams.failed),
+        ("traffic.beam_scale", current.traffic.beam_scale),
+    ):
+        if beams and max(beams) >= antenna.count:
+            raise ValueError(f"{key} names beam {max(beams)}, but the beams are 0 to {antenna.count - 1}")
+    storm_db = _storm_db(current, sites)
+    factor = _traffic_factor(current, initial, sites)
+    return Conditions(
+        scheduler, _link(current, antenna, sites), current.beams.failed, factor, storm_db, storm_db
+    )
+
+
+def _link(scenario: Scenario, antenna: Beams, sites: Sites) -> Link:
+    settings = {key: getattr(scenario.link, key) for key in _LINK_KEYS}
+    settings["total_power_w"] = scenario.link.total_power_w or DEFAULT_POWER_PER_BEAM_W * antenna.count
+    slots, group_size = scenario.link.slots, scenario.link.group_size
+    if slots == "all":
+        slots = settings["slots"] = -(-int(np.bincount(sites.beam).max()) // group_size)
+    require_at_most(
+        slots * antenna.count * (antenna.count + group_size),
+        MAX_PLAN_CELLS,
+        "numbers in a plan (slots x beams x (beams + group size))",
+        "lower link.slots or link.group_size",
+    )
+    return Link(colour=antenna.colours(scenario.beams.colours).tolist(), **settings)
+
+
+def _traffic_factor(current: Scenario, initial: Scenario, sites: Sites) -> NDArray[np.float64] | None:
+    traffic, initial_bps = current.traffic, initial.traffic.target_bps
+    factor = np.full(len(sites), traffic.scale)
+    for beam, scale in traffic.beam_scale.items():
+        factor[sites.beam == beam] *= scale
+    if traffic.target_bps != initial_bps:
+        if not initial_bps or traffic.target_bps is None:
+            raise ValueError(
+                "traffic.mean_bps can change only if the run starts with one above 0; set traffic.scale"
+            )
+        factor *= traffic.target_bps / initial_bps
+    return None if (factor == 1).all() else factor
+
+
+def _storm_db(scenario: Scenario, sites: Sites) -> NDArray[np.float64] | None:
+    if not scenario.weather.storms:
+        return None
+    storm_db = np.zeros(len(sites))
+    for storm in scenario.weather.storms:
+        inside = (
+            channels.distance_km(*storm.centre, sites.latitude_deg, sites.longitude_deg) <= storm.radius_km
+        )
+        if not inside.any():
+            logger.warning("The storm at %s covers no terminal.", list(storm.centre))
+        storm_db[inside] += storm.fade_db
+    return storm_db
+
+
+def _with_late_reports(
+    timeline: dict[int, Conditions], delay: timedelta, period: timedelta
+) -> dict[int, Conditions]:
+    """A storm reaches the channel reports `delay` after it reaches the channel."""
+    lag = periods_until(delay, period)
+    starts = np.array(list(timeline))
+
+    def in_force(index: int) -> Conditions:
+        return timeline[int(starts[np.searchsorted(starts, max(index, 0), side="right") - 1])]
+
+    changes = sorted({*timeline, *(start + lag for start in timeline if start)})
+    return {
+        index: replace(in_force(index), reported_storm_db=in_force(index - lag).storm_db) for index in changes
+    }

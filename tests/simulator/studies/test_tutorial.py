@@ -1,0 +1,34 @@
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+
+from fairbeam.simulator import compare
+from tests.simulator.helpers import DOCS
+from tests.simulator.studies.helpers import QUICK_FLAGS, quick
+
+PACKAGE = DOCS / "examples" / "longest-queue"
+AS_A_FILE = f"{PACKAGE / 'longest_queue.py'}:LongestQueue"
+
+
+def test_the_tutorial_shows_the_packages_own_files():
+    page = (DOCS / "writing-a-scheduler.md").read_text("utf-8")
+    for name in ("longest_queue.py", "pyproject.toml"):
+        assert (PACKAGE / name).read_text("utf-8") in page
+
+
+def test_the_scheduler_passes_the_check(cli):
+    checked = cli("schedulers", "--check", AS_A_FILE)
+    assert checked.code == 0, checked.out + checked.err
+
+
+def test_the_package_installs_and_runs_by_its_entry_point(cli, tmp_path, monkeypatch):
+    source = shutil.copytree(PACKAGE, tmp_path / "source")
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check", "--quiet"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *offline, "--target", "site", source], check=True)
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    assert "longest-queue" in cli("schedulers").out
+    assert cli("compare", *QUICK_FLAGS, "--scheduler", "jopd,longest-queue", "--out", "a").code == 0
+    served_bits = pd.read_parquet("a/runs.parquet")["served_bits"]
+    assert served_bits[0] != served_bits[1] == compare(quick(), AS_A_FILE)["served_bits"][0] > 0

@@ -1,0 +1,9 @@
+from .models import DiurnalTraffic as DiurnalTraffic
+from .models import UniformTraffic as UniformTraffic
+from .readers.antenna import AntennaGrid as AntennaGrid
+from .readers.antenna import read_antenna as read_antenna
+from .readers.fades import read_fades as read_fades
+from .readers.sites import read_sites as read_sites
+from .readers.traffic import read_traffic as read_traffic
+from .replay import TraceFades as TraceFades
+from .replay import TraceTraffic as TraceTraffic

@@ -1,0 +1,1 @@
+"""What a table means: traffic, sites, fades or an antenna."""

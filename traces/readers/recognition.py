@@ -1,0 +1,53 @@
+"""Telling which reader a table is for."""
+
+from fairbeam.traces.readers.coordinates import axis_columns
+from fairbeam.traces.readers.patterns import GAIN_WORDS
+from fairbeam.traces.readers.sites import has_coordinates
+from fairbeam.traces.readers.units import unit_in_name
+from fairbeam.traces.tables.cells import Kind
+from fairbeam.traces.tables.series import column_kinds, has_series
+from fairbeam.traces.tables.table import Table, distinct, matches, words
+
+FADE_WORDS = frozenset(["db", "fade", "fades", "fading", "attenuation", "dampfung"])
+
+
+def recognise(table: Table) -> str:
+    """One of "traffic", "sites", "fades" and "antenna"."""
+    usual = column_kinds(table)
+    headings = [table.heading(at) for at in range(len(usual))]
+    vocabulary = {word for heading in headings for word in words(heading)}
+
+    def repeats(column: int) -> bool:
+        return len(distinct(table.columns[column])[0]) <= len(table) / 2
+
+    if not vocabulary and max(usual) == Kind.NUMBER:
+        if usual[0] == Kind.NUMBER and len(usual) == 3 and repeats(0) and repeats(1):
+            return "antenna"
+        return (
+            "traffic"
+            if usual[0] == Kind.NUMBER and matches(table.sample(0), r"\d+(\.0*)?").all()
+            else ("sites" if usual[0] == Kind.TEXT or _is_unordered(table) else "traffic")
+        )
+    if has_coordinates(table):
+        latitudes = axis_columns(table, "latitude")
+        gridded = bool(latitudes) and repeats(latitudes[0])
+        if (
+            gridded
+            and not has_series(table)
+            and (vocabulary & (GAIN_WORDS | {"beam"}) or Kind.TEXT not in usual)
+        ):
+            return "antenna"
+        if not (gridded and has_series(table)):
+            return "sites"
+    in_decibels = vocabulary & FADE_WORDS or any(
+        matches(table.sample(at), r".*\d\s*db").any() for at in range(min(len(usual), 5))
+    )
+    return "fades" if in_decibels and not any(map(unit_in_name, headings)) else "traffic"
+
+
+def _is_unordered(table: Table) -> bool:
+    try:
+        first = [float(cell.replace(",", ".")) for cell in table.sample(0).to_pylist()]
+    except ValueError:
+        return True
+    return sorted(first) not in (first, first[::-1])

@@ -1,0 +1,201 @@
+"""Reading measured traffic."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fairbeam.traces.readers import sampling
+from fairbeam.traces.readers.reading import Reading, TimedTable, announce
+from fairbeam.traces.readers.traffic_columns import MULTIPLIERS, choose_traffic, stated_unit
+from fairbeam.traces.readers.units import CHOICES, Unit, parse_unit
+from fairbeam.traces.tables.loading import Source, load_table
+from fairbeam.traces.tables.numbers import Numbers, read_numbers
+from fairbeam.traces.tables.options import Options
+from fairbeam.traces.tables.series import Series, has_series
+from fairbeam.traces.tables.table import Origin, Table, distinct
+from fairbeam.traces.wording import quote, some
+
+LEAST_PADDING_ROWS = 100
+LARGEST_VALUE = 1e24
+COUNTER_NAME = re.compile(r"if(hc)?(in|out)octets|_total\b|counter|cumul", re.IGNORECASE)
+
+
+def read_traffic(
+    path: Source,
+    unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    *,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """A frame of bit/s from a file or a frame: a column a series, a sorted UTC index, NaN in gaps.
+
+    `unit` is bit/s, kbit/s, Mbit/s, Gbit/s or bytes/s; bits or bytes in each interval; or counter, for
+    cumulative bytes. `columns` picks series by name. The others settle what a file may leave open:
+    `date_order` is "day-first", "month-first" or "year-first", `timezone` that of times without an offset,
+    `decimal` is "." or ",", and `sheet` a name or a number from 1. A ValueError says which is needed.
+    """
+    options = Options("traffic", date_order, timezone, decimal, sheet, encoding)
+    given = given_unit(unit, options)
+    reading = traffic_from(load_table(path, options, has_series), given, columns)
+    announce(reading.origin)
+    return reading.frame
+
+
+def given_unit(text: str | None, options: Options) -> Unit | None:
+    if text is None:
+        return None
+    unit = parse_unit(str(text))
+    if unit is None:
+        raise ValueError(f"{options.key('unit')} is {quote(text)}; it must be {CHOICES}.")
+    return replace(unit, kind="volume") if unit.kind == "amount" else unit
+
+
+def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] | None) -> Reading:
+    timed = TimedTable(table, columns)
+    if not timed.chosen:
+        choose_traffic(timed, given)
+    rates, sources = [], []
+    for series in timed.series:
+        own = table if len(series.rows) == len(table) else table.take(series.rows)
+        numbers = read_numbers(own, series.column)
+        clock = timed.clock(series)
+        own.refuse(numbers.values > LARGEST_VALUE, series.column, "is too large for traffic. Empty the cell.")
+        unit, place, values = _unit_and_values(own, series, numbers, given)
+        own.refuse(
+            values < 0, series.column, "is negative, which traffic cannot be. Correct it, or empty the cell."
+        )
+        unit = _settle_amount(own, series, unit, given, values[clock.rows])
+        rates.append(_rates(own, series, clock, unit, replace(numbers, values=values)))
+        meaning = {"volume": " in each interval", "counter": " as a counter" * (unit.spelling != "counter")}
+        sources.append(f"{unit.spelling}{meaning.get(unit.kind, '')}, from {place}")
+    frame = sampling.to_frame([series.name for series in timed.series], rates, table.origin)
+    if frame.isna().all(axis=None):
+        raise table.origin.error(f"there is no value in {some(map(quote, frame.columns))}, only gaps.")
+    if table.origin.format.startswith("MRTG"):
+        _mark_padding(frame, table.origin)
+    return Reading(
+        frame, table.origin, {"Time": timed.describe_time(), "Unit": "; ".join(dict.fromkeys(sources))}
+    )
+
+
+def _mark_padding(frame: pd.DataFrame, origin: Origin) -> None:
+    """MRTG's log always reaches back two years, with zeros where nothing was measured yet."""
+    first = int((frame > 0).any(axis=1).argmax())
+    if first >= LEAST_PADDING_ROWS:
+        frame.attrs["measured_from"] = frame.index[first].isoformat()
+        origin.notice(
+            f"the {first:,} rows before {frame.index[first]:%Y-%m-%d %H:%M} UTC are all zero and are taken "
+            "for MRTG's padding, so a run starts after them"
+        )
+
+
+def _unit_and_values(
+    table: Table, series: Series, numbers: Numbers, given: Unit | None
+) -> tuple[Unit, str, NDArray[np.float64]]:
+    """The unit, where it came from, and the values in it. A cell's own unit comes before any other."""
+    origin, column, values = table.origin, series.column, numbers.values
+    stated = stated_unit(table, series)
+    whole = stated
+    if given and stated and given.kind == "counter" and stated[0].kind == "amount":
+        whole = replace(stated[0], kind="counter"), f"{stated[1]} and the unit setting"
+    elif given:
+        whole = given, "the unit setting"
+
+    suffixes, suffix = numbers.suffixes, numbers.suffix
+    if suffix is None and (beside := table.unit_column) is not None:
+        (suffixes, suffix), column = distinct(table.columns[beside]), beside
+    units = [parse_unit(text) for text in suffixes]
+    if suffix is not None:
+        unknown = np.array(
+            [bool(t) and not u and t not in MULTIPLIERS for t, u in zip(suffixes, units, strict=True)]
+        )
+        # The setting stands in for a column of foreign units, but not for a slip in one cell.
+        if not (given and column != series.column):
+            problem = "is not a number with a clear unit of traffic, such as 5 Mbit/s. Correct it."
+            table.refuse(unknown[suffix] & ~np.isnan(values), column, problem)
+        values = values * np.array([MULTIPLIERS.get(text, 1) for text in suffixes])[suffix]
+
+    first = next(filter(None, units), None)
+    if first is None or suffix is None:
+        if whole is None and np.isnan(values).all():
+            return Unit("rate", 1, "no unit"), "an empty series", values
+        if whole is None:
+            raise origin.error(
+                f"the unit of {quote(series.name)} is not stated, or not beyond doubt. "
+                f"Set {origin.options.key('unit')} to {CHOICES}."
+            )
+        if given and stated and not stated[0].agrees_with(given):
+            origin.notice(
+                f"{stated[1]} says {stated[0].spelling}, but the setting, {given.spelling}, is used"
+            )
+        return *whole, values
+
+    if given and not all(unit.agrees_with(given) for unit in units if unit):
+        origin.notice(f"the cells' own units are used, and not the unit setting, {given.spelling}")
+    fallback = whole[0] if whole and (whole[0].kind == "rate") == (first.kind == "rate") else None
+    bits = np.array([unit.bits if unit else fallback.bits if fallback else np.nan for unit in units])[suffix]
+    mend = f"Write it, or set {origin.options.key('unit')}."
+    table.refuse(np.isnan(bits) & (values > 0), series.column, f"has no unit, though other cells do. {mend}")
+    other_kind = np.array([bool(unit and unit.kind != first.kind) for unit in units])[suffix]
+    table.refuse(
+        other_kind & (values > 0), column, f"mixes rates and amounts with {first.spelling}. Use one kind."
+    )
+    spelling = ", ".join(unit.spelling for unit in units if unit)
+    return Unit(first.kind, 1, spelling), "the cells", values * np.nan_to_num(bits, nan=1)
+
+
+def _settle_amount(
+    table: Table, series: Series, unit: Unit, given: Unit | None, ordered: NDArray[np.float64]
+) -> Unit:
+    """Bytes are a running count if they rise and their name agrees; if only one holds, the user must say."""
+    if unit.kind == "rate":
+        return unit
+    steps = np.diff(ordered[~np.isnan(ordered)])
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    climbs = rises > 0 and falls <= rises / 4
+    key = table.origin.options.key("unit")
+    if unit.kind == "volume" and rises > 10 and not falls:
+        table.origin.notice(f"{quote(series.name)} only rises; if it is cumulative, set {key} to counter")
+    if unit.kind == "counter" and falls > 10 and not climbs:
+        table.origin.notice(f"{quote(series.name)} falls too often for a counter; check {key}")
+    if unit.kind != "amount":
+        return unit
+    if given and given.kind != "rate":
+        return replace(unit, kind=given.kind)
+    named_counter = COUNTER_NAME.search(f"{table.names[series.column]} {series.label}")
+    if climbs and named_counter:
+        return replace(unit, kind="counter")
+    if climbs or named_counter:
+        raise table.origin.error(
+            f"{quote(series.name)} may be the {unit.spelling} in each interval, or a running count. "
+            f'Set {key} to "{unit.spelling.split(",")[0]}" or "counter".'
+        )
+    return replace(unit, kind="volume")
+
+
+def _rates(
+    table: Table, series: Series, clock: sampling.Clock, unit: Unit, numbers: Numbers
+) -> sampling.Samples:
+    if unit.kind == "rate":
+        return sampling.levels(clock, numbers.values * unit.bits)
+    if len(clock.times_us) < 2:
+        raise table.origin.error(
+            f"{quote(series.name)} has one time only, and a rate from amounts needs two."
+        )
+    if unit.kind == "volume":
+        return sampling.rates_from_volumes(clock, numbers.values * unit.bits)
+    samples, wraps, resets = sampling.rates_from_counter(clock, numbers.values, numbers.remainder, unit.bits)
+    for rows, event in ((wraps, "wraps around"), (resets, "is reset, which leaves a gap")):
+        if len(rows):
+            table.origin.notice(
+                f"the counter {quote(series.name)} {event} ({table.origin.at(table.lines[rows])})"
+            )
+    return samples
