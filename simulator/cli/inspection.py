@@ -49,9 +49,9 @@ def describe(
     if kind == "antenna":
         lines = _antenna(*antenna_from(path, pick, replace(options, section=SECTIONS[kind])))
     elif kind == "sites":
-        lines = _sites(sites_from(table))
+        lines = _sites(sites_from(table, True, {}))
     elif kind == "fades":
-        lines = _series(fades_from(table, columns), "fades", lambda fade_db: f"{fade_db:.2f} dB")
+        lines = _series(fades_from(table, columns, None), "fades", lambda fade_db: f"{fade_db:.2f} dB")
     else:
         lines = _series(traffic_from(table, given, columns), "traffic", _rate)
     encoding = sys.stdout.encoding or "utf-8"
@@ -163,7 +163,10 @@ def _sites(reading: Reading) -> list[str]:
         "Longitude": _extent(frame["longitude_deg"].to_numpy()),
     }
     rows = [("Name", "Latitude", "Longitude")]
-    rows += [(name, f"{north:.5f}", f"{east:.5f}") for name, north, east in frame[:LISTED_SITES].to_numpy()]
+    rows += [
+        (name, f"{north:.5f}", f"{east:.5f}")
+        for name, north, east in frame.iloc[:LISTED_SITES, :3].to_numpy()
+    ]
     return [*_facts(reading.origin, "sites", facts, reading.origin.notices), *_listing(rows, len(frame))]
 
 

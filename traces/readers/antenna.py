@@ -43,6 +43,8 @@ def read_antenna(
     decimal: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    satellite_longitude_deg: float | None = None,
+    pointing_deg: tuple[float, float] | None = None,
 ) -> AntennaGrid:
     """The beams of one table, or of a folder with a file a beam, in the natural order of the files' names.
 

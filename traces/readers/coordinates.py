@@ -26,6 +26,25 @@ LOOSE_NAMES = {
     "latitude": r"lat\w+|\w+lat(itude)?|y|north",
     "longitude": r"lon\w+|\w+(lon|lng|long|longitude)|x|east",
 }
+PLAIN_WORDS = frozenset(
+    [
+        "",
+        "deg",
+        "degrees",
+        "d",
+        "dd",
+        "decimal",
+        "wgs",
+        "grad",
+        "n",
+        "e",
+        "site",
+        "terminal",
+        "user",
+        "customer",
+    ]
+)
+ELSEWHERE = re.compile(r"(sub)?sat|ssp|orbit|gateway|gw|hub|teleport|beam|boresight")
 HEMISPHERES = {"latitude": {"N": 1, "S": -1, "Z": -1}, "longitude": {"E": 1, "L": 1, "W": -1, "V": -1}}
 HEMISPHERE_NAME = r"|n ?s|[eo] ?w|hem\w*|dir\w*|ref|sign"
 ROMANCE_NAMES = frozenset(["nom", "ville", "commune", "lieu", "nombre", "longitud", "nome", "longitudine"])
@@ -40,21 +59,22 @@ SIGNS = str.maketrans("º˚′’´‘″”“−–,", "°°''''\"\"\"--.")
 LIMITS_DEG = {"latitude": (-90, 90), "longitude": (-180, 360)}
 
 
-def axis_columns(table: Table, axis: Axis) -> list[int]:
-    """The columns whose names say they hold this coordinate, the surest first."""
+def axis_columns(table: Table, axis: Axis) -> dict[int, int]:
+    """The columns whose names say they hold this coordinate, the surest first, each with its doubt."""
     other = NAMES["longitude" if axis == "latitude" else "latitude"]
-    ranked = []
+    doubts = {}
     for at, name in enumerate(table.names):
-        parts = [part.rstrip("0123456789") for part in words(name)]
+        parts = {part.rstrip("0123456789") for part in words(name)}
         if any(re.fullmatch(other, part) for part in parts):
             continue
         if any(re.fullmatch(NAMES[axis], part) for part in parts):
             # "Länge" and "Breite" also mean length and width, which come with a unit.
-            rest = set(parts) - {"deg", "degrees", "dd", "decimal", "wgs", "grad", "n", "e", ""}
-            ranked.append((len(rest) + 9 * (not {"m", "km"}.isdisjoint(parts)), at))
+            doubts[at] = len(parts - PLAIN_WORDS) + 9 * bool(parts & {"m", "km"})
         elif any(re.fullmatch(LOOSE_NAMES[axis], part) for part in parts):
-            ranked.append((8, at))
-    return [at for _, at in sorted(ranked)]
+            doubts[at] = 8
+        if at in doubts and any(ELSEWHERE.match(part) for part in parts):
+            doubts[at] += 20
+    return dict(sorted(doubts.items(), key=lambda item: item[1]))
 
 
 def read_degrees(table: Table, column: int, axis: Axis) -> NDArray[np.float64]:
@@ -97,6 +117,8 @@ def _with_other_columns(
     for at in range(column + 1, min(column + 4, len(table.columns))):
         # Only a name such as "lat_min" or "N/S" belongs to this coordinate; "height_min" does not.
         part = " ".join(word for word in words(table.names[at]) if not re.fullmatch(NAMES[axis], word))
+        if len(part) == 1 and name[-1:] == ("d",):  # As in lat_d, lat_m, lat_s.
+            part = {"m": "min", "s": "sec"}.get(part, part)
         if sixtieths := re.fullmatch(r"(min(?:ut\w*)?s?)|se[ck](\w*nd\w*)?s?", part):
             size = size + _sixtieths(table, at) / (60 if sixtieths[1] else 3600)
         elif re.fullmatch(HEMISPHERE_NAME, part) and _are_hemispheres(table.sample(at), axis):

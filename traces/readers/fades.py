@@ -4,28 +4,30 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fairbeam.traces.readers import sampling
+from fairbeam.traces.readers.fade_columns import (
+    CLEAR_BELOW_DB,
+    choose_fades,
+    choose_levels,
+    levels_mend,
+    looks_like_levels,
+    meaning_of,
+)
+from fairbeam.traces.readers.levels import dry_level_db, given_clear_sky, mark_lost_lock, read_levels
 from fairbeam.traces.readers.reading import Reading, TimedTable, announce
 from fairbeam.traces.tables.loading import Source, load_table
-from fairbeam.traces.tables.numbers import read_measures
+from fairbeam.traces.tables.numbers import is_fill, read_measures
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series, has_series
-from fairbeam.traces.tables.table import Table, words
-from fairbeam.traces.wording import quote, some
+from fairbeam.traces.tables.table import Table
+from fairbeam.traces.wording import quote
 
 # Scintillation lifts a signal above its clear-sky level now and then, but not by this much.
 LEAST_FADE_DB = -3.0
 GAIN_BELOW_DB = -1.0
 MOST_FADE_DB = 500.0
-OTHER_MEASURES = frozenset(
-    """gain level power snr sinr cnr esno rssi dbm dbw dbi mm temperature temp humidity pressure wind
-    elevation azimuth frequency ghz flag""".split()  # noqa: SIM905
-)
-GAINS = (
-    "A fade is a loss, positive in rain: if the file holds gains, change their sign, and if it holds signal "
-    "levels, subtract them from the clear-sky level."
-)
 
 
 def read_fades(
@@ -37,58 +39,112 @@ def read_fades(
     decimal: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    clear_sky_db: float | str | None = None,
 ) -> pd.DataFrame:
     """A frame of attenuation in dB: a column a site, a sorted UTC index, NaN in gaps.
 
-    The arguments are those of `read_traffic`. A file of gains, negative in rain, is refused.
+    With `clear_sky_db` the file holds a receiver's levels, such as Es/N0, and a fade is how far one lies
+    under that number, or under the slowly moving dry-weather level for "auto". The other arguments are
+    those of `read_traffic`.
     """
     options = Options("weather", date_order, timezone, decimal, sheet, encoding)
-    reading = fades_from(load_table(path, options, has_series), columns)
+    clear_sky_db = given_clear_sky(clear_sky_db, options)
+    reading = fades_from(load_table(path, options, has_series), columns, clear_sky_db)
     announce(reading.origin)
     return reading.frame
 
 
-def fades_from(table: Table, columns: str | Sequence[str] | None) -> Reading:
+def fades_from(
+    table: Table, columns: str | Sequence[str] | None, clear_sky_db: float | str | None
+) -> Reading:
     timed = TimedTable(table, columns)
     if not timed.chosen:
-        _choose_fades(timed)
-    fades, lifted = [], []
+        (choose_fades if clear_sky_db is None else choose_levels)(timed)
+    fades = []
     for series in timed.series:
-        own = table if len(series.rows) == len(table) else table.take(series.rows)
-        fade_db = read_measures(own, series.column, ("db",))
-        known = fade_db[~np.isnan(fade_db)]
-        if len(known) and known.mean() < 0:
-            own.refuse(
-                fade_db < GAIN_BELOW_DB, series.column, f"is negative, as its column is on average. {GAINS}"
-            )
-            lifted.append((own, series.column, fade_db))
-        own.refuse(
-            fade_db <= LEAST_FADE_DB, series.column, f"is too far below 0 dB for scintillation. {GAINS}"
-        )
-        own.refuse(
-            fade_db > MOST_FADE_DB,
-            series.column,
-            "is too large for a fade in dB. Empty the cell to mark a gap.",
-        )
-        fades.append(sampling.levels(timed.clock(series), fade_db))
+        clock = timed.clock(series)
+        with timed.rows(series) as own:
+            if clear_sky_db is None:
+                fades.append(sampling.levels(clock, _read_fade_db(timed, series, own)))
+            else:
+                fades.append(_fades_from_levels(timed, series, own, clear_sky_db))
     frame = sampling.to_frame([series.name for series in timed.series], fades, table.origin, hold=False)
-    if frame.isna().all(axis=None):
-        raise table.origin.error(f"there is no value in {some(map(quote, frame.columns))}, only gaps.")
-    if lifted and not (frame > 0).any(axis=None):
-        own, column, fade_db = lifted[0]
-        own.refuse(fade_db < 0, column, f"is negative, and no value is positive. {GAINS}")
-    return Reading(frame, table.origin, {"Time": timed.describe_time(), "Unit": "dB of attenuation"})
+    unit = "dB of attenuation"
+    if clear_sky_db is not None:
+        mark_lost_lock(frame, table.origin)
+        unit = "dB under " + ("the dry-weather level" if clear_sky_db == "auto" else f"{clear_sky_db} dB")
+    elif (frame < 0).any(axis=None) and not (frame > 0).any(axis=None):
+        series = timed.series[int((frame < 0).any().argmax())]
+        with timed.rows(series) as own:
+            negative = _read_fade_db(timed, series, own) < 0
+            own.refuse(negative, series.column, f"is negative, and no value is positive. {_gains(own)}")
+    return Reading(frame, table.origin, {"Time": timed.describe_time(), "Unit": unit})
 
 
-def _choose_fades(timed: TimedTable) -> None:
-    def parts(series: Series) -> tuple[str, ...]:
-        return words(f"{timed.table.heading(series.column)} {series.label}")
+def _gains(table: Table) -> str:
+    mend = levels_mend(table.origin.options)
+    return f"A fade is a loss, positive in rain. Does the file hold gains or signal levels? {mend}"
 
-    fades = [series for series in timed.series if OTHER_MEASURES.isdisjoint(parts(series))]
-    if not fades:
-        origin = timed.table.origin
-        raise origin.error(
-            f"{some(quote(series.name) for series in timed.series)} does not name a fade in dB. {GAINS} "
-            f"To use a column as it is, name it in {origin.options.key('columns')}."
+
+def _read_fade_db(timed: TimedTable, series: Series, own: Table) -> NDArray[np.float64]:
+    origin, column = own.origin, series.column
+    fade_db = read_measures(own, column, ("db",))
+    if (fill := is_fill(fade_db)).any():
+        origin.notice("fill values are taken as gaps", f"{fade_db[fill][0]:g} in {quote(series.name)}")
+        fade_db = np.where(fill, np.nan, fade_db)
+    known = fade_db[~np.isnan(fade_db)]
+    if not len(known):
+        return fade_db
+    _check_meaning(timed, series, known)
+    if known.mean() < 0:
+        own.refuse(
+            fade_db < GAIN_BELOW_DB, column, f"is negative, as its column is on average. {_gains(own)}"
         )
-    timed.keep([series for series in fades if "db" in parts(series)] or fades, "as not known to be fades")
+    own.refuse(fade_db <= LEAST_FADE_DB, column, f"is too far below 0 dB for scintillation. {_gains(own)}")
+    own.refuse(fade_db > MOST_FADE_DB, column, "is too large for a fade in dB. Empty the cell to mark a gap.")
+    return fade_db
+
+
+def _check_meaning(timed: TimedTable, series: Series, known_db: NDArray[np.float64]) -> None:
+    """Refuse a series whose name and values show something else; where they disagree, say so."""
+    origin, name = timed.table.origin, quote(series.name)
+    meaning = meaning_of(timed.wording(series))
+    mend = levels_mend(origin.options)
+    if meaning == "rain rate":
+        raise origin.error(f"{name} is a rain rate, not a fade. Give the attenuation in dB.")
+    if meaning in ("ratio", "level") and np.median(known_db) > CLEAR_BELOW_DB:
+        raise origin.error(f"{name} is a signal level, not a fade. {mend}")
+    dips = looks_like_levels(known_db)
+    if dips and meaning != "fade" and not timed.chosen:
+        raise timed.ask(
+            [series], f"rests high and dips, as a signal level does. {mend} If it is a fade, name it"
+        )
+    if dips or (known_db.min() > CLEAR_BELOW_DB and meaning != "fade" and np.ptp(known_db)):
+        key = origin.options.key("clear_sky_db")
+        origin.notice(
+            f"a series that does not rest near 0 dB is read as a fade; for a signal level set {key}", name
+        )
+
+
+def _fades_from_levels(
+    timed: TimedTable, series: Series, own: Table, clear_sky_db: float | str
+) -> sampling.Samples:
+    values = {one.column for one in timed.series}
+    level_db = read_levels(own, series.column, [at for at in timed.beside_time if at not in values])
+    samples = sampling.levels(timed.clock(series), level_db)
+    if isinstance(clear_sky_db, str):
+        fade_db = dry_level_db(timed.clock(series), samples.values) - samples.values
+    else:
+        fade_db = clear_sky_db - samples.values
+        key = own.origin.options.key("clear_sky_db")
+        known = level_db[np.isfinite(level_db)]
+        usual_db = np.quantile(known, 0.75) if len(known) else clear_sky_db
+        if usual_db > clear_sky_db - LEAST_FADE_DB:
+            raise own.origin.error(
+                f"{quote(series.name)} is often at {usual_db:.3g} dB, well above the clear sky's "
+                f'{clear_sky_db:g} dB. Correct {key}, or set it to "auto".'
+            )
+        if len(known) and known.max() < clear_sky_db - CLEAR_BELOW_DB:
+            own.origin.notice(f"the level never comes near the clear sky's; check {key}", quote(series.name))
+    samples.values = np.maximum(fade_db, 0)
+    return samples

@@ -88,7 +88,7 @@ def _roles(table: Table, one_beam: bool) -> tuple[list[int], int | None, list[in
         raise origin.error(
             f"no latitude and longitude were found among {some(map(quote, table.names))}. {header}"
         )
-    axes = [found[0] for found in named]
+    axes = [next(iter(found)) for found in named]
     usual = column_kinds(table)
     parts = {at: words(table.heading(at)) for at in range(width) if at not in axes and table.names[at]}
     label = next((at for at in parts if BEAM_COLUMN.fullmatch(" ".join(parts[at])) and len(parts) > 1), None)

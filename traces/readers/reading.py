@@ -1,7 +1,10 @@
 """What the readers of traffic and of fades have in common."""
 
 import logging
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,11 +12,17 @@ import pandas as pd
 
 from fairbeam.traces.readers.sampling import Clock, make_clock
 from fairbeam.traces.tables.series import Series, column_kinds, find_series
-from fairbeam.traces.tables.table import Origin, Table
+from fairbeam.traces.tables.table import Origin, Table, words
 from fairbeam.traces.tables.times import read_times, to_utc
 from fairbeam.traces.wording import quote, some
 
 logger = logging.getLogger(__name__)
+
+MEAN = re.compile(r"\b(mean|avg|average|mittel\w*|moy(enne)?)\b")
+SPREAD = re.compile(
+    r"\b((?<!\d )(?<!per )min|max|(min|max)imum|peak|low|high"
+    r"|median|std\w*|sd|sigma|var(iance)?|p\d\d|\d\dth)\b"
+)
 
 
 @dataclass
@@ -40,14 +49,50 @@ class TimedTable:
         usual = column_kinds(table)
         self._times = read_times(table, usual)
         self.series = find_series(table, usual, self._times, wanted)
+        self.beside_time = [at for at in range(len(usual)) if at not in self._times.columns]
         self._clocks: dict[int, Clock] = {}
+
+    def wording(self, series: Series) -> str:
+        """The words of a series' name and unit, with spaces between them."""
+        return " ".join(words(series.label) + words(self.table.heading(series.column)))
 
     def keep(self, series: list[Series], reason: str) -> None:
         kept = set(map(id, series))
         if left := [quote(other.name) for other in self.series if id(other) not in kept]:
             key = self.table.origin.options.key("columns")
             self.table.origin.notice(f"left out {some(left)} {reason}; choose otherwise with {key}")
-        self.series = series
+        self.series = [one for one in self.series if id(one) in kept]
+
+    def ask(self, series: list[Series], problem: str) -> ValueError:
+        """`problem` follows the series' names, and ends with what to name in the setting `columns`."""
+        origin = self.table.origin
+        names = some(quote(one.name) for one in series)
+        return origin.error(f"{names} {problem} in {origin.options.key('columns')}.")
+
+    def drop_statistics(self) -> None:
+        """A minimum, a peak or a deviation is no series beside other figures of the same quantity."""
+        names = [self.wording(series) for series in self.series]
+        quantities = [tuple(MEAN.sub("", SPREAD.sub("", name)).split()) for name in names]
+        uses = Counter(quantities)
+        kept = [
+            series
+            for series, name, quantity in zip(self.series, names, quantities, strict=True)
+            if uses[quantity] == 1 or not SPREAD.search(name)
+        ]
+        if not kept:
+            raise self.ask(self.series, "are statistics of one quantity, and none is its mean. Name one")
+        self.keep(kept, "as statistics of another series")
+
+    @contextmanager
+    def rows(self, series: Series) -> Iterator[Table]:
+        """The series' own rows. A refusal of them also says how to do without the series."""
+        try:
+            yield self.table if len(series.rows) == len(self.table) else self.table.take(series.rows)
+        except ValueError as error:
+            key = self.table.origin.options.key("columns")
+            if len(self.series) == 1 or key in str(error):
+                raise
+            raise ValueError(f"{error} To read other series only, name them in {key}.") from None
 
     def clock(self, series: Series) -> Clock:
         if id(series.rows) not in self._clocks:

@@ -30,7 +30,7 @@ def recognise(table: Table) -> str:
         )
     if has_coordinates(table):
         latitudes = axis_columns(table, "latitude")
-        gridded = bool(latitudes) and repeats(latitudes[0])
+        gridded = bool(latitudes) and repeats(next(iter(latitudes)))
         if (
             gridded
             and not has_series(table)

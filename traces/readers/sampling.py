@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fairbeam.traces.tables.dates import SECOND_US
 from fairbeam.traces.tables.table import Origin, numbered
 from fairbeam.traces.tables.unpacking import check_cells
-from fairbeam.traces.wording import count, duration
+from fairbeam.traces.wording import count, duration, quote, some
 
 NEIGHBOURS = 11
 MISSED_STEPS = 1.5  # In an even series, a step this much longer than its neighbours has lost a row.
@@ -81,7 +81,7 @@ def _merged(clock: Clock, values: NDArray[np.float64], *, add: bool = False) -> 
     if clock.starts is None:
         return values
     counts = np.add.reduceat((~np.isnan(values)).astype(float), clock.starts)
-    sums = np.add.reduceat(np.nan_to_num(values), clock.starts)
+    sums = np.add.reduceat(np.where(np.isnan(values), 0, values), clock.starts)
     return sums / np.where(counts > 0, 1 if add else counts, np.nan)
 
 
@@ -158,6 +158,8 @@ def to_frame(names: list[str], series: list[Samples], origin: Origin, *, hold: b
     values = np.empty((len(series), len(times_us)))
     for row, samples in zip(values, series, strict=True):
         row[:] = samples.values if samples.times_us is probes_us else _at(samples, probes_us, hold)
+    if np.isnan(values).all():
+        raise origin.error(f"there is no value in {some(map(quote, names))}, only gaps.")
     index = pd.DatetimeIndex(times_us.astype("datetime64[us]"), name="time").tz_localize("UTC")
     return pd.DataFrame(values.T, index=index, columns=numbered(names), copy=False)
 

@@ -1,18 +1,20 @@
 """Reading a list of sites."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fairbeam.traces.readers.coordinates import AXES, NAMES, axis_columns, read_degrees
+from fairbeam.traces.readers.coordinates import AXES, NAMES, Axis, axis_columns, read_degrees
+from fairbeam.traces.readers.extras import EXTRAS, is_named, read_extras
 from fairbeam.traces.readers.reading import Reading, announce
 from fairbeam.traces.tables.cells import POINT, Kind
 from fairbeam.traces.tables.loading import Source, load_table
 from fairbeam.traces.tables.options import Options
-from fairbeam.traces.tables.series import column_kinds
+from fairbeam.traces.tables.series import column_kinds, lookup, no_such_column
 from fairbeam.traces.tables.table import Table, matches, numbered, tidy, words
 from fairbeam.traces.wording import count, quote, some
 
@@ -22,17 +24,30 @@ PLACE_WORDS = (
     r"|ciudad|localidad|sitio|estacion|municipio|cidade|citta|comune|localita|plaats|miasto"
 )
 PAIR = rf"{POINT}|.*\d.*[ns][\s,;/]+\d.*[ew]"
+NO_POSITION = r"(91|181|-?999+)([.,][09]*)?(e0)?"  # AIS's marks, and loggers' fill values.
+ROLES = {"name": "name", "latitude": "latitude", "longitude": "longitude"} | {key: key for key in EXTRAS}
+ROLES |= {"latitude_deg": "latitude", "longitude_deg": "longitude"}
 
 
 def read_sites(
-    path: Source, *, decimal: str | None = None, sheet: str | int | None = None, encoding: str | None = None
+    path: Source,
+    *,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    extras: bool = False,
+    columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """A frame of `name`, `latitude_deg` and `longitude_deg` (-180 to 180), in the file's order.
 
-    Names are unique: a missing one becomes "site 7", and a repeated one "Neustadt (2)".
+    Names are unique: a missing one becomes "site 7", and a repeated one "Neustadt (2)". `extras` adds each
+    row's `line`, and those that the file has of `height_m`, `class`, `dish_m`, `gain_dbi`,
+    `noise_temperature_k`, `mean_bps`, `committed_bps`, `peak_bps` and `weight`. `columns` maps any of these
+    names to the file's, as in {"class": "Tarif"}, or to "" for none. `attrs["order_guessed"]` is set if
+    nothing showed that the latitude comes first.
     """
     options = Options("terminals", decimal=decimal, sheet=sheet, encoding=encoding)
-    reading = sites_from(load_table(path, options, has_coordinates))
+    reading = sites_from(load_table(path, options, has_coordinates), extras, columns or {})
     announce(reading.origin)
     return reading.frame
 
@@ -41,10 +56,15 @@ def has_coordinates(table: Table) -> bool:
     return all(axis_columns(table, axis) for axis in AXES) or _pair_column(table) is not None
 
 
-def sites_from(table: Table) -> Reading:
+def sites_from(table: Table, extras: bool, chosen: Mapping[str, str]) -> Reading:
     origin = table.origin
     usual = column_kinds(table)
-    table, columns = _coordinate_columns(table, usual)
+    given = _given_columns(table, chosen)
+    table, columns, guessed = _coordinate_columns(table, usual, given)
+    unplaced = np.all([matches(table.text(at), NO_POSITION) for at in columns], axis=0)
+    if unplaced.any() and not unplaced.all():
+        origin.skipped(table.lines[unplaced], 'whose coordinates mean "no position"')
+        table = table.take(np.flatnonzero(~unplaced))
     latitude, longitude = (read_degrees(table, at, axis) for at, axis in zip(columns, AXES, strict=True))
     placed = ~(np.isnan(latitude) & np.isnan(longitude))
     for degrees, at, axis in zip((latitude, longitude), columns, AXES, strict=True):
@@ -52,12 +72,11 @@ def sites_from(table: Table) -> Reading:
     if not placed.any():
         raise origin.error("no row has coordinates.")
     origin.skipped(table.lines[~placed], "without coordinates")
+    table = table.take(np.flatnonzero(placed))
 
-    named = _name_column(table, usual, columns)
-    given = [""] * len(table) if named is None else table.text(named).to_pylist()
-    names = [
-        tidy(given[row]) or f"site {number}" for number, row in enumerate(np.flatnonzero(placed), start=1)
-    ]
+    named = given.get("name", _name_column(table, usual, [*columns, *given.values()]))
+    written = [""] * len(table) if named is None else table.text(named).to_pylist()
+    names = [tidy(name) or f"site {number}" for number, name in enumerate(written, start=1)]
     unique = numbered(names)
     if renamed := [quote(new) for old, new in zip(names, unique, strict=True) if old != new]:
         origin.notice(f"numbered {count(len(renamed), 'repeated name')}: {some(renamed, 4)}")
@@ -65,41 +84,93 @@ def sites_from(table: Table) -> Reading:
     frame = pd.DataFrame(
         {"name": unique, "latitude_deg": latitude[placed], "longitude_deg": longitude[placed]}
     )
+    if extras:
+        places = {table.names[at] for at in columns}
+        taken = {at for at, name in enumerate(table.names) if name in places or at == named}
+        frame = frame.assign(**read_extras(table, given, taken), line=table.lines)
+    if guessed:
+        frame.attrs["order_guessed"] = True
+        origin.notice(
+            "no header says which coordinate is which, so the latitude is taken to come first; "
+            'name the columns "longitude" and "latitude" if it does not'
+        )
     roles = {"name": named, "latitude": columns[0], "longitude": columns[1]}
     used = ", ".join(f"{role} from {quote(table.name(at))}" for role, at in roles.items() if at is not None)
     return Reading(frame, origin, {"Columns": used})
 
 
-def _coordinate_columns(table: Table, usual: list[Kind]) -> tuple[Table, list[int]]:
-    named = [axis_columns(table, axis) for axis in AXES]
-    if all(named):
-        return table, [next((at for at in found if usual[at] > Kind.GAP), found[0]) for found in named]
+def _given_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int | None]:
+    """The user's column for each role. "CIR (kbit/s)" finds a column "CIR", and gives it that unit."""
+    key = table.origin.options.key("columns")
+    if not isinstance(chosen, Mapping):
+        raise ValueError(f'{key} must map our names to the file\'s, as in {{"class": "Tarif"}}.')
+    names = {at: table.name(at) for at in range(len(table.columns))}
+    given: dict[str, int | None] = {}
+    for role, name in chosen.items():
+        if role not in ROLES:
+            raise ValueError(f"{key} has {quote(role)}, which is none of {some(ROLES, len(ROLES))}.")
+        found = lookup(name, names) if name else []
+        if name and not found:
+            with_unit = re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", name)
+            if not (with_unit and (found := lookup(with_unit[1], names))):
+                raise no_such_column(table, name, list(names.values()))
+            table.units[found[0]] = with_unit[2]
+        given[ROLES[role]] = found[0] if found else None
+    return given
+
+
+def _axis_column(table: Table, usual: list[Kind], axis: Axis) -> int | None:
+    doubts = axis_columns(table, axis)
+    filled = [at for at in doubts if usual[at] > Kind.GAP] or list(doubts)
+    best = [at for at in filled if doubts[at] == doubts[filled[0]]]
+    # One place for all rows is the satellite's or the hub's.
+    best = [at for at in best if len(table.sample(at).unique()) > 1] or best
+    rivals = [at for at in best[1:] if usual[at] == Kind.NUMBER and not _agree(table, best[0], at, axis)]
+    if rivals:
+        raise table.origin.error(
+            f"{some(quote(table.name(at)) for at in [best[0], *rivals])} may each be the sites' {axis}. "
+            f"Give latitude and longitude their columns in {table.origin.options.key('columns')}."
+        )
+    return best[0] if best else None
+
+
+def _agree(table: Table, first: int, second: int, axis: Axis) -> bool:
+    """Whether the second column only repeats the first, or is no coordinate at all."""
+    try:
+        return not (np.abs(read_degrees(table, first, axis) - read_degrees(table, second, axis)) > 0.02).any()
+    except ValueError:
+        return True
+
+
+def _coordinate_columns(
+    table: Table, usual: list[Kind], given: Mapping[str, int | None]
+) -> tuple[Table, list[int], bool]:
+    """The columns of latitude and longitude, and whether their order is a guess."""
+    named = [given[axis] if axis in given else _axis_column(table, usual, axis) for axis in AXES]
+    if named[0] is not None and named[1] is not None:
+        return table, [named[0], named[1]], False
     if (pair := _pair_column(table)) is not None:
         return _split_pair(table, pair)
     numbers = [at for at, kind in enumerate(usual) if kind in (Kind.NUMBER, Kind.CLOCK)]
     fractional = [at for at in numbers if not matches(table.sample(at), r"-?\d*").all()]
     numbers = fractional if len(fractional) >= 2 else numbers
     if any(table.names) or len(numbers) < 2:
-        missing = " or ".join(axis for axis, found in zip(AXES, named, strict=True) if not found)
+        missing = " or ".join(axis for axis, found in zip(AXES, named, strict=True) if found is None)
         raise table.origin.error(
             f"no {missing} column was found among {some(quote(table.name(at)) for at in range(len(usual)))}. "
-            'Name the two columns "latitude" and "longitude".'
+            'Name the two columns "latitude" and "longitude", '
+            f"or give them in {table.origin.options.key('columns')}."
         )
-    return table, _in_order(table, numbers[:2])
+    return table, *_in_order(table, numbers[:2])
 
 
-def _in_order(table: Table, columns: list[int]) -> list[int]:
-    """Latitude and longitude, from two columns that no name tells apart."""
+def _in_order(table: Table, columns: list[int]) -> tuple[list[int], bool]:
+    """Latitude and longitude, from two columns that no name tells apart, and whether that is a guess."""
     eastward = r".*[ew]|[ew].*|-?(9[1-9]|[123]\d\d)([.,°].*)?"
-    first, second = (matches(table.sample(at), eastward).mean() for at in columns)
-    if first > 0.5 and not second:
-        return columns[::-1]
-    if not second:
-        table.origin.notice(
-            "no header says which coordinate is which, so the latitude is taken to come first; "
-            'name the columns "longitude" and "latitude" if it does not'
-        )
-    return columns
+    first, second = (matches(table.sample(at), eastward) for at in columns)
+    if (first.mean() > 0.5 or first.sum() > 1) and not second.any():  # One alone may be a slip.
+        return columns[::-1], False
+    return columns, not second.any()
 
 
 def _pair_column(table: Table) -> int | None:
@@ -108,7 +179,7 @@ def _pair_column(table: Table) -> int | None:
     )
 
 
-def _split_pair(table: Table, column: int) -> tuple[Table, list[int]]:
+def _split_pair(table: Table, column: int) -> tuple[Table, list[int], bool]:
     """Two more columns from one that holds "48.1, 11.6" or "POINT (11.6 48.1)"."""
     cells = table.text(column)
     table.refuse(~matches(cells, f"|{PAIR}"), column, "is not a pair of coordinates such as 48.137, 11.575.")
@@ -123,28 +194,28 @@ def _split_pair(table: Table, column: int) -> tuple[Table, list[int]]:
     columns = [len(table.columns) - 2, len(table.columns) - 1]
     hints = [axis for word in words(name) for axis in AXES if re.match(NAMES[axis], word)]
     if matches(cells, "point.*").any() or hints[:1] == ["longitude"]:
-        return table, columns[::-1]
-    return table, columns if hints else _in_order(table, columns)
+        return table, columns[::-1], False
+    return (table, columns, False) if hints else (table, *_in_order(table, columns))
 
 
-def _name_column(table: Table, usual: list[Kind], coordinates: list[int]) -> int | None:
-    others = [at for at, kind in enumerate(usual) if at not in coordinates and kind != Kind.EMPTY]
+def _name_column(table: Table, usual: list[Kind], taken: list[int | None]) -> int | None:
+    others = [at for at, kind in enumerate(usual) if at not in taken and kind != Kind.EMPTY]
+    others = [at for at in others if not any(is_named(table.names[at], key) for key in EXTRAS)]
     parts = {at: words(table.names[at]) for at in others}
 
     def has(at: int, pattern: str) -> bool:
         return any(re.fullmatch(pattern, word) for word in parts[at])
 
+    texts = [at for at in others if usual[at] == Kind.TEXT]
+    varied = [at for at in texts if len(table.sample(at).unique()) > len(table.sample(at)) / 2]
     choices = (
         [at for at in others if len(parts[at]) == 1 and has(at, NAME_WORDS)],
         [at for at in others if has(at, NAME_WORDS) and has(at, PLACE_WORDS)],
         [at for at in others if len(parts[at]) == 1 and has(at, PLACE_WORDS)],
         [at for at in others if has(at, NAME_WORDS)],
         [at for at in others if has(at, PLACE_WORDS)],
-        [
-            at
-            for at in others
-            if usual[at] == Kind.TEXT and len(set(table.sample(at))) > len(table.sample(at)) / 2
-        ],
-        [at for at in others if has(at, "id|code")],
+        [at for at in varied if any(text != text.upper() for text in table.sample(at).to_pylist())],
+        varied,
+        [at for at in others if has(at, "id|code|mmsi")],
     )
     return next((found[0] for found in choices if found), None)

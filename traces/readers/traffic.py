@@ -17,7 +17,7 @@ from fairbeam.traces.tables.numbers import Numbers, read_numbers
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series, has_series
 from fairbeam.traces.tables.table import Origin, Table, distinct
-from fairbeam.traces.wording import quote, some
+from fairbeam.traces.wording import quote
 
 LEAST_PADDING_ROWS = 100
 LARGEST_VALUE = 1e24
@@ -77,8 +77,6 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
         meaning = {"volume": " in each interval", "counter": " as a counter" * (unit.spelling != "counter")}
         sources.append(f"{unit.spelling}{meaning.get(unit.kind, '')}, from {place}")
     frame = sampling.to_frame([series.name for series in timed.series], rates, table.origin)
-    if frame.isna().all(axis=None):
-        raise table.origin.error(f"there is no value in {some(map(quote, frame.columns))}, only gaps.")
     if table.origin.format.startswith("MRTG"):
         _mark_padding(frame, table.origin)
     return Reading(

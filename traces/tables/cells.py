@@ -17,7 +17,7 @@ DIGITS = rf"(?:\d{{1,3}}(?:{GROUPING}\d{{3}})+|\d+)"
 NUMBER = rf"[-+−]?(?:{DIGITS}(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[-+−]?\d+)?"
 UNIT = (
     r"(?:[kmgt]|kilo|mega|giga)?i?(?:b|o|bits?|bytes?|octets?)(?:ps|/\w+)?"
-    r"|[kmgt]|%|[mµun]?s|db[imw]?|deg|min|h|pps|p/s"
+    r"|[kmgt]|%|[mµun]?s|db(?:[imw]|hz)?|deg|min|h|pps|p/s"
 )
 DEGREES = (
     rf"[nsewo]?\s*[-+−]?\d[\d.,]*(?:{SPACE}*[°º˚d](?:[\d.,'′’´\"″”ms]|{SPACE})*[a-z]*|[\d.,\s:-]*[nsewo])"

@@ -15,6 +15,10 @@ OTHER = {".": ",", ",": "."}
 QUANTITY = rf"(?i)^(?P<number>{NUMBER}){SPACE}*(?P<suffix>(?:[a-zµμ%°][\w/ .]*)?)$"
 IP_ADDRESS = r"[12]?\d?\d(\.[12]?\d?\d){3}"
 EXACT_BELOW = 2.0**53
+FILL_VALUES = [
+    *(float("9" * whole + "." + "9" * decimals) for whole in range(2, 8) for decimals in range(4)),
+    *(6999, 7999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1),
+]
 NOT_A_NUMBER = "is not a number. Correct it, or leave the cell empty to mark a gap."
 
 
@@ -53,6 +57,14 @@ def read_measures(
         foreign = np.array([suffix.lower() not in ("", *units) for suffix in numbers.suffixes])
         table.refuse(foreign[numbers.suffix], column, NOT_A_NUMBER)
     return numbers.values
+
+
+def is_fill(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which values are those that loggers write for "no value": -999, 99.9, -32768, 1e36 and their like."""
+    size = np.abs(values)
+    fill = size >= 99
+    fill[fill] = np.isin(size[fill], FILL_VALUES) | (size[fill] >= 1e30)
+    return fill
 
 
 def _read_plain(cells: pa.Array) -> Numbers | None:

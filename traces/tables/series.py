@@ -67,7 +67,7 @@ def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[
     numeric = [at for at in numeric if not _is_bookkeeping(table, at)] or numeric
     _refuse_second_clock(table, times, others)
 
-    named = [at for name in wanted or () for at in _lookup(name, names)]
+    named = [at for name in wanted or () for at in lookup(name, names)]
     plain = [at for at in numeric if labels and words(table.names[at]) in (("value",), ("wert",))]
     columns = list(dict.fromkeys(named)) or plain or numeric
     if not columns:
@@ -88,11 +88,11 @@ def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[
     ]
     picked: list[int] = []
     for name in wanted or ():
-        if not _lookup(name, names):
-            hits = _lookup(name, dict(enumerate(series.name for series in found)))
+        if not lookup(name, names):
+            hits = lookup(name, dict(enumerate(series.name for series in found)))
             hits = hits or [at for at, series in enumerate(found) if _loosely(series.label) == _loosely(name)]
             if not hits:
-                raise _no_such_column(table, name, [*(names[at] for at in numeric), *filter(None, groups)])
+                raise no_such_column(table, name, [*(names[at] for at in numeric), *filter(None, groups)])
             picked += hits
     return [found[at] for at in dict.fromkeys(picked)] or found
 
@@ -101,7 +101,7 @@ def _loosely(name: object) -> str:
     return tidy(name).casefold()
 
 
-def _lookup(name: str, names: dict[int, str]) -> list[int]:
+def lookup(name: str, names: dict[int, str]) -> list[int]:
     """The key of the name, spelt exactly, in another case, or without the unit in brackets after it."""
     for spell in (tidy, _loosely, lambda text: _loosely(text).replace("[", "(").rsplit("(", 1)[0].strip()):
         hits = [at for at, known in names.items() if spell(known) in (tidy(name), _loosely(name))]
@@ -110,7 +110,7 @@ def _lookup(name: str, names: dict[int, str]) -> list[int]:
     return []
 
 
-def _no_such_column(table: Table, name: str, known: list[str]) -> ValueError:
+def no_such_column(table: Table, name: str, known: list[str]) -> ValueError:
     near = difflib.get_close_matches(str(name), known, n=1)
     hint = f" Did you mean {quote(near[0])}?" if near else ""
     return table.origin.error(

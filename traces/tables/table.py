@@ -26,7 +26,7 @@ class Origin:
     format: str = ""
     delimiter: str = ""
     row_word: str = "line"
-    notices: list[str] = field(default_factory=list)
+    told: dict[str, list[str]] = field(default_factory=dict)  # Each notice, and the cases that it is about.
     decimal_marks: list[str] = field(default_factory=list)  # Those that some cell of the file proves.
 
     def error(self, problem: str, line: int | None = None, column: str | None = None) -> ValueError:
@@ -37,9 +37,13 @@ class Origin:
             place.append(column)
         return ValueError(f"{', '.join(place)}: {problem}")
 
-    def notice(self, text: str) -> None:
-        if text not in self.notices:
-            self.notices.append(text)
+    def notice(self, text: str, case: str = "") -> None:
+        """One cause gives one notice, however many series or rows are a `case` of it."""
+        self.told.setdefault(text, []).extend([case] * bool(case))
+
+    @property
+    def notices(self) -> list[str]:
+        return [f"{text} ({some(cases, 3)})" if cases else text for text, cases in self.told.items()]
 
     def at(self, lines: Sequence[int] | NDArray[np.int64]) -> str:
         return f"{self.row_word}{'s' * (len(lines) > 1)} {some(lines, 5)}"

@@ -22,7 +22,7 @@ def read_workbook(data: bytes, origin: Origin, suits: Callable[[Table], bool]) -
     tables: dict[str, Table] = {}
     errors: list[tuple[int, ValueError]] = []
     for title, rows in sheets.items():
-        sheet = replace(origin, label=f"{origin.label}, sheet {quote(title)}", notices=list(origin.notices))
+        sheet = replace(origin, label=f"{origin.label}, sheet {quote(title)}", told=dict(origin.told))
         sheet.format = f"Excel workbook, sheet {quote(title)}"
         if not any(rows):
             continue

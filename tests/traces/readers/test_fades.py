@@ -46,7 +46,7 @@ def test_long_form_is_interpolated_between_a_site_s_rows(saved):
         ("0,0\n1,-0.2\n2,-0.1\n", "line 2.*gains"),
         ("time,a\n0,0.2\n1,-2.5\n2,0.1\n", "line 3, column 'a'.*gains"),
         ("time,a\n0,20\n1,-9\n", "line 3.*gains"),
-        ("time,a\n0,2\n1,9999\n", "line 3.*too large"),
+        ("time,a\n0,2\n1,1234\n", "line 3.*too large"),
         ("time,a\n0,2 dB\n1,3 dBm\n", "line 3.*not a number"),
         ("time,snr_db\n0,12\n1,9\n", "weather.columns"),
         ("time,a\n01/02/2026,1\n02/02/2026,1\n", "weather.date_order"),
