@@ -6,5 +6,10 @@ from .geometry import distance_km as distance_km
 from .geometry import elevation_deg as elevation_deg
 from .terminals import assign_beams as assign_beams
 from .terminals import clear_sky_channel as clear_sky_channel
+from .terminals import dish_diameter_m as dish_diameter_m
+from .terminals import dish_gain_dbi as dish_gain_dbi
 from .terminals import draw_terminals as draw_terminals
+from .terminals import sky_noise_db as sky_noise_db
+from .terminals import thermal_noise_dbw as thermal_noise_dbw
+from .weather.fades import FadeTerms as FadeTerms
 from .weather.fades import Weather as Weather

@@ -119,3 +119,11 @@ def checked_sites(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> tuple[Fl
             "give a latitude from -90 to 90 degrees, then a longitude"
         )
     return latitude, longitude
+
+
+def for_each_site(values: ArrayLike, plural: str, sites: int) -> Floats:
+    """A number or (N,) as (N,), or a ValueError that calls the values `plural`."""
+    array = np.asarray(values, dtype=float)
+    if array.shape not in ((), (sites,)):
+        raise ValueError(f"there are {array.size} {plural} for {sites} sites; give one for each")
+    return np.broadcast_to(array, sites)

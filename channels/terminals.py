@@ -1,5 +1,7 @@
 """Terminals: the beam that serves each, where they stand, and their link budget."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,8 +10,14 @@ from fairbeam.channels.antennas.beams import Beams, Complexes
 from fairbeam.channels.geometry import MIN_ELEVATION_DEG, Floats, Integers
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+DISH_EFFICIENCY = 0.65
+_BOLTZMANN_J_K = 1.380649e-23
+_RADIATING_TEMPERATURE_K = 275.0  # of rain and cloud: P.618, section 3
 _BATCH_GAINS = 1_000_000  # sites times beams held at once
 _MOST_DRAWS_WITHOUT_A_HIT = 100_000
+
+# NumPy's own power rounds an array differently from a number, on some processors.
+_power = np.vectorize(math.pow, otypes=[float])
 
 
 def assign_beams(beams: Beams, latitude_deg: ArrayLike, longitude_deg: ArrayLike, edge_db: float) -> Integers:
@@ -79,21 +87,68 @@ def clear_sky_channel(
     longitude_deg: ArrayLike,
     *,
     frequency_ghz: float = 20.0,
-    gain_dbi: float = 42.1,
-    noise_dbw: float = -126.47,
+    gain_dbi: ArrayLike = 42.1,
+    noise_dbw: ArrayLike = -126.47,
     rng: np.random.Generator,
 ) -> Complexes:
     """The channel h (N, B) from each feed to each terminal: `|h|^2` is the SNR that one watt gives.
 
-    `gain_dbi` is the terminal's antenna gain and `noise_dbw` its noise over the whole band. Each row has one
-    random phase. A fade scales the row by `10 ** (-fade_db / 20)`.
+    `gain_dbi` is the terminal's antenna gain and `noise_dbw` its noise over the whole band, each a number or
+    (N,). Each row has one random phase. A fade scales the row by `10 ** (-fade_db / 20)`.
     """
-    if not (0 < frequency_ghz < np.inf and np.isfinite([gain_dbi, noise_dbw]).all()):
-        raise ValueError("frequency_ghz must be above 0, and it, gain_dbi and noise_dbw finite")
     latitude, longitude = geometry.checked_sites(latitude_deg, longitude_deg)
+    gain = geometry.for_each_site(gain_dbi, "gains", len(latitude))
+    noise = geometry.for_each_site(noise_dbw, "noise powers", len(latitude))
+    if not (0 < frequency_ghz < np.inf and np.isfinite([gain, noise]).all()):
+        raise ValueError("frequency_ghz must be above 0, and it, gain_dbi and noise_dbw finite")
     sight_km = geometry.line_of_sight_km(latitude, longitude, beams.satellite_longitude_deg)
     wavelength_m = SPEED_OF_LIGHT_M_S / (frequency_ghz * 1e9)
     free_space = wavelength_m / (4 * np.pi * 1e3 * np.linalg.norm(sight_km, axis=1))
     phase = rng.uniform(0, 2 * np.pi, len(latitude))
-    path = free_space * 10 ** ((gain_dbi - noise_dbw) / 20) * np.exp(1j * phase)
+    path = free_space * _from_db(gain - noise, 20) * np.exp(1j * phase)
     return path[:, None] * beams.amplitude(latitude, longitude)
+
+
+def dish_gain_dbi(dish_m: ArrayLike, frequency_ghz: float) -> Floats:
+    """The gain of a dish of that diameter, at 65 % efficiency."""
+    wavelengths_around = np.pi * _positive(dish_m, "dish_m") / _wavelength_m(frequency_ghz)
+    return 10 * np.log10(DISH_EFFICIENCY * wavelengths_around**2)
+
+
+def dish_diameter_m(gain_dbi: ArrayLike, frequency_ghz: float) -> Floats:
+    """The inverse of `dish_gain_dbi`."""
+    return _wavelength_m(frequency_ghz) / np.pi * _power(_from_db(gain_dbi, 10) / DISH_EFFICIENCY, 0.5)
+
+
+def thermal_noise_dbw(temperature_k: ArrayLike, bandwidth_hz: float) -> Floats:
+    """k T B."""
+    density_w_hz = _BOLTZMANN_J_K * _positive(temperature_k, "temperature_k")
+    return 10 * np.log10(density_w_hz * _positive(bandwidth_hz, "bandwidth_hz"))
+
+
+def sky_noise_db(slow_fade_db: ArrayLike, temperature_k: ArrayLike) -> Floats:
+    """How far the noise of a receiver at `temperature_k` rises, since what absorbs also radiates.
+
+    Scintillation absorbs nothing, so give the fade without it. The arguments broadcast.
+    """
+    fade_db, clear_k = np.broadcast_arrays(slow_fade_db, _positive(temperature_k, "temperature_k"))
+    rise_db, faded = np.zeros(fade_db.shape), ~(fade_db <= 0)
+    sky_k = _RADIATING_TEMPERATURE_K * (1 - np.exp(-np.log(10) / 10 * fade_db[faded]))
+    rise_db[faded] = 10 * np.log10(1 + sky_k / clear_k[faded])
+    return rise_db
+
+
+def _from_db(level_db: ArrayLike, db_per_decade: int) -> Floats:
+    return _power(10.0, np.divide(level_db, db_per_decade))
+
+
+def _wavelength_m(frequency_ghz: float) -> Floats:
+    return SPEED_OF_LIGHT_M_S / 1e9 / _positive(frequency_ghz, "frequency_ghz")
+
+
+def _positive(values: ArrayLike, name: str) -> Floats:
+    array = np.asarray(values, dtype=float)
+    wrong = array[~((array > 0) & (array < np.inf))]
+    if wrong.size:
+        raise ValueError(f"{name} is {wrong[0]:g}; give a number above 0")
+    return array

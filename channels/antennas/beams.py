@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fairbeam.channels import geometry
-from fairbeam.channels.antennas.colours import colour_beams
+from fairbeam.channels.antennas.colours import NEIGHBOUR_SPACINGS, angles_apart, colour_beams
 from fairbeam.channels.geometry import Floats, Integers
 
 Complexes = NDArray[np.complex128]
@@ -33,9 +33,18 @@ class Beams(ABC):
 
     def colours(self, count: int) -> Integers:
         """Each beam's colour (B,) when the band is cut into `count` parts, 1 to 4."""
+        return colour_beams(self._offsets_deg(), count)
+
+    def neighbours(self) -> NDArray[np.bool_]:
+        """Which beams (B, B) lie next to each other, as the satellite sees them. No beam is its own."""
+        apart = angles_apart(self._offsets_deg())
+        nearest = apart.min(axis=1)
+        return np.isfinite(apart) & (apart <= NEIGHBOUR_SPACINGS * (nearest[:, None] + nearest) / 2)
+
+    def _offsets_deg(self) -> Floats:
         latitude, longitude = self.centres_deg.T
         sight = geometry.line_of_sight_km(latitude, longitude, self.satellite_longitude_deg)
-        return colour_beams(geometry.offsets_from_middle_deg(geometry.unit(sight)), count)
+        return geometry.offsets_from_middle_deg(geometry.unit(sight))
 
     @abstractmethod
     def _field(self, latitude_deg: Floats, longitude_deg: Floats) -> Complexes: ...

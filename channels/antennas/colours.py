@@ -5,8 +5,17 @@ import numpy as np
 from fairbeam.channels.antennas.lattice import BASIS
 from fairbeam.channels.geometry import Floats, Integers
 
+NEIGHBOUR_SPACINGS = 1.3  # short of a square's diagonal
 _LATTICE_TOLERANCE = 0.3  # spacings by which a beam may miss its cell
 _LEAK_EXPONENT = 6  # steep, so that one pair of neighbours outweighs many distant pairs
+
+
+def angles_apart(offsets_deg: Floats) -> Floats:
+    """The angle (B, B) between beams that point at the angles (B, 2), and infinity from a beam to itself."""
+    points = offsets_deg[:, 0] + 1j * offsets_deg[:, 1]
+    apart = np.maximum(np.abs(points[:, None] - points), 1e-6)
+    np.fill_diagonal(apart, np.inf)
+    return apart
 
 
 def colour_beams(offsets_deg: Floats, colours: int) -> Integers:
@@ -19,10 +28,8 @@ def colour_beams(offsets_deg: Floats, colours: int) -> Integers:
     count = len(offsets_deg)
     if colours == 1 or count == 1:
         return np.zeros(count, dtype=np.int64)
-    points = offsets_deg[:, 0] + 1j * offsets_deg[:, 1]
-    apart = np.maximum(np.abs(points[:, None] - points), 1e-6)
-    np.fill_diagonal(apart, np.inf)
-    colour = _lattice_pattern(points, apart, colours)
+    apart = angles_apart(offsets_deg)
+    colour = _lattice_pattern(offsets_deg[:, 0] + 1j * offsets_deg[:, 1], apart, colours)
     if colour is None or len(np.unique(colour)) < min(colours, count):
         colour = _least_leaking_pattern(apart, colours)
     _, first_use, index = np.unique(colour, return_index=True, return_inverse=True)
@@ -30,7 +37,7 @@ def colour_beams(offsets_deg: Floats, colours: int) -> Integers:
 
 
 def _lattice_pattern(points: np.ndarray, apart: Floats, colours: int) -> Integers | None:
-    first, second = np.nonzero(apart <= 1.3 * np.median(apart.min(axis=1)))
+    first, second = np.nonzero(apart <= NEIGHBOUR_SPACINGS * np.median(apart.min(axis=1)))
     edges = points[first] - points[second]
     # The six directions of a hexagonal lattice coincide in the sixth power.
     east = np.abs(edges).mean() * np.exp(1j * np.angle(np.sum(edges**6)) / 6)

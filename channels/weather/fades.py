@@ -1,30 +1,49 @@
 """The fade on every terminal's path through time, and what the gateway knows of it."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairbeam.channels.geometry import MIN_ELEVATION_DEG, Floats, Integers, checked_sites
+from fairbeam.channels.geometry import Floats, checked_sites
+from fairbeam.channels.weather.paths import check_frequency, checked_paths, field_sites, question_heights
 
 MODELS = ("rain", "total", "clear")
-FREQUENCY_RANGE_GHZ = (1.0, 55.0)  # P.618's
-MOST_SITES = 20_000  # their correlation matrix takes 12 bytes for each pair
+RAIN_CURVES = ("p618", "lognormal")
 MOST_DELAY_STEPS = 100_000
 MOST_DELAYED_VALUES = 2_000_000  # steps times sites
 
 
+class FadeTerms(NamedTuple):
+    """Each is (steps, N). Terms that are equal, for want of a delay or of scintillation, are one array."""
+
+    fade_db: Floats
+    reported_db: Floats
+    slow_db: Floats  # without scintillation
+    reported_slow_db: Floats
+    scintillation_db: Floats | None  # what `Weather.scintillation` is to be multiplied by
+    gateway_db: Floats | None  # (steps, G), without scintillation
+
+
 class Weather:
-    """ITU-R P.1853-2 fades in dB at N terminals, correlated in time and between sites.
+    """ITU-R fades in dB at N terminals, correlated in time and between sites as in P.1853-2.
 
     `model` is "rain", "total" (with cloud, water vapour, oxygen and scintillation) or "clear". Each value is
     the fade at an instant, and instants are `step_s` apart. The reported fade is the one `report_delay_s`
     earlier; the true fade does not depend on that delay. Terminals at the same coordinates share one series.
-    `dish_diameter_m` matters to scintillation alone.
+
+    `rain_curve` is "p618" for P.618's own distribution, or "lognormal" for P.1853-2's fit to it.
+    `dish_diameter_m`, which matters to scintillation alone, and `height_m` are numbers or (N,); a height of
+    NaN is the map's. With `seasons_from`, the time of step 0, each month has its own share of the rain.
+    `gateways_deg` (3, G) holds latitudes, longitudes and elevations: gateways stand in the same weather, and
+    change no terminal's. With more sites than `most_sites`, near terminals share their storms, though each
+    keeps its own climate; `shared_within_km` is then the furthest that any reaches for them.
     """
 
-    _block: tuple[Floats, ...]  # the true and the reported fades that were made last
+    _block: tuple[Floats | None, ...]  # the terms that were made last
     _used: int  # how many of its steps have been handed out
     _state_before_block: dict[str, Any]
 
@@ -39,56 +58,97 @@ class Weather:
         step_s: float,
         rng: np.random.Generator,
         report_delay_s: float = 0.0,
-        dish_diameter_m: float = 0.75,
+        dish_diameter_m: ArrayLike = 0.75,
+        rain_curve: str = "lognormal",
+        height_m: ArrayLike | None = None,
+        seasons_from: datetime | None = None,
+        gateways_deg: ArrayLike | None = None,
+        gateway_frequency_ghz: float = 29.5,
+        most_sites: int | None = None,
     ) -> None:
-        if model not in MODELS:
-            raise ValueError(f"there is no weather model {model!r}; use one of {', '.join(MODELS)}")
-        if not 0 < step_s < math.inf:
-            raise ValueError(f"the weather's step is {step_s!r} s; give a time above 0")
-        if not 0 <= report_delay_s < math.inf:
-            raise ValueError(f"the reports' delay is {report_delay_s!r} s; give a time of 0 or more")
-        latitude, longitude = checked_sites(latitude_deg, longitude_deg)
-        self._terminals = len(latitude)
+        _check_settings(model, rain_curve, step_s, report_delay_s, seasons_from)
+        self._terminals = len(checked_sites(latitude_deg, longitude_deg)[0])
+        gateway_rows = _gateway_rows(gateways_deg, self._terminals)
+        self._gateways = gateway_rows.shape[1]
         self._synthesiser = None
+        self._total = self._delayed = False
+        self.shared_within_km = 0.0
         if model == "clear" or not self._terminals:
             return
 
-        paths_deg = _checked_paths(latitude, longitude, elevation_deg, frequency_ghz, dish_diameter_m)
-        sites_deg, self._site_of_terminal = _distinct_sites(paths_deg)
-        whole_steps, earlier_s = _split_delay(report_delay_s, step_s, sites_deg.shape[1])
-        self._delayed = bool(whole_steps or earlier_s)
+        check_frequency(frequency_ghz)
+        if self._gateways:
+            check_frequency(gateway_frequency_ghz)
+        gateways_deg = checked_paths(
+            gateway_rows[0], gateway_rows[1], gateway_rows[2], kind="gateway"
+        ).angles_deg
+        terminals = checked_paths(latitude_deg, longitude_deg, elevation_deg, height_m, dish_diameter_m)
+        paths, self._path_of_terminal = terminals.distinct()
+        sites_deg, site_of_path, self.shared_within_km = field_sites(paths.angles_deg, most_sites)
+        _check_delay(report_delay_s / step_s, len(site_of_path))
+        self._total, self._delayed, self._delay_s = model == "total", report_delay_s > 0, report_delay_s
 
         # numba and LAPACK are slow to import, and clear sky needs neither.
+        from fairbeam.channels.weather.attenuation import Attenuation
         from fairbeam.channels.weather.site_statistics import site_statistics
-        from fairbeam.channels.weather.synthesis import Synthesiser
+        from fairbeam.channels.weather.synthesis import Gateways, Synthesiser
 
-        total = model == "total"
-        statistics = site_statistics(sites_deg, frequency_ghz, total=total, dish_diameter_m=dish_diameter_m)
+        p618, start_s = rain_curve == "p618", seasons_from.timestamp() if seasons_from else None
+        wanted: dict[str, Any] = {"total": self._total, "seasons": seasons_from is not None}
+        statistics = site_statistics(
+            paths.angles_deg, frequency_ghz, height_m=paths.height_m, dish_diameter_m=paths.dish_m, **wanted
+        )
+        question_heights(paths, statistics.map_height_m)
+        gateways = None
+        if self._gateways:
+            theirs = site_statistics(gateways_deg, gateway_frequency_ghz, singly=True, **wanted)
+            gateways = Gateways(gateways_deg[:2], Attenuation(theirs, p618, start_s))
         seed = int(rng.integers(2**53))  # exact even as a JSON number
-        self._synthesiser = Synthesiser(sites_deg, statistics, step_s, whole_steps, earlier_s, seed)
+        attenuation, delay = Attenuation(statistics, p618, start_s), _split_delay(report_delay_s, step_s)
+        self._synthesiser = Synthesiser(sites_deg, site_of_path, attenuation, gateways, step_s, *delay, seed)
         self._forget_block()
 
     def advance(self, steps: int) -> tuple[Floats, Floats]:
         """The true and the reported fade (steps, N) of the next steps: one array twice without a delay."""
+        return self.advance_terms(steps)[:2]
+
+    def advance_terms(self, steps: int) -> FadeTerms:
+        """As `advance`, with the parts of the fade and the gateways' fades."""
         if steps < 0:
             raise ValueError(f"cannot advance the weather by {steps} steps; give 0 or more")
-        fade_db = np.zeros((steps, self._terminals))
-        if self._synthesiser is None:
-            return fade_db, fade_db
-        wanted = [fade_db, np.empty_like(fade_db)] if self._delayed else [fade_db]
-        done = 0
-        while done < steps:
-            if self._used == len(self._block[0]):
-                self._forget_block()
-                self._block = self._synthesiser.next_block()
-            taken = min(steps - done, len(self._block[0]) - self._used)
-            for target, source in zip(wanted, self._block, strict=False):
-                rows = source[self._used : self._used + taken]
-                shared = rows.shape[1] < self._terminals
-                target[done : done + taken] = rows[:, self._site_of_terminal] if shared else rows
-            self._used += taken
-            done += taken
-        return fade_db, wanted[-1]
+        shape, blank = (steps, self._terminals), np.zeros if self._synthesiser is None else np.empty
+        fade_db = blank(shape)
+        reported_db = blank(shape) if self._delayed else fade_db
+        slow_db, reported_slow_db, scale_db = fade_db, reported_db, None
+        if self._total:
+            slow_db, scale_db = blank(shape), blank(shape)
+            reported_slow_db = blank(shape) if self._delayed else slow_db
+        gateway_db = blank((steps, self._gateways)) if self._gateways else None
+        terms = FadeTerms(fade_db, reported_db, slow_db, reported_slow_db, scale_db, gateway_db)
+        for wanted, made in self._stretches(steps):
+            pairs = {id(term): (term, block) for term, block in zip(terms, self._block, strict=True)}
+            for term, block in pairs.values():
+                if term is not None and block is not None:
+                    term[wanted] = block[made] if term is gateway_db else self._at_terminals(block[made])
+        return terms
+
+    def scintillation(self, first_period: int, periods: int, period_s: float) -> tuple[Floats, Floats]:
+        """The true and the reported scintillation (periods, N) at unit scale, for periods under a step.
+
+        The fade is `max(slow_db + scintillation_db * this, 0)`. It moves no state: any stretch is the same
+        however it is asked for.
+        """
+        if not (periods >= 0 and 0 < period_s < math.inf):
+            raise ValueError(
+                f"cannot make {periods} periods of {period_s!r} s; give 0 or more, of a time above 0"
+            )
+        if self._synthesiser is None or not self._total:
+            calm = np.zeros((periods, self._terminals))
+            return calm, calm
+        delay = _split_delay(self._delay_s, period_s)
+        made = self._synthesiser.scintillation(int(first_period), periods, period_s, *delay)
+        series = [self._at_terminals(each) for each in made]
+        return series[0], series[-1]
 
     def get_state(self) -> dict[str, Any]:
         """Arrays and JSON values from which `set_state` goes on bit for bit."""
@@ -98,67 +158,69 @@ class Weather:
         if self._synthesiser is not None:
             self._synthesiser.set_state(state)
             self._forget_block()
-            self.advance(int(state["steps_used"]))
+            list(self._stretches(int(state["steps_used"])))
+
+    def _stretches(self, steps: int) -> Iterator[tuple[slice, slice]]:
+        """Move on, and give each stretch's place among those steps and in the block of the moment."""
+        done = 0
+        while done < steps and self._synthesiser is not None:
+            if self._used == self._synthesiser.block_steps:
+                self._forget_block()
+            self._block = self._block or self._synthesiser.next_block()
+            taken = min(steps - done, self._synthesiser.block_steps - self._used)
+            yield slice(done, done + taken), slice(self._used, self._used + taken)
+            self._used += taken
+            done += taken
+
+    def _at_terminals(self, on_paths: Floats) -> Floats:
+        return (
+            on_paths.take(self._path_of_terminal, axis=1) if on_paths.shape[1] < self._terminals else on_paths
+        )
 
     def _forget_block(self) -> None:
         assert self._synthesiser is not None
         self._state_before_block = self._synthesiser.get_state()
-        self._block = (np.empty(0),)
-        self._used = 0
+        self._block, self._used = (), 0
 
 
-def _checked_paths(
-    latitude: Floats,
-    longitude: Floats,
-    elevation_deg: ArrayLike,
-    frequency_ghz: float,
-    dish_diameter_m: float,
-) -> Floats:
-    lowest_ghz, highest_ghz = FREQUENCY_RANGE_GHZ
-    if not lowest_ghz <= frequency_ghz <= highest_ghz:
+def _check_settings(model: str, curve: str, step_s: float, delay_s: float, start: datetime | None) -> None:
+    if model not in MODELS:
+        raise ValueError(f"there is no weather model {model!r}; use one of {', '.join(MODELS)}")
+    if curve not in RAIN_CURVES:
+        raise ValueError(f"there is no rain curve {curve!r}; use one of {', '.join(RAIN_CURVES)}")
+    if not 0 < step_s < math.inf:
+        raise ValueError(f"the weather's step is {step_s!r} s; give a time above 0")
+    if not 0 <= delay_s < math.inf:
+        raise ValueError(f"the reports' delay is {delay_s!r} s; give a time of 0 or more")
+    if start is not None and not (isinstance(start, datetime) and start.tzinfo):
+        raise ValueError(f"seasons_from is {start!r}; give the time of step 0 as a datetime with a time zone")
+
+
+def _gateway_rows(gateways_deg: ArrayLike | None, terminals: int) -> Floats:
+    rows = np.empty((3, 0)) if gateways_deg is None else np.asarray(gateways_deg, dtype=float)
+    if rows.ndim != 2 or len(rows) != 3:
         raise ValueError(
-            f"the ITU-R weather holds from {lowest_ghz:g} to {highest_ghz:g} GHz, not at {frequency_ghz:g}; "
-            "change the frequency, or use clear sky or measured fades"
+            f"gateways_deg has shape {rows.shape}; give rows of latitudes, longitudes and elevations"
         )
-    if not 0 < dish_diameter_m < math.inf:
-        raise ValueError(f"dish_diameter_m is {dish_diameter_m!r}; give a length above 0")
-    elevation = np.asarray(elevation_deg, dtype=float)
-    if elevation.shape not in ((), latitude.shape):
+    if rows.size and not terminals:
         raise ValueError(
-            f"there are {elevation.size} elevations for {latitude.size} sites; give one for each"
+            "gateways stand in the terminals' weather, and there are none; give them as the sites"
         )
-    elevation = np.broadcast_to(elevation, latitude.shape)
-    wrong = np.flatnonzero(~((elevation >= MIN_ELEVATION_DEG) & (elevation <= 90)))
-    if wrong.size:
-        site = wrong[0]
-        raise ValueError(
-            f"the site at {latitude[site]:g}, {longitude[site]:g} sees the satellite at an elevation of "
-            f"{elevation[site]:.1f} degrees, and the weather needs {MIN_ELEVATION_DEG:g} to 90; "
-            "leave the site out or move the satellite"
-        )
-    return np.stack([latitude, (longitude + 180) % 360 - 180, elevation])
+    return rows
 
 
-def _distinct_sites(paths_deg: Floats) -> tuple[Floats, Integers]:
-    """The distinct columns in order of first appearance, and each column's place among them."""
-    _, first, index = np.unique(paths_deg.round(9) + 0.0, axis=1, return_index=True, return_inverse=True)
-    if len(first) > MOST_SITES:
-        raise ValueError(
-            f"the weather covers at most {MOST_SITES:,} distinct sites, not {len(first):,}; "
-            "use fewer terminals, or clear sky or measured fades"
-        )
-    return paths_deg[:, np.sort(first)], np.argsort(np.argsort(first))[index.ravel()]
-
-
-def _split_delay(delay_s: float, step_s: float, sites: int) -> tuple[int, float]:
-    """Whole steps, and the seconds left over."""
-    most = min(MOST_DELAY_STEPS, MOST_DELAYED_VALUES // sites)
-    steps = delay_s / step_s
+def _check_delay(steps: float, paths: int) -> None:
+    most = min(MOST_DELAY_STEPS, MOST_DELAYED_VALUES // paths)
     if steps > most:
         raise ValueError(
-            f"the reports' delay is {steps:,.0f} steps, and for {sites:,} site(s) at most {most:,} are kept; "
+            f"the reports' delay is {steps:,.0f} steps, and for {paths:,} site(s) at most {most:,} are kept; "
             "shorten the delay or lengthen the step"
         )
+
+
+def _split_delay(delay_s: float, step_s: float) -> tuple[int, float]:
+    """Whole steps, and the seconds left over."""
+    steps = delay_s / step_s
     if math.isclose(steps, round(steps), rel_tol=1e-12):
         return round(steps), 0.0
     return math.floor(steps), delay_s - math.floor(steps) * step_s

@@ -91,6 +91,9 @@ class GaussianField:
         regression = process.readout @ process.covariance(lags_s) @ np.linalg.inv(process.covariance(0.0))
         return free + np.einsum("tok,kn->otn", regression, self.state - end)
 
+    def generator(self, *place: int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=place)))
+
     def _stationary_state(self, index: int) -> Floats:
         noise = self._noise((_START, index), self._order, 1)[:, 0]
         return np.ascontiguousarray(np.einsum("ij,jn->in", self._process.innovation(np.inf), noise))
@@ -102,8 +105,7 @@ class GaussianField:
     def _noise(self, place: tuple[int, int], inputs: int, steps: int) -> Noise:
         noise = np.empty((inputs, steps, self._sites), dtype=np.float32)
         for index, plane in enumerate(noise):
-            bits = np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(*place, index)))
-            fill_normal(np.random.Generator(bits), plane)
+            fill_normal(self.generator(*place, index), plane)
             if self._correlate is not None:
                 plane[:] = self._correlate(plane)
         return noise

@@ -13,12 +13,15 @@ import numpy as np
 from scipy import special
 
 from fairbeam.channels.geometry import Floats
+from fairbeam.channels.terminals import DISH_EFFICIENCY
 from fairbeam.channels.weather.itu_maps import read_maps_in_part
 
 _RAIN_PERCENTS = np.array([0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5])
 _VAPOUR_PERCENTS = np.array([0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 30, 50])
 _CLOUD_PERCENTS = _VAPOUR_PERCENTS
-_DISH_EFFICIENCY = 0.65
+CLOUD_CURVE_PERCENTS = np.array(
+    [1, 2, 3, 5, 10, 20, 30, 50, 60, 70, 80, 90, 95, 99]
+)  # P.840 has a map of each
 
 
 def rain_correlation(distance_km: Floats) -> Floats:
@@ -59,7 +62,7 @@ def _fit_line(x: Floats, y: Floats, used: np.ndarray) -> tuple[Floats, Floats]:
 class _Paths:
     """Slant paths from N sites, N > 1. Only coordinates and elevations may reach `itur` as arrays."""
 
-    def __init__(self, sites_deg: Floats, frequency_ghz: float) -> None:
+    def __init__(self, sites_deg: Floats, height_m: Floats, frequency_ghz: float) -> None:
         from itur import models
 
         self.itu = models
@@ -67,7 +70,8 @@ class _Paths:
         self.elevation_deg = sites_deg[2]
         self.sine = np.sin(np.radians(self.elevation_deg))
         self.frequency_ghz = frequency_ghz
-        self.height_km = models.itu1511.topographic_altitude(*self.place).value
+        self.map_height_km = models.itu1511.topographic_altitude(*self.place).value
+        self.height_km = np.where(np.isnan(height_m), self.map_height_km, height_m / 1000)
 
     def rain(self, tilt_deg: float) -> dict[str, Floats]:
         depth_km = self.itu.itu839.rain_height(*self.place).value - self.height_km
@@ -80,7 +84,24 @@ class _Paths:
             self.itu.itu618.rain_attenuation(*path, p=percent, R001=rate_mm_h, tau=tilt_deg).value
             for percent in _RAIN_PERCENTS
         ]
-        return {"rain": fit_lognormal(probability, _RAIN_PERCENTS, np.array(exceeded_db))}
+        beta = 0.005 * (36 - np.abs(self.place[0])) + np.where(
+            self.elevation_deg < 25, 1.8 - 4.25 * self.sine, 0
+        )
+        bend = np.where(np.abs(self.place[0]) < 36, beta * self.sine, 0.0)
+        return {
+            "rain": fit_lognormal(probability, _RAIN_PERCENTS, np.array(exceeded_db)),
+            "rain_p618": np.array([probability, np.where(depth_km > 0, exceeded_db[0], 0.0), bend]),
+            "map_height_m": 1000 * self.map_height_km,
+        }
+
+    def months(self) -> dict[str, Floats]:
+        months, (latitude, longitude) = range(1, 13), self.place
+        maps = self.itu.itu837._ITU837_7()  # itur has no public way to the monthly rainfall
+        kelvin = [self.itu.itu1510.surface_month_mean_temperature(*self.place, m).value for m in months]
+        return {
+            "monthly_rain_mm": np.array([maps.Mt(latitude, longitude, month) for month in months]),
+            "monthly_celsius": np.array(kelvin) - 273.15,
+        }
 
     def cloud(self) -> dict[str, Floats]:
         itu840 = self.itu.itu840
@@ -90,16 +111,20 @@ class _Paths:
         water = np.array([np.minimum(percent, 99) / 100, mean, spread])  # the map goes past 100 %
         if not np.isfinite(water).all():
             # The log-normal maps have holes in dry lands, which the maps of percentiles do not.
-            exceeded = np.array(
-                [itu840.columnar_content_reduced_liquid(*self.place, p).value for p in _CLOUD_PERCENTS]
-            )
+            exceeded = self._liquid_kg_m2(_CLOUD_PERCENTS)
             exceeded[exceeded < exceeded[0] / 20] = 0  # mere traces would tilt the line
             first_dry = np.append(_CLOUD_PERCENTS, 60)[np.count_nonzero(exceeded > 0, axis=0)]
             fitted = fit_lognormal(first_dry / 100, _CLOUD_PERCENTS, exceeded)
             water = np.where(np.isfinite(water).all(axis=0), water, fitted)
         db_per_kg_m2 = itu840.specific_attenuation_coefficients(self.frequency_ghz, T=0) / self.sine
         water[1] += np.log(db_per_kg_m2)
-        return {"cloud": water, "cloud_cap_db": db_per_kg_m2}
+        curve_db = db_per_kg_m2 * self._liquid_kg_m2(CLOUD_CURVE_PERCENTS)
+        return {"cloud": water, "cloud_cap_db": db_per_kg_m2, "cloud_curve_db": curve_db}
+
+    def _liquid_kg_m2(self, percents: Floats) -> Floats:
+        return np.array(
+            [self.itu.itu840.columnar_content_reduced_liquid(*self.place, p).value for p in percents]
+        )
 
     def vapour(self) -> dict[str, Floats]:
         zenith_db = [
@@ -123,22 +148,26 @@ class _Paths:
         heights_km = self.itu.itu676.slant_inclined_path_equivalent_height(self.frequency_ghz, *air).value
         return {"oxygen_db": db_per_km * heights_km[:, 0] / self.sine}
 
-    def scintillation(self, dish_diameter_m: float) -> dict[str, Floats]:
-        sigma_db = self.itu.itu618.scintillation_attenuation_sigma(
-            *self.place, self.frequency_ghz, self.elevation_deg, 1, dish_diameter_m, _DISH_EFFICIENCY
+    def scintillation(self, dish_m: Floats) -> dict[str, Floats]:
+        # The public function would pair every dish with every site.
+        sigma_db = self.itu.itu618._ITU618_13.scintillation_attenuation_sigma(
+            *self.place, self.frequency_ghz, self.elevation_deg, 1, dish_m, DISH_EFFICIENCY
         )
-        return {"scintillation_db": sigma_db.value}
+        return {"scintillation_db": sigma_db}
 
 
 def fit_sites(
-    sites_deg: Floats, frequency_ghz: float, tilt_deg: float, total: bool, dish_diameter_m: float
+    sites: Floats, frequency_ghz: float, tilt_deg: float, total: bool, seasons: bool
 ) -> dict[str, Floats]:
-    """The fields of `SiteStatistics` for rows (3, N) of latitude, longitude and elevation."""
+    """The fields of `SiteStatistics` for rows (5, N) of latitude, longitude, elevation, height and dish."""
     # itur drops the axis of a lone site, so the first is given twice.
-    paths = _Paths(np.column_stack([sites_deg[:, 0], sites_deg]), frequency_ghz)
+    sites = np.column_stack([sites[:, 0], sites])
+    paths = _Paths(sites[:3], sites[3], frequency_ghz)
     fields = paths.rain(tilt_deg)
     if total:
-        fields |= paths.cloud() | paths.vapour() | paths.oxygen() | paths.scintillation(dish_diameter_m)
+        fields |= paths.cloud() | paths.vapour() | paths.oxygen() | paths.scintillation(sites[4])
+    if seasons:
+        fields |= paths.months()
     return {name: values[..., 1:] for name, values in fields.items()}
 
 
@@ -148,8 +177,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     with redirect_stdout(sys.stderr):
         read_maps_in_part()
-        frequency_ghz, tilt_deg, total, dish_diameter_m = request["settings"].tolist()
-        fields = fit_sites(request["sites_deg"], frequency_ghz, tilt_deg, bool(total), dish_diameter_m)
+        sites, (*settings, singly) = request["sites"], request["settings"].tolist()
+        fits = [fit_sites(part, *settings) for part in np.hsplit(sites, sites.shape[1] if singly else 1)]
+    fields = {name: np.concatenate([fit[name] for fit in fits], axis=-1) for name in fits[0]}
     answer = io.BytesIO()
     np.savez(answer, **fields)  # type: ignore[arg-type]
     sys.stdout.buffer.write(answer.getvalue())

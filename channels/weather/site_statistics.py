@@ -31,15 +31,20 @@ def _absent() -> Floats:
 
 @dataclass(frozen=True)
 class SiteStatistics:
-    """The distribution of each term of the fade at N sites. All but `rain` are empty unless asked for."""
+    """The distribution of each term of the fade at N sites. A field is empty unless it was asked for."""
 
     rain: Floats  # (3, N): probability of any, then mean and deviation of ln dB while there is some
-    cloud: Floats = field(default_factory=_absent)  # likewise
+    rain_p618: Floats = field(default_factory=_absent)  # (3, N): that probability, dB at 0.01 %, beta sin(el)
+    map_height_m: Floats = field(default_factory=_absent)
+    cloud: Floats = field(default_factory=_absent)  # as `rain`
+    cloud_curve_db: Floats = field(default_factory=_absent)  # a row for each of CLOUD_CURVE_PERCENTS
     cloud_cap_db: Floats = field(default_factory=_absent)
     vapour_scale_db: Floats = field(default_factory=_absent)  # Weibull lambda
     vapour_exponent: Floats = field(default_factory=_absent)  # Weibull 1 / k
     oxygen_db: Floats = field(default_factory=_absent)
     scintillation_db: Floats = field(default_factory=_absent)  # P.618's sigma
+    monthly_rain_mm: Floats = field(default_factory=_absent)  # (12, N)
+    monthly_celsius: Floats = field(default_factory=_absent)
 
 
 def site_statistics(
@@ -48,12 +53,22 @@ def site_statistics(
     *,
     tilt_deg: float = 45.0,
     total: bool = False,
-    dish_diameter_m: float = 0.75,
+    seasons: bool = False,
+    height_m: Floats | float = np.nan,
+    dish_diameter_m: Floats | float = 0.75,
+    singly: bool = False,
 ) -> SiteStatistics:
-    """Statistics for rows (3, N) of latitude, longitude and elevation. A tilt of 45 is circular."""
-    sites_deg = np.ascontiguousarray(sites_deg, dtype=float)
-    settings = np.array([frequency_ghz, tilt_deg, total, dish_diameter_m if total else 0], dtype=float)
-    path = cache_folder() / "sites" / f"{_cache_key(sites_deg, settings)}.npz"
+    """Statistics for rows (3, N) of latitude, longitude and elevation. A tilt of 45 is circular.
+
+    The last bits of a fit depend on the part of each map that is read. With `singly`, which is slower, they
+    do not depend on the other sites.
+    """
+    rows = np.broadcast_arrays(*sites_deg, height_m, dish_diameter_m if total else 0)
+    sites, settings = (
+        np.array(rows, dtype=float),
+        np.array([frequency_ghz, tilt_deg, total, seasons, singly], dtype=float),
+    )
+    path = cache_folder() / "sites" / f"{_cache_key(sites, settings)}.npz"
     # Whatever is wrong with a cached file, fitting again is the mend. Its checksums catch any damage.
     with suppress(Exception):
         statistics = _unpack(path.read_bytes(), sites_deg)
@@ -61,14 +76,14 @@ def site_statistics(
             os.utime(path)
         return statistics
     logger.info("Fitting the ITU-R weather statistics of %d site(s) for the first time.", sites_deg.shape[1])
-    packed = _fit_in_child(sites_deg, settings)
+    packed = _fit_in_child(sites, settings)
     statistics = _unpack(packed, sites_deg)
     _store(path, packed)
     return statistics
 
 
-def _cache_key(sites_deg: Floats, settings: Floats) -> str:
-    digest = hashlib.sha256(settings.tobytes() + sites_deg.tobytes() + metadata.version("itur").encode())
+def _cache_key(sites: Floats, settings: Floats) -> str:
+    digest = hashlib.sha256(settings.tobytes() + sites.tobytes() + metadata.version("itur").encode())
     for source in ("itu_fit.py", "itu_maps.py"):
         digest.update(Path(__file__).with_name(source).read_bytes())
     return digest.hexdigest()[:32]
@@ -88,10 +103,10 @@ def _unpack(packed: bytes, sites_deg: Floats) -> SiteStatistics:
     return SiteStatistics(**fields)
 
 
-def _fit_in_child(sites_deg: Floats, settings: Floats) -> bytes:
+def _fit_in_child(sites: Floats, settings: Floats) -> bytes:
     # Not multiprocessing: that fails in daemonic workers, and reruns scripts that lack a __main__ guard.
     request = io.BytesIO()
-    np.savez(request, sites_deg=sites_deg, settings=settings)
+    np.savez(request, sites=sites, settings=settings)
     child = subprocess.run(
         [sys.executable, "-P", "-c", _CHILD, *map(str, sys.path)],
         input=request.getvalue(),

@@ -49,7 +49,9 @@ def draw_total_db(sites, samples=200_000):
     shared = np.dot([0.3746, 0.7738], 2 * np.sqrt(rates * 3.65e-6) / (rates + 3.65e-6))
     draws = np.random.default_rng(1).standard_normal((3, samples, 1))
     rain, other, scintillation = np.repeat(draws, len(sites.oxygen_db), axis=2)
-    return Attenuation(sites).total_db(rain, shared * rain + np.sqrt(1 - shared**2) * other, scintillation)
+    return Attenuation(sites, p618=False).terms_db(
+        None, rain, shared * rain + np.sqrt(1 - shared**2) * other, scintillation
+    )[0]
 
 
 @cache

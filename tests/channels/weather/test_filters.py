@@ -4,9 +4,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, linalg
 
 from fairbeam.channels.geometry import distance_km
-from fairbeam.channels.weather.attenuation import RAIN, RAIN_AND_VAPOUR, SCINTILLATION
+from fairbeam.channels.weather.attenuation import RAIN, RAIN_AND_VAPOUR
 from fairbeam.channels.weather.correlation import SiteCorrelation
 from fairbeam.channels.weather.field import GaussianField, fill_normal, run_filter
+from fairbeam.channels.weather.scintillation import SCINTILLATION
 from tests.channels.helpers import correlation
 
 FILTERS = pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def fits(monkeypatch, tmp_path):
     def fit(sites_deg, settings):
         made.append(settings)
         packed = io.BytesIO()
-        np.savez(packed, rain=sites_deg * settings[0])
+        np.savez(packed, rain=sites_deg[:3] * settings[0])
         return packed.getvalue()
 
     monkeypatch.setenv("FAIRBEAM_CACHE_DIR", str(tmp_path))

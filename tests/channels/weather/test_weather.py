@@ -28,9 +28,12 @@ def test_tabulated_kernels_equal_the_plain_formulas():
     strength_db = stats.gamma.isf(stats.norm.sf(vapour), 10, scale=sites.scintillation_db / 10)
     scintillation_db = scintillation * strength_db * np.maximum(rain_db, 1) ** (5 / 12)
     total_db = np.maximum(rain_db + cloud_db + vapour_db + sites.oxygen_db + scintillation_db, 0)
-    attenuation = Attenuation(sites)
-    assert_allclose(attenuation.rain_db(rain), rain_db, rtol=1e-3, atol=0.01)
-    assert_allclose(attenuation.total_db(rain, vapour, scintillation), total_db, rtol=1e-3, atol=0.01)
+    (ours_db,) = Attenuation(statistics(total=False), p618=False).terms_db(None, rain)
+    assert_allclose(ours_db, rain_db, rtol=1e-3, atol=0.01)
+    ours_db = Attenuation(sites, p618=False).terms_db(None, rain, vapour, scintillation)
+    scale_db = strength_db * np.maximum(rain_db, 1) ** (5 / 12)
+    slow_db = rain_db + cloud_db + vapour_db + sites.oxygen_db
+    assert_allclose(ours_db, [total_db, slow_db, scale_db], rtol=1e-3, atol=0.01)
 
 
 def chance_of_both(probabilities, rho):
