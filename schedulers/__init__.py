@@ -1,10 +1,10 @@
 """One scheduling period: the problem, the plan, its judge, and the schedulers. Usable with no simulator."""
 
-from fairbeam.schedulers.allocation import allocate_power
-from fairbeam.schedulers.evaluation import Outcome, evaluate
-from fairbeam.schedulers.link import Link
-from fairbeam.schedulers.plan import Plan, Scheduler
-from fairbeam.schedulers.problem import Problem
+from fairbeam.schedulers.blocks.allocation import allocate_power
+from fairbeam.schedulers.contract.evaluation import Outcome, evaluate
+from fairbeam.schedulers.contract.link import Link
+from fairbeam.schedulers.contract.plan import Plan, Scheduler
+from fairbeam.schedulers.contract.problem import Problem
 from fairbeam.schedulers.registry import available, create
 
 __all__ = [

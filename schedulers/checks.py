@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fairbeam.schedulers.evaluation import evaluate
-from fairbeam.schedulers.link import Link
-from fairbeam.schedulers.options import one_of
-from fairbeam.schedulers.plan import Plan, Scheduler
-from fairbeam.schedulers.problem import Problem
+from fairbeam.schedulers.contract.evaluation import evaluate
+from fairbeam.schedulers.contract.link import Link
+from fairbeam.schedulers.contract.options import one_of
+from fairbeam.schedulers.contract.plan import Plan, Scheduler
+from fairbeam.schedulers.contract.problem import Problem
 from fairbeam.schedulers.registry import create
 
 __all__ = ["Check", "check", "hard_problem"]

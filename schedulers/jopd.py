@@ -1,12 +1,8 @@
 """The paper's Algorithm 1 on its groups."""
 
-from fairbeam.schedulers import options
-from fairbeam.schedulers.allocation import allocate, fixed_point_history
-from fairbeam.schedulers.arrays import Floats
-from fairbeam.schedulers.group_power import NOMA
-from fairbeam.schedulers.grouping import GroupingScheduler
-from fairbeam.schedulers.plan import Plan
-from fairbeam.schedulers.problem import Problem
+from fairbeam.schedulers import Plan, Problem
+from fairbeam.schedulers.blocks import GroupingScheduler, fixed_point_history, max_min_power, options
+from fairbeam.schedulers.blocks.kernels import Floats
 
 
 class Jopd(GroupingScheduler):
@@ -17,14 +13,14 @@ class Jopd(GroupingScheduler):
     """
 
     def __init__(
-        self, seed: int = 0, grouping: str = "maxcc", admission: str = "urgent", history: bool = False
+        self, seed: int = 0, grouping: str = "maxcc", admission: str = "deadline", history: bool = False
     ) -> None:
         super().__init__(seed, grouping, admission)
         self._keeps_history = options.flag("history", history)
         self.history: dict[str, Floats] = {}
 
     def schedule(self, problem: Problem) -> Plan:
-        plan = allocate(problem, self._groups(problem), NOMA).plan
+        allocation = max_min_power(problem, self.groups(problem))
         if self._keeps_history:
-            self.history = fixed_point_history(problem, plan)
-        return plan
+            self.history = fixed_point_history(problem, allocation)
+        return allocation.plan

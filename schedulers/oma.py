@@ -1,11 +1,7 @@
 """Orthogonal access: the baseline against which NOMA is judged."""
 
-from fairbeam.schedulers import options
-from fairbeam.schedulers.allocation import allocate
-from fairbeam.schedulers.group_power import EQUAL_FDMA, FDMA, TDMA
-from fairbeam.schedulers.grouping import GroupingScheduler
-from fairbeam.schedulers.plan import Plan
-from fairbeam.schedulers.problem import Problem
+from fairbeam.schedulers import Plan, Problem
+from fairbeam.schedulers.blocks import GroupingScheduler, max_min_power, options
 
 
 class Oma(GroupingScheduler):
@@ -19,7 +15,7 @@ class Oma(GroupingScheduler):
         self,
         seed: int = 0,
         grouping: str = "maxcc",
-        admission: str = "urgent",
+        admission: str = "deadline",
         power: str = "optimal",
         share: str = "band",
     ) -> None:
@@ -28,7 +24,7 @@ class Oma(GroupingScheduler):
         in_turn = options.one_of("share", share, ("band", "time")) == "time"
         if equal and in_turn:
             raise ValueError("power = 'equal' applies to share = 'band'; leave one of the two out")
-        self._access = TDMA if in_turn else EQUAL_FDMA if equal else FDMA
+        self._access, self._equal = "tdma" if in_turn else "fdma", equal
 
     def schedule(self, problem: Problem) -> Plan:
-        return allocate(problem, self._groups(problem), self._access).plan
+        return max_min_power(problem, self.groups(problem), self._access, equal_split=self._equal).plan

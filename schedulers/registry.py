@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fairbeam.schedulers.plan import Scheduler
+from fairbeam.schedulers.contract.plan import Scheduler
 
 GROUP = "fairbeam.schedulers"
 

@@ -5,7 +5,7 @@ from statistics import median
 import numpy as np
 
 from fairbeam.schedulers import create
-from fairbeam.schedulers.assignment import assign_slots
+from fairbeam.schedulers.jopdt.assignment import assign_slots
 from tests.benchmarks.measuring import duration, print_table, seconds
 from tests.schedulers import reference
 from tests.schedulers.cases import golden, problem_of

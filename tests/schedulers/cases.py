@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fairbeam.schedulers import Link, Problem
+from fairbeam.schedulers.blocks.kernels import couple, terms_of
 
 
 def golden(name):
@@ -22,7 +23,13 @@ def problem_of(case, **link_changes):
     return Problem(link, complex_field(case, "channel"), case["beam"], case["demand_bps"])
 
 
-def random_problem(seed, per_beam=(6, 6, 6), demand_bps=(5e7, 1.5e8), fade_db=0.0, **link_changes):
+def coupling_of(problem, groups, precoder):
+    return couple(terms_of(problem), problem.channel, problem.demand_bps, groups, precoder)
+
+
+def random_problem(
+    seed, per_beam=(6, 6, 6), demand_bps=(5e7, 1.5e8), fade_db=0.0, self_noise=None, **link_changes
+):
     """Terminals with a strong gain from their own beam and weaker ones, of any phase, from the rest."""
     rng = np.random.default_rng(seed)
     beams = len(per_beam)
@@ -39,4 +46,4 @@ def random_problem(seed, per_beam=(6, 6, 6), demand_bps=(5e7, 1.5e8), fade_db=0.
         "total_power_w": 100 * beams,
     }
     demand = np.exp(rng.uniform(*np.log(demand_bps), count))
-    return Problem(Link(**link | link_changes), channel, beam, demand)
+    return Problem(Link(**link | link_changes), channel, beam, demand, self_noise=self_noise)

@@ -44,7 +44,7 @@ def precode(problem, groups):
         return np.tile(np.eye(beams, dtype=complex), (slots, 1, 1))
     regulariser = link.regulariser
     if regulariser is None:
-        regulariser = 1 / count / min(link.beam_power_w, link.total_power_w / beams)
+        regulariser = 1 / count / min(link.beam_power_w, link.total_power_w / (link.lit_beams or beams))
     strength = np.where(groups >= 0, np.linalg.norm(channel, axis=1)[groups], -1)
     leader = np.take_along_axis(groups, strength.argmax(axis=2)[..., None], axis=2)[..., 0]
     precoder = np.zeros((slots, beams, beams), complex)
@@ -68,12 +68,17 @@ def effective_gain(problem, gains, group_w):
     colour, count = colours(problem)
     others = (colour[:, None] == colour) & ~np.eye(len(colour), dtype=bool)
     heard = np.einsum("cbki,bi,ci->cbk", gains, others, group_w)
-    return np.einsum("cbkb->cbk", gains) / (heard + 1 / count)
+    own = np.einsum("cbkb->cbk", gains)
+    if problem.self_noise is not None:
+        heard = heard + own * (problem.self_noise * group_w)[..., None]
+    return own / (heard + 1 / count)
 
 
 def modcods(link):
     """(name, least SINR with no margin, bit/s/Hz) of every MODCOD, the dominated ones too."""
-    rows = csv.DictReader(files("fairbeam.schedulers").joinpath("modcods.csv").read_text().splitlines())
+    rows = csv.DictReader(
+        files("fairbeam.schedulers.contract").joinpath("modcods.csv").read_text().splitlines()
+    )
     return [
         (
             r["modcod"],

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from fairbeam.schedulers import Plan, allocate_power, create, evaluate
-from fairbeam.schedulers.allocation import coupling_of
-from fairbeam.schedulers.beam_power import newton
-from fairbeam.schedulers.group_power import NOMA
+from fairbeam.schedulers.blocks.beam_power import newton
+from fairbeam.schedulers.blocks.kernels import NOMA
 from tests.schedulers import reference
-from tests.schedulers.cases import complex_field, golden, problem_of, random_problem
+from tests.schedulers.cases import complex_field, coupling_of, golden, problem_of, random_problem
 
 LINKS = [
     {},
@@ -19,6 +18,7 @@ LINKS = [
     {"sic_error": 0.02, "group_size": 3},
     {"margin_db": 2.0, "slots": 5},
     {"total_power_w": 90, "group_size": 1},
+    {"self_noise": [0.002, 0.05, 0], "sic_error": 0.01},
 ]
 
 
@@ -60,7 +60,7 @@ def test_grouping(grouping, per_beam):
     problem = type(problem)(
         problem.link, problem.channel, problem.beam, problem.demand_bps, periods_since_served=waited
     )
-    plan = create("jopd", grouping=grouping).schedule(problem)
+    plan = create("jopd", grouping=grouping, admission="urgent").schedule(problem)
     np.testing.assert_array_equal(plan.groups, reference.group(problem, grouping))
 
 

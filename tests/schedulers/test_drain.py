@@ -5,14 +5,13 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from fairbeam.schedulers import create, evaluate
-from fairbeam.schedulers.allocation import coupling_of
 from fairbeam.schedulers.checks import hard_problem
-from fairbeam.schedulers.max_weight import Curve, choose_leaders
-from fairbeam.schedulers.partners import add_partners
-from fairbeam.schedulers.queue_value import best_shares, take, value_queues
-from fairbeam.schedulers.weighted_power import spread_power
+from fairbeam.schedulers.drain.max_weight import Curve, choose_leaders
+from fairbeam.schedulers.drain.partners import add_partners
+from fairbeam.schedulers.drain.queue_value import best_shares, take, value_queues
+from fairbeam.schedulers.drain.weighted_power import spread_power
 from tests.schedulers import reference
-from tests.schedulers.cases import golden, problem_of
+from tests.schedulers.cases import coupling_of, golden, problem_of
 
 CURVE = Curve(1e8 / np.log(2), 0.0, np.inf)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fairbeam.schedulers import Link, Plan, Problem, allocate_power, create, evaluate
+from fairbeam.schedulers.contract.problem import unchecked_copy
 from tests.schedulers.cases import random_problem
 
 LINK = Link(bandwidth_hz=1e6, slots=2, group_size=2, beam_power_w=10, total_power_w=15)
@@ -98,6 +99,11 @@ def test_nobody_scheduled():
         ({"demand_bps": [1, -1, 1, 1]}, r"demand_bps\[1\] is -1"),
         ({"demand_bps": [1, 1]}, "demand_bps has shape"),
         ({"channel": [[1, 0], [np.nan, 0], [0, 1], [0, 2]]}, r"channel\[1\] is not finite"),
+        ({"weight": [1, 0, 1, 1]}, r"weight\[1\] is 0"),
+        ({"committed_bps": [1, 1, np.inf, 1]}, r"committed_bps\[2\] is inf"),
+        ({"self_noise": [0.1]}, "self_noise has shape"),
+        ({"lit": np.ones((2, 2))}, "lit must be an array of bool"),
+        ({"link": replace(LINK, lit_beams=1), "lit": np.ones((2, 2), bool)}, "lit has 2 beams in slot 0"),
         ({"link": replace(LINK, colour=[0, 1, 2])}, "colour has 3 entries"),
     ],
 )
@@ -108,7 +114,14 @@ def test_a_bad_problem_is_refused(changes, message):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"slots": 0}, {"slots": 2.5}, {"beam_power_w": np.nan}, {"sic_error": 2}, {"rate": "dvb"}],
+    [
+        {"slots": 0},
+        {"slots": 2.5},
+        {"beam_power_w": np.nan},
+        {"sic_error": 2},
+        {"rate": "dvb"},
+        {"lit_beams": 0},
+    ],
     ids=str,
 )
 def test_a_bad_link_is_refused(changes):
@@ -140,3 +153,58 @@ def test_two_terminals_at_one_site_get_the_same_octr():
         problem = Problem(replace(LINK, slots=1), rows, [0, 0, 1, 1], rng.uniform(1e5, 9e5, 4))
         outcome = evaluate(problem, create("jopd").schedule(problem))
         assert outcome.mean_octr == pytest.approx(outcome.min_octr, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("access", "sinr"),
+    [("noma", [1 / 1.6, 5 / 5.6]), ("fdma", [2 / 1.6, 10 / 4.6]), ("tdma", [6 / 1.6, 6 / 4.6])],
+)
+def test_self_noise_worked_by_hand(access, sinr):
+    table = evaluate(replace(PROBLEM, self_noise=[0.1, 0]), legal_plan(access=access)).transmissions()
+    np.testing.assert_allclose(10 ** (table["sinr_db"][:2] / 10), sinr)
+    heard = table["interference_beams"] + table["interference_group"] + table["noise"] + table["self_noise"]
+    np.testing.assert_allclose(table["signal"] / heard, 10 ** (table["sinr_db"] / 10))
+    assert (table["self_noise"] > 0).tolist() == [True, True, False, True]
+
+
+def test_the_true_self_noise_decides_what_arrives():
+    outcome = evaluate(PROBLEM, legal_plan(), true_self_noise=[0, 2 / 3])
+    assert (outcome.offered_bps[2], outcome.lost_bps[2]) == pytest.approx((0.5e6, 0.5e6))
+    assert outcome.lost_transmissions.tolist() == [0, 1]
+    noisy = replace(PROBLEM, self_noise=[0, 2 / 3])
+    assert evaluate(noisy, legal_plan(), true_self_noise=[0, 0]).offered_bps[2] == pytest.approx(0.5e6)
+    assert not evaluate(noisy, legal_plan(), true_channel=noisy.channel).lost_bps.any()
+
+
+@pytest.mark.parametrize(
+    ("truth", "message"),
+    [
+        ({"true_self_noise": [0, np.nan]}, r"true_self_noise\[1\] is nan"),
+        ({"true_self_noise": [0]}, "true_self_noise has shape"),
+        ({"true_channel": np.full((4, 2), np.inf)}, "true_channel must be finite"),
+        ({"true_channel": np.ones((3, 2))}, "true_channel has shape"),
+    ],
+)
+def test_a_bad_truth_is_refused(truth, message):
+    with pytest.raises(ValueError, match=message):
+        evaluate(PROBLEM, legal_plan(), **truth)
+
+
+def test_hopping_counts_the_feeds_that_radiate():
+    problem, plan = replace(PROBLEM, link=replace(LINK, lit_beams=1)), legal_plan()
+    with pytest.raises(ValueError, match=r"slot 0: 2 feeds radiate.*lit_beams = 1"):
+        evaluate(problem, plan)
+    plan.power_w[0, 1] = 0
+    assert evaluate(problem, plan).offered_bps[0] > 0
+    plan.precoder[1, 1, 0] = 0.1
+    with pytest.raises(ValueError, match="slot 1: 2 feeds radiate"):
+        evaluate(problem, plan)
+
+
+def test_an_unchecked_copy_is_judged_like_a_checked_one():
+    checked = replace(PROBLEM, self_noise=[0.1, 0.2], demand_bps=[1, 2, 3, 4])
+    copy = unchecked_copy(PROBLEM, {"self_noise": checked.self_noise, "demand_bps": checked.demand_bps})
+    assert evaluate(copy, legal_plan()).min_octr == evaluate(checked, legal_plan()).min_octr
+    assert PROBLEM.self_noise is None
+    quiet = evaluate(unchecked_copy(copy, {"self_noise": None}), legal_plan())
+    np.testing.assert_array_equal(quiet.offered_bps, evaluate(PROBLEM, legal_plan()).offered_bps)

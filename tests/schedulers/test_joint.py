@@ -5,12 +5,12 @@ import pytest
 from scipy.optimize import minimize
 
 from fairbeam.schedulers import allocate_power, create, evaluate
-from fairbeam.schedulers.annealing import NEIGHBOURS, Stage, nearest_neighbours, score_sheet
-from fairbeam.schedulers.group_precoder import fit_to_groups
-from fairbeam.schedulers.slot_power import slot_powers
-from fairbeam.schedulers.slot_score import blank_sheets
+from fairbeam.schedulers.blocks.kernels import NOMA, slot_powers
+from fairbeam.schedulers.joint.annealing import NEIGHBOURS, Stage, nearest_neighbours, score_sheet
+from fairbeam.schedulers.joint.group_precoder import fit_to_groups
+from fairbeam.schedulers.joint.slot_score import blank_sheets
 from tests.schedulers import reference
-from tests.schedulers.cases import golden, problem_of, random_problem
+from tests.schedulers.cases import coupling_of, golden, problem_of, random_problem
 
 SMALL, LARGE = golden("search")[:16], golden("search")[16:]
 
@@ -84,10 +84,10 @@ def test_equals_exhaustive_search_on_a_small_problem(seed):
 @pytest.mark.parametrize("link", [{}, {"sic_error": 0.01}, {"colour": [0, 1, 0, 1]}], ids=str)
 def test_slot_powers_and_the_quick_score_against_reference(link):
     problem, groups = problem_of(SMALL[1], **link), np.array(SMALL[1]["best_groups"])
-    rules, colour, _, _, share = problem._terms
+    rules, colour, _, self_noise = problem._terms
     precoder = reference.precode(problem, groups)
-    _, octr = slot_powers(rules, colour, problem.channel, problem.demand_bps, groups, precoder, share)
-    sheets, stage = blank_sheets(problem.channel, 1, 2), Stage(0, 1.0, 0, False)
+    _, octr = slot_powers(rules, NOMA, coupling_of(problem, groups, precoder))
+    sheets, stage = blank_sheets(problem.channel, self_noise, 1, 2), Stage(0, 1.0, 0, False)
     for slot in range(5):
         exact = slot_octr(problem, groups[slot : slot + 1], precoder[slot : slot + 1])
         assert octr[slot] == pytest.approx(exact, rel=2e-6)
@@ -112,16 +112,15 @@ def test_neighbours_against_reference():
 @pytest.mark.parametrize("slot", [1, 3])
 def test_group_precoder_against_a_general_optimiser(slot):
     problem = problem_of(SMALL[0])
-    rules, colour, _, _, share = problem._terms
     groups = np.array(SMALL[0]["best_groups"])[slot : slot + 1]
     start = reference.precode(problem, groups)
-    arguments = rules, colour, problem.channel, problem.demand_bps, groups
 
     def loss(weights):
-        return -slot_powers(*arguments, weights.view(complex).reshape(1, 4, 4).copy(), share)[1][0]
+        coupling = coupling_of(problem, groups, weights.view(complex).reshape(1, 4, 4).copy())
+        return -slot_powers(problem._terms.rules, NOMA, coupling)[1][0]
 
     general = -minimize(loss, start.ravel().view(float), method="BFGS", options={"maxiter": 100}).fun
     fitted = start.copy()
-    claimed = fit_to_groups(*arguments, fitted, share, 50)
+    claimed = fit_to_groups(problem._terms, problem.channel, problem.demand_bps, groups, fitted, 50)
     assert claimed == pytest.approx(slot_octr(problem, groups, fitted), rel=2e-6)
     assert claimed > general * 0.999 > slot_octr(problem, groups, start)

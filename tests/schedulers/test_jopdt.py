@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fairbeam.schedulers import create, evaluate
-from fairbeam.schedulers.assignment import EXACT_UP_TO, assign_slots
-from fairbeam.schedulers.reassignment import run_round
+from fairbeam.schedulers.jopdt.assignment import EXACT_UP_TO, assign_slots
+from fairbeam.schedulers.jopdt.reassignment import run_round
 from tests.schedulers import reference
 from tests.schedulers.cases import golden, problem_of, random_problem
 
@@ -73,9 +73,8 @@ def test_large_beams_end_where_no_swap_helps():
 def test_inner_loop_finds_the_best_slots_of_all_beams_under_one_precoder(seed):
     problem = random_problem(seed, per_beam=(4, 4), slots=2, colour=[0, 0])
     start = create("jopd").schedule(problem)
-    rules, colour, _, _, share = problem._terms
     groups = start.groups.copy()
-    precoder, before, after, _ = run_round(rules, colour, problem.channel, problem.demand_bps, groups, share)
+    precoder, before, after, _ = run_round(problem._terms, problem.channel, problem.demand_bps, groups)
     np.testing.assert_array_equal(precoder, start.precoder)
     assert before == pytest.approx(evaluate(problem, start).min_octr)
     choices = [

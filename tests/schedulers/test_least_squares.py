@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 from fairbeam.schedulers import Plan, Problem, create, evaluate
-from fairbeam.schedulers.gap_descent import Slot, _linearise, _merit, _newton_step
 from fairbeam.schedulers.least_squares import LeastSquares
+from fairbeam.schedulers.least_squares.gap_descent import Slot, _linearise, _merit, _newton_step
 from tests.schedulers.cases import random_problem
 
 OVERLOAD_BPS = (5e8, 6e9)
@@ -56,7 +56,7 @@ def scipy_optimum(problem, plan):
         {"precoder": "none"},
         {"colour": [0, 1, 0]},
         {"sic_error": 0.05},
-        {"margin_db": 3},
+        {"margin_db": 3, "self_noise": [0.002, 0.05, 0]},
         {"fade_db": 30},
         {"group_size": 3, "per_beam": (3, 3)},
     ],
@@ -141,8 +141,14 @@ def test_a_dead_beam_and_no_demand_cost_no_power(rate):
 
 def test_newton_system_equals_the_merits_derivatives():
     rng = np.random.default_rng(1)
-    heard = 0.1 * rng.random((4, 4)) * (1 - np.eye(4))
-    slot = Slot(heard, rng.random(4) + 0.1, np.array([3.0, 4, 5, 0.01]), 0.1 * rng.random((3, 4)))
+    heard = 0.1 * rng.random((4, 4))
+    slot = Slot(
+        heard,
+        rng.random(4) + 0.1,
+        np.array([3.0, 4, 5, 0.01]),
+        np.array([1.0, 3, 0.5, 1]),
+        0.1 * rng.random((3, 4)),
+    )
     power_w, barrier = rng.random(4) + 0.5, 2.0
 
     def point(power_w):
@@ -151,7 +157,7 @@ def test_newton_system_equals_the_merits_derivatives():
     def plain_merit(power_w):
         rate = np.log1p(power_w / (slot.heard @ power_w + slot.noise))
         return (
-            np.sum(np.maximum(slot.load - rate, 0) ** 2 - slot.load**2) / 2
+            slot.weight @ (np.maximum(slot.load - rate, 0) ** 2 - slot.load**2) / 2
             - barrier * np.log(point(power_w)).sum()
         )
 

@@ -75,7 +75,11 @@ def test_stale_shannon_rates_deliver_what_every_listener_can_take():
 
 
 @pytest.mark.parametrize("access", ["noma", "fdma", "tdma"])
-@pytest.mark.parametrize("link", [{}, {"sic_error": 0.01, "margin_db": 1.0}, {"group_size": 3}], ids=str)
+@pytest.mark.parametrize(
+    "link",
+    [{}, {"sic_error": 0.01, "margin_db": 1.0}, {"group_size": 3}, {"self_noise": [0.002, 0.05, 0]}],
+    ids=str,
+)
 def test_rates_against_reference(access, link):
     problem = random_problem(2, per_beam=(9, 9, 4), rate="dvb-s2x", **link)
     plan = allocate_power(problem, reference.group(problem), access)

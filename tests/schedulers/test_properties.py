@@ -63,7 +63,7 @@ def test_passes_the_checks_that_plugins_are_given(name, options):
 
 def test_urgent_admission_starves_nobody():
     problem = random_problem(0, per_beam=(20, 20), demand_bps=(1e7, 1e8))
-    scheduler, waited, longest = create("jopd"), np.zeros(40, int), 0
+    scheduler, waited, longest = create("jopd", admission="urgent"), np.zeros(40, int), 0
     for _ in range(200):
         now = replace(problem, periods_since_served=waited)
         waited = np.where(evaluate(now, scheduler.schedule(now)).scheduled, 0, waited + 1)

@@ -1,0 +1,211 @@
+"""Who shares a slot with whom: the paper's four groupings."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fairbeam.channels.kernels import entry, inline
+from fairbeam.schedulers.blocks.admission import ADMISSIONS, admit, lottery
+from fairbeam.schedulers.blocks.hopping import lit_slots
+from fairbeam.schedulers.contract import options
+from fairbeam.schedulers.contract.arrays import (
+    FLAG,
+    FLOAT,
+    Complexes,
+    Flags,
+    Floats,
+    Integers,
+    read_only,
+    shaped,
+)
+from fairbeam.schedulers.contract.gains import squared
+from fairbeam.schedulers.contract.link import Terms
+from fairbeam.schedulers.contract.problem import Problem, checked_lit, terms_of
+
+MAXCC, MAXPI, MINPI, RANDOM, PRIORITY = range(5)
+GROUPINGS = {"maxcc": MAXCC, "maxpi": MAXPI, "minpi": MINPI, "random": RANDOM, "priority": PRIORITY}
+_ALIKE = 0.9  # the cosine similarity above which MaxPi and MinPi look at the gap in |h|
+
+
+def form_groups(
+    problem: Problem,
+    priority: ArrayLike,
+    grouping: str = "maxcc",
+    *,
+    among: ArrayLike | None = None,
+    lit: ArrayLike | None = None,
+    fill: bool = True,
+    rng: np.random.Generator | None = None,
+) -> Integers:
+    """(slots, beams, group_size): slot by slot, a beam seats its highest `priority` (N,) left, then partners.
+
+    A partner is the most alike ("maxcc"), the alike one with the largest or smallest gap in strength
+    ("maxpi", "minpi"), any ("random", drawn from `rng`), or the next in line ("priority").
+    Terminals with no demand, out of reach of every MODCOD, or not `among` (N,) get no place.
+    Few terminals are spread out before any is paired, and with `fill` the slots still empty go to those
+    with the most demand. `lit` (slots, beams) replaces `lit_slots(problem)`.
+    """
+    code = GROUPINGS[options.one_of("grouping", grouping, GROUPINGS)]
+    terms, demand_bps = terms_of(problem), problem.demand_bps
+    priority = shaped(priority, FLOAT, "priority", demand_bps.shape, "terminals,")
+    if among is not None:
+        demand_bps = read_only(
+            demand_bps * shaped(among, FLAG, "among", demand_bps.shape, "terminals,"), FLOAT, "among"
+        )
+    lit = lit_slots(problem) if lit is None else checked_lit(terms, lit)
+    draws = lottery(problem, rng) if code == RANDOM else priority
+    return _seat(terms, problem.channel, problem.beam, demand_bps, priority, draws, lit, code, bool(fill))
+
+
+class GroupingScheduler:
+    """The options and the state of a scheduler that starts from the paper's groups."""
+
+    def __init__(self, seed: int = 0, grouping: str = "maxcc", admission: str = "deadline") -> None:
+        self.grouping = options.one_of("grouping", grouping, GROUPINGS)
+        self.admission = options.one_of("admission", admission, ADMISSIONS)
+        self.rng = np.random.default_rng(seed)
+
+    def get_state(self) -> dict[str, Any]:
+        return {"generator": self.rng.bit_generator.state}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state["generator"]
+
+    def groups(self, problem: Problem) -> Integers:
+        priority = admit(problem, self.admission, self.rng)
+        return form_groups(problem, priority, self.grouping, fill=self.admission == "deadline", rng=self.rng)
+
+
+@inline
+def _list_candidates(
+    terms: Terms, channel: Complexes, beam: Integers, demand_bps: Floats
+) -> tuple[Integers, Integers]:
+    """For each beam, its terminals that have demand and that its feed can reach, and how many they are."""
+    rules, _, steps, self_noise = terms
+    terminals, beams = channel.shape
+    best_w = min(rules.beam_power_w, rules.total_power_w)
+    least_sinr = steps[0, 0] if len(steps) else 0.0
+    least_gain = least_sinr * rules.noise / best_w
+    listed, count = np.empty((beams, terminals), np.int64), np.zeros(beams, np.int64)
+    for terminal in range(terminals):
+        home = beam[terminal]
+        gain = squared(channel[terminal, home]) * (1 - least_sinr * self_noise[home])
+        if demand_bps[terminal] > 0 and gain > least_gain:
+            listed[home, count[home]] = terminal
+            count[home] += 1
+    return listed, count
+
+
+# The rows of a beam's work array, which has a column for each candidate. Their channels follow,
+# as a real and an imaginary row for each feed, so that loops over the candidates are vectorised.
+_PRIORITY, _SCORE, _ENERGY, _REAL, _IMAGINARY, _CHANNEL = range(6)
+
+
+@inline
+def _score_partners(work: Floats, count: int, seed: int, grouping: int) -> None:
+    """How well each candidate suits the seed. Under MaxPi and MinPi, all who are alike beat the rest."""
+    for index in range(count):
+        work[_REAL, index] = work[_IMAGINARY, index] = 0.0
+    for row in range(_CHANNEL, len(work), 2):
+        real, imaginary = work[row, seed], work[row + 1, seed]
+        for index in range(count):
+            work[_REAL, index] += real * work[row, index] + imaginary * work[row + 1, index]
+            work[_IMAGINARY, index] += imaginary * work[row, index] - real * work[row + 1, index]
+    seed_energy = work[_ENERGY, seed]
+    for index in range(count):
+        product = work[_REAL, index] ** 2 + work[_IMAGINARY, index] ** 2
+        similarity = product / (seed_energy * work[_ENERGY, index])
+        work[_SCORE, index] = similarity if work[_PRIORITY, index] >= 0 else -np.inf
+    for index in range(count if grouping != MAXCC else 0):
+        if work[_SCORE, index] > _ALIKE**2:
+            gap = abs(math.sqrt(seed_energy) - math.sqrt(work[_ENERGY, index]))
+            work[_SCORE, index] = 2 + (gap if grouping == MAXPI else 1 / (gap + 1e-12))
+
+
+@inline
+def _take_best(work: Floats, bits: Integers, row: int, count: int) -> int:
+    """The first candidate with the highest value in `row`, who is then marked as seated.
+
+    `bits` is `work` seen as integers, which order as numbers from 0 up do, in a loop that vectorises.
+    """
+    highest, best = bits[row, 0], 0
+    for index in range(count):
+        highest = max(highest, bits[row, index])
+    while bits[row, best] != highest:
+        best += 1
+    work[_PRIORITY, best] = work[_SCORE, best] = -np.inf
+    return best
+
+
+@inline
+def _fill_slots(groups: Integers, lit: Flags, home: int, demand_bps: Floats) -> None:
+    """Give each lit slot that is still empty to the terminal with the most demand for each slot held."""
+    held = np.zeros(len(groups))  # by a terminal's first slot
+    for slot in range(len(groups)):
+        if groups[slot, home, 0] >= 0:
+            held[slot] = 1
+        elif lit[slot, home]:
+            best, most_bps = 0, -1.0
+            for first in range(slot):
+                if held[first] and demand_bps[groups[first, home, 0]] / held[first] > most_bps:
+                    best, most_bps = first, demand_bps[groups[first, home, 0]] / held[first]
+            groups[slot, home, 0] = groups[best, home, 0]
+            held[best] += 1
+
+
+@entry
+def _seat(
+    terms: Terms,
+    channel: Complexes,
+    beam: Integers,
+    demand_bps: Floats,
+    priority: Floats,
+    draws: Floats,
+    lit: Flags,
+    grouping: int,
+    fill: bool,
+) -> Integers:
+    slots, places, beams = terms.rules.slots, terms.rules.group_size, channel.shape[1]
+    lowest, finite = 0.0, True
+    for value in priority:
+        lowest = min(lowest, value)
+        finite &= abs(value) < np.inf
+    if not finite:
+        raise ValueError("priority holds NaN or infinity; give each terminal a finite score")
+    groups = np.full((slots, beams, places), -1, np.int64)
+    listed, counts = _list_candidates(terms, channel, beam, demand_bps)
+    widest = 0
+    for count in counts:
+        widest = max(widest, count)
+    work = np.empty((_CHANNEL + 2 * beams, widest))
+    bits = work.view(np.int64)
+    for home in range(beams):
+        count, usable = counts[home], 0
+        for slot in range(slots):
+            usable += lit[slot, home]
+        if count == 0 or usable == 0:
+            continue
+        for index in range(count):
+            terminal, energy = listed[home, index], 0.0
+            for feed in range(beams):
+                gain = channel[terminal, feed]
+                work[_CHANNEL + 2 * feed, index], work[_CHANNEL + 2 * feed + 1, index] = gain.real, gain.imag
+                energy += squared(gain)
+            work[_PRIORITY, index] = abs(priority[terminal] - lowest)  # `abs`, since -0.0 would order last
+            work[_SCORE, index], work[_ENERGY, index] = draws[terminal], energy
+        whole, rest = divmod(min(count, usable * places), usable)
+        for slot in range(slots):
+            size = whole + (rest > 0) if lit[slot, home] else 0
+            rest -= lit[slot, home]
+            for place in range(size):
+                chosen = _take_best(
+                    work, bits, _SCORE if place and grouping != PRIORITY else _PRIORITY, count
+                )
+                groups[slot, home, place] = listed[home, chosen]
+                if place == 0 and size > 1 and grouping < RANDOM:
+                    _score_partners(work, count, chosen, grouping)
+        if fill and count < usable:
+            _fill_slots(groups, lit, home, demand_bps)
+    return groups

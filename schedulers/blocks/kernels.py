@@ -1,0 +1,83 @@
+"""The compiled parts beneath `blocks`, for a scheduler whose own search runs in a numba kernel.
+
+Nothing here checks its input: an array of the wrong shape or a terminal out of range can crash the process.
+"""
+
+from fairbeam.channels.kernels import entry, inline, kernel
+from fairbeam.schedulers.blocks.allocation import weighted_demand
+from fairbeam.schedulers.blocks.beam_power import balance, balanced_octr, slot_powers, terminal_powers
+from fairbeam.schedulers.blocks.coupling import (
+    LEAST_GAIN,
+    Coupling,
+    couple,
+    gather_group,
+    load_of,
+    measure_drive,
+    relate_gains,
+    slot_excess,
+)
+from fairbeam.schedulers.blocks.group_power import group_octr, power_for_sinrs, power_needed, power_to_weights
+from fairbeam.schedulers.blocks.linear import solve_dominant, solve_hermitian
+from fairbeam.schedulers.blocks.precoding import fit_precoder, precode_slot
+from fairbeam.schedulers.blocks.staircase import CLEARANCE, Climb, staircase_powers, start_climb, steps_fit
+from fairbeam.schedulers.contract.arrays import Complexes, Flags, Floats, Integers
+from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, PLACE, POWER, insert_member
+from fairbeam.schedulers.contract.elementary import expm1, log1p
+from fairbeam.schedulers.contract.gains import received_gains, row_energy, squared
+from fairbeam.schedulers.contract.link import Rules, Terms
+from fairbeam.schedulers.contract.modcods import best_step
+from fairbeam.schedulers.contract.problem import terms_of
+from fairbeam.schedulers.contract.reception import SENT_BPS, receive
+
+__all__ = [
+    "CLEARANCE",
+    "COLUMNS",
+    "INVERSE_GAIN",
+    "LEAST_GAIN",
+    "NOMA",
+    "PLACE",
+    "POWER",
+    "SENT_BPS",
+    "Climb",
+    "Complexes",
+    "Coupling",
+    "Flags",
+    "Floats",
+    "Integers",
+    "Rules",
+    "Terms",
+    "balance",
+    "balanced_octr",
+    "best_step",
+    "couple",
+    "entry",
+    "expm1",
+    "fit_precoder",
+    "gather_group",
+    "group_octr",
+    "inline",
+    "insert_member",
+    "kernel",
+    "load_of",
+    "log1p",
+    "measure_drive",
+    "power_for_sinrs",
+    "power_needed",
+    "power_to_weights",
+    "precode_slot",
+    "receive",
+    "received_gains",
+    "relate_gains",
+    "row_energy",
+    "slot_excess",
+    "slot_powers",
+    "solve_dominant",
+    "solve_hermitian",
+    "squared",
+    "staircase_powers",
+    "start_climb",
+    "steps_fit",
+    "terminal_powers",
+    "terms_of",
+    "weighted_demand",
+]

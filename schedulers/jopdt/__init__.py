@@ -1,0 +1,101 @@
+"""The paper's Algorithm 2: JOPD, with the slots reassigned."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fairbeam.schedulers import Plan, Problem, evaluate
+from fairbeam.schedulers.blocks import (
+    Allocation,
+    GroupingScheduler,
+    best_of,
+    form_groups,
+    max_min_power,
+    options,
+)
+from fairbeam.schedulers.blocks.kernels import Complexes, Floats, Integers, terms_of, weighted_demand
+from fairbeam.schedulers.jopdt.reassignment import run_round
+
+
+class _Candidate(NamedTuple):
+    octr: float  # under Shannon rates
+    groups: Integers
+    precoder: Complexes
+
+
+class Jopdt(GroupingScheduler):
+    """JOPD's terminals, moved between slots to raise the least OCTR (the paper's JOPDT).
+
+    Each of `rounds` fits the precoder to the groups, then reassigns them under it. That is not
+    monotone, so the best plan seen is returned. The loop often settles early, in an optimum that
+    depends on its start; `restart` spends the rounds left on a second grouping of the same terminals.
+    With `history=True`, `history` holds the last period's "octr" and "beam_power_w" of each beam:
+    a row for JOPD's plan, then one for each round that moved a terminal.
+    """
+
+    def __init__(
+        self,
+        seed: int = 0,
+        grouping: str = "maxcc",
+        admission: str = "deadline",
+        rounds: int = 5,
+        restart: bool = True,
+        history: bool = False,
+    ) -> None:
+        super().__init__(seed, grouping, admission)
+        self._rounds = options.whole_number("rounds", rounds, 1, 1000)
+        self._restart = options.flag("restart", restart)
+        self._keeps_history = options.flag("history", history)
+        self.history: dict[str, Floats] = {}
+
+    def schedule(self, problem: Problem) -> Plan:
+        terms, jopd = terms_of(problem), max_min_power(problem, self.groups(problem))
+        groups, weight, may_restart = jopd.plan.groups, jopd.weight, self._restart
+        aim_bps = weighted_demand(problem, weight)
+        refitted: list[_Candidate] = []
+        reassigned: list[_Candidate] = []
+        for _ in range(self._rounds):
+            start, groups = groups, groups.copy()
+            precoder, before, after, moved = run_round(terms, problem.channel, aim_bps, groups)
+            refitted.append(_Candidate(before, start, precoder))
+            if moved:
+                reassigned.append(_Candidate(after, groups, precoder))
+            elif may_restart:
+                groups, may_restart = self._regrouped(problem, jopd.plan.groups), False
+            else:
+                break
+
+        def allocate(candidate: _Candidate) -> Allocation:
+            return max_min_power(problem, candidate.groups, precoder=candidate.precoder, weight=weight)
+
+        if self._keeps_history:
+            self.history = _history(problem, [jopd.plan, *(allocate(each).plan for each in reassigned)])
+        seen = refitted[1:] + reassigned
+        if seen and not len(terms.steps):  # Under MODCODs, Shannon's OCTR does not tell which is best.
+            seen = [max(seen, key=lambda each: each.octr)]
+        found = [allocate(each) for each in seen]
+        if groups.tobytes() != start.tobytes():  # The last groups never had a round of their own.
+            found.append(max_min_power(problem, groups, weight=weight))
+        best = best_of(jopd, *found)
+        if best is not jopd and problem.committed_bps is not None:
+            best = max_min_power(problem, best.plan.groups, precoder=best.plan.precoder)
+        return best.plan
+
+    def _regrouped(self, problem: Problem, groups: Integers) -> Integers:
+        """The same terminals, grouped again with the seeds in the order of their numbers."""
+        order = np.zeros(len(problem.beam))
+        seated = groups[groups >= 0]
+        order[seated] = len(order) - seated
+        fill = self.admission == "deadline"
+        grouping = "priority" if self.grouping == "random" else self.grouping
+        return form_groups(problem, order, grouping, among=order > 0, fill=fill)
+
+
+def _history(problem: Problem, plans: list[Plan]) -> dict[str, Floats]:
+    octr, power_w = np.full((2, len(plans), problem.channel.shape[1]), np.nan)
+    for row, plan in enumerate(plans):
+        outcome = evaluate(problem, plan)
+        served = outcome.scheduled
+        np.fmin.at(octr[row], problem.beam[served], outcome.offered_bps[served] / problem.demand_bps[served])
+        power_w[row] = ((np.abs(plan.precoder) ** 2).sum(axis=2) * plan.power_w.sum(axis=2)).max(axis=0)
+    return {"octr": octr, "beam_power_w": power_w}

@@ -1,0 +1,133 @@
+"""One round of the paper's Algorithm 2: the best slots and powers of all beams under one precoder."""
+
+import numpy as np
+
+from fairbeam.schedulers.blocks.kernels import (
+    LEAST_GAIN,
+    NOMA,
+    Complexes,
+    Floats,
+    Integers,
+    Terms,
+    balance,
+    balanced_octr,
+    couple,
+    entry,
+    fit_precoder,
+    kernel,
+    load_of,
+    received_gains,
+)
+from fairbeam.schedulers.jopdt.assignment import assign_slots
+
+_MOST_REASSIGNMENTS = 15  # the paper's N_max
+
+
+@entry
+def run_round(
+    terms: Terms, channel: Complexes, demand_bps: Floats, groups: Integers
+) -> tuple[Complexes, float, float, bool]:
+    """Lines 2 to 12: fit the precoder, then alternate the best powers and the best slots, in place.
+
+    Returns the precoder, the least OCTR before and after, and whether any terminal moved.
+    """
+    rules = terms.rules
+    beams, precoder = groups.shape[1], fit_precoder(rules, terms.colour, channel, groups)
+    terminals, gains = _gains_in_every_slot(channel, groups, precoder)
+    beam_w, before, after, moved = np.ones(beams), 0.0, 0.0, False
+    for turn in range(_MOST_REASSIGNMENTS + 1):
+        coupling = couple(terms, channel, demand_bps, groups, precoder)
+        group_w = balance(rules, int(NOMA), coupling, beam_w)
+        after = balanced_octr(rules, coupling, group_w)
+        before = before if turn else after
+        settled = True
+        # Swaps are quicker, so the exact programme waits until they find nothing.
+        for attempt in range(2 if turn < _MOST_REASSIGNMENTS else 0):
+            exact = attempt > 0
+            for beam in range(beams if settled else 0):
+                if _reseat_beam(terms, demand_bps, terminals, gains, groups, group_w, beam, exact):
+                    settled, moved = False, True
+        if settled:
+            break
+    return precoder, before, after, moved
+
+
+@kernel
+def _gains_in_every_slot(
+    channel: Complexes, groups: Integers, precoder: Complexes
+) -> tuple[Integers, Floats]:
+    """Each beam's terminals, padded with -1, and (beams, members, slots, beams): what they would hear."""
+    slots, beams, places = groups.shape
+    terminals = np.full((beams, slots * places), -1, np.int64)
+    gains, field = np.empty((beams, slots * places, slots, beams)), np.empty(beams, np.complex128)
+    for beam in range(beams):
+        member = 0
+        for seat in range(slots * places):
+            terminal = groups[seat // places, beam, seat % places]
+            if terminal >= 0:
+                terminals[beam, member] = terminal
+                for slot in range(slots):
+                    received_gains(channel, terminal, precoder, slot, field, gains[beam, member, slot])
+                member += 1
+    return terminals, gains
+
+
+@kernel
+def _reseat_beam(
+    terms: Terms,
+    demand_bps: Floats,
+    terminals: Integers,
+    gains: Floats,
+    groups: Integers,
+    group_w: Floats,
+    beam: int,
+    exact: bool,
+) -> bool:
+    """Solve P5(b) over the slots in which the beam sends."""
+    rules, colour, _, self_noise = terms
+    slots, beams, places = groups.shape
+    sending, used, members = np.empty(slots, np.int64), 0, 0
+    for slot in range(slots):
+        if groups[slot, beam, 0] >= 0:
+            sending[used] = slot
+            used += 1
+    if used < 2:
+        return False
+    for terminal in terminals[beam]:
+        members += terminal >= 0
+    load, width = np.empty(members), places
+    for member in range(members):
+        held = 0
+        for other in range(members):
+            held += terminals[beam, other] == terminals[beam, member]
+        load[member] = load_of(rules, demand_bps[terminals[beam, member]], held / slots)
+        if held > 1:  # A terminal with several slots is a member for each, and none may meet another.
+            width = 1
+    seats, hardship = np.full((used, width), -1, np.int64), np.empty((used, members))
+    for member in range(members):
+        seated = False
+        for row in range(used):
+            slot, heard = sending[row], rules.noise
+            for other in range(beams):
+                if other != beam and colour[other] == colour[beam]:
+                    heard += gains[beam, member, slot, other] * group_w[slot, other]
+            signal = max(gains[beam, member, slot, beam], LEAST_GAIN) * group_w[slot, beam]
+            hardship[row, member] = heard / signal + self_noise[beam]
+            for place in range(width):
+                if (
+                    not seated
+                    and seats[row, place] < 0
+                    and groups[slot, beam, place] == terminals[beam, member]
+                ):
+                    seats[row, place], seated = member, True
+    if not assign_slots(rules, hardship, load, seats, exact)[1]:
+        return False
+    for row in range(used):
+        filled = 0
+        for place in range(places):
+            groups[sending[row], beam, place] = -1
+        for place in range(width):
+            if seats[row, place] >= 0:
+                groups[sending[row], beam, filled] = terminals[beam, seats[row, place]]
+                filled += 1
+    return True

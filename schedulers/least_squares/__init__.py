@@ -1,0 +1,33 @@
+"""NOMA that matches rates to demands in the least-squares sense: the rival metric of the paper's Fig. 7."""
+
+import numpy as np
+
+from fairbeam.schedulers import Plan, Problem
+from fairbeam.schedulers.blocks import GroupingScheduler, keep_commitments, precode
+from fairbeam.schedulers.blocks.kernels import Floats, couple, terms_of
+from fairbeam.schedulers.least_squares.powers import modcod_powers, shannon_powers
+
+
+class LeastSquares(GroupingScheduler):
+    """NOMA on JOPD's groups, for the least sum of squared gaps between offered and requested rates.
+
+    It sends no more power than that takes, so a beam's power varies from slot to slot, against (7d).
+    A terminal's weight multiplies its squared gap.
+    Under MODCODs a rate above the demand is no gap, and the steps come from a local search.
+    """
+
+    def schedule(self, problem: Problem) -> Plan:
+        terms, groups = terms_of(problem), self.groups(problem)
+        rules, steps, precoder = terms.rules, terms.steps, precode(problem, groups)
+        coupling = couple(terms, problem.channel, problem.demand_bps, groups, precoder)
+        ladder = np.vstack([[0.0, 0.0], steps])  # The lowest rung is silence.
+
+        def solve(weight: Floats) -> Plan:
+            weight = np.append(weight, 1.0)[groups]  # of each place
+            if not len(steps):
+                return Plan(groups, shannon_powers(rules, coupling, weight), precoder)
+            return Plan(
+                groups, modcod_powers(rules, coupling, weight, ladder, 1 + problem.link.roll_off), precoder
+            )
+
+        return keep_commitments(problem, solve)
