@@ -11,11 +11,13 @@ import pandas as pd
 from fairbeam.simulator.cli.console import printable
 from fairbeam.traces.readers.antenna import AntennaGrid, antenna_from
 from fairbeam.traces.readers.fades import fades_from
+from fairbeam.traces.readers.levels import given_clear_sky
 from fairbeam.traces.readers.reading import Reading
 from fairbeam.traces.readers.recognition import recognise
-from fairbeam.traces.readers.sites import has_coordinates, sites_from
+from fairbeam.traces.readers.sites import ROLES, has_coordinates, sites_from
 from fairbeam.traces.readers.traffic import given_unit, traffic_from
-from fairbeam.traces.tables.loading import load_table
+from fairbeam.traces.tables.grasp import GraspFile
+from fairbeam.traces.tables.loading import as_table, load
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import has_series
 from fairbeam.traces.tables.table import Origin, Table
@@ -36,24 +38,41 @@ def describe(
     unit: str | None = None,
     columns: Sequence[str] | None = None,
     pick: Sequence[str] | None = None,
+    clear_sky_db: str | None = None,
+    satellite_longitude_deg: float | None = None,
+    pointing_deg: tuple[float, float] | None = None,
 ) -> str:
-    given = given_unit(unit, options)
-    kind = kind or ("traffic" if given else "antenna" if pick or path.is_dir() else None)
+    given, clear_sky = given_unit(unit, options), given_clear_sky(clear_sky_db, options)
+    roles = dict(
+        column.split("=", 1)
+        for column in columns or ()
+        if column.partition("=")[0] in ROLES and "=" in column
+    )
+    implied = {"traffic": given, "fades": clear_sky_db, "antenna": pick or path.is_dir(), "sites": roles}
+    kind = kind or next((name for name, sign in implied.items() if sign), None)
+    guessed = kind is None
     if kind != "antenna":
-        table = load_table(path, options, _suits(kind))
-        kind = kind or recognise(table)
-        table.origin.options = replace(options, section=SECTIONS[kind])
-    if kind == "sites" and columns:
-        kind, table.origin.options = "traffic", replace(options, section="traffic")
+        content = load(path, options, _suits(kind))
+        kind = kind or ("antenna" if isinstance(content, GraspFile) else recognise(content))
+        if kind == "sites" and columns and guessed:
+            kind = "traffic"
+        content.origin.options = replace(options, section=SECTIONS[kind])
 
-    if kind == "antenna":
-        lines = _antenna(*antenna_from(path, pick, replace(options, section=SECTIONS[kind])))
-    elif kind == "sites":
-        lines = _sites(sites_from(table, True, {}))
-    elif kind == "fades":
-        lines = _series(fades_from(table, columns, None), "fades", lambda fade_db: f"{fade_db:.2f} dB")
-    else:
-        lines = _series(traffic_from(table, given, columns), "traffic", _rate)
+    try:
+        if kind == "antenna":
+            options = replace(options, section=SECTIONS[kind])
+            lines = _antenna(*antenna_from(path, pick, options, satellite_longitude_deg, pointing_deg))
+        elif kind == "sites":
+            lines = _sites(sites_from(as_table(content), True, roles))
+        elif kind == "fades":
+            reading = fades_from(as_table(content), columns, clear_sky)
+            lines = _series(reading, "fades", lambda fade_db: f"{fade_db:.2f} dB")
+        else:
+            lines = _series(traffic_from(as_table(content), given, columns), "traffic", _rate)
+    except ValueError as error:
+        if guessed and isinstance(content, Table):
+            raise ValueError(f"{error} It was read as {kind}; if it is not, say so with --kind.") from None
+        raise
     encoding = sys.stdout.encoding or "utf-8"
     return printable("\n".join(lines)).encode(encoding, "replace").decode(encoding)
 
@@ -64,7 +83,8 @@ def _suits(kind: str | None) -> Callable[[Table], bool]:
     return has_coordinates if kind == "sites" else has_series
 
 
-def _facts(origin: Origin, subject: str, facts: dict[str, str], notices: Sequence[str]) -> list[str]:
+def _facts(origin: Origin, subject: str, facts: dict[str, str]) -> list[str]:
+    notices = origin.notices
     skipped = [notice.removeprefix("skipped ") for notice in notices if notice.startswith("skipped ")]
     rows = [("File", origin.label), ("Holds", subject), ("Format", origin.format), *facts.items()]
     rows += [("Skipped", text) for text in skipped or ["no rows"]]
@@ -111,7 +131,7 @@ def _series(reading: Reading, subject: str, show: Callable[[float], str]) -> lis
         else "The deepest fade"
     )
     return [
-        *_facts(reading.origin, subject, facts, reading.origin.notices),
+        *_facts(reading.origin, subject, facts),
         *_listing(rows, frame.shape[1]),
         "",
         f"{what}, averaged over each of {PLOT_COLUMNS} parts of the span:",
@@ -162,15 +182,17 @@ def _sites(reading: Reading) -> list[str]:
         "Latitude": _extent(frame["latitude_deg"].to_numpy()),
         "Longitude": _extent(frame["longitude_deg"].to_numpy()),
     }
-    rows = [("Name", "Latitude", "Longitude")]
-    rows += [
-        (name, f"{north:.5f}", f"{east:.5f}")
-        for name, north, east in frame.iloc[:LISTED_SITES, :3].to_numpy()
-    ]
-    return [*_facts(reading.origin, "sites", facts, reading.origin.notices), *_listing(rows, len(frame))]
+    extras = [name for name in frame.columns[3:] if name != "line"]
+    rows = [("Name", "Latitude", "Longitude", *(name.replace("_temperature", "") for name in extras))]
+    for name, north, east, *own in frame.drop(columns="line")[:LISTED_SITES].to_numpy():
+        cells = (
+            "-" if pd.isna(cell) else cell[:13] if isinstance(cell, str) else f"{cell:.10g}" for cell in own
+        )
+        rows.append((name, f"{north:.5f}", f"{east:.5f}", *cells))
+    return [*_facts(reading.origin, "sites", facts), *_listing(rows, len(frame))]
 
 
-def _antenna(grid: AntennaGrid, origins: list[Origin]) -> list[str]:
+def _antenna(grid: AntennaGrid, origin: Origin) -> list[str]:
     facts = {
         "Beams": f"{len(grid.names)}, {'without' if grid.phase_deg is None else 'with'} phase",
         "Latitude": f"{_extent(grid.latitude_deg)}, {len(grid.latitude_deg)} points",
@@ -182,9 +204,7 @@ def _antenna(grid: AntennaGrid, origins: list[Origin]) -> list[str]:
         rows.append(
             (name, f"{gain_dbi[y, x]:.2f} dBi", f"{grid.latitude_deg[y]:g}", f"{grid.longitude_deg[x]:g}")
         )
-    notices = list(dict.fromkeys(notice for origin in origins for notice in origin.notices))
-    origin = replace(origins[0], label=origins[-1].label)
-    return [*_facts(origin, "an antenna", facts, notices), *_listing(rows, len(grid.names))]
+    return [*_facts(origin, "an antenna", facts), *_listing(rows, len(grid.names))]
 
 
 def _extent(degrees: np.ndarray) -> str:

@@ -1,6 +1,9 @@
 import io
+from pathlib import Path
 
 import openpyxl
+
+CASES = Path(__file__).parent / "cases"
 
 
 def workbook(**sheets):
@@ -18,6 +21,11 @@ def workbook(**sheets):
 
 def seconds(frame):
     return (frame.index - frame.index[0]).total_seconds().tolist()
+
+
+def timed(header, *rows):
+    """A table with a row a minute."""
+    return lines(f"time,{header}", *(f"{60 * minute},{row}" for minute, row in enumerate(rows)))
 
 
 def lines(*rows):

@@ -9,17 +9,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.traces.readers.far_fields import View, on_the_ground
 from fairbeam.traces.readers.patterns import Pattern, read_patterns
 from fairbeam.traces.readers.reading import announce
 from fairbeam.traces.readers.sites import has_coordinates
-from fairbeam.traces.tables.loading import Source, load_table
+from fairbeam.traces.tables.grasp import FieldSet, GraspFile
+from fairbeam.traces.tables.loading import Source, load
 from fairbeam.traces.tables.options import Options
-from fairbeam.traces.tables.table import Origin, numbered, tidy
+from fairbeam.traces.tables.table import Origin, Table, numbered, tidy
 from fairbeam.traces.tables.unpacking import check_cells
 from fairbeam.traces.wording import quote, some
 
 TABLE_FILE = re.compile(
-    r"(?![._~]|readme|licen[cs]e)(.+?)\.(txt|csv|tsv|dat|xlsx|parquet)(\.(gz|bz2|xz|zip))?", re.I
+    r"(?![._~]|readme|licen[cs]e)(.+?)\.(txt|csv|tsv|dat|grd|xlsx|parquet)(\.(gz|bz2|xz|zip))?", re.I
 )
 
 Pick = str | int | Sequence[str | int] | None
@@ -46,25 +48,87 @@ def read_antenna(
     satellite_longitude_deg: float | None = None,
     pointing_deg: tuple[float, float] | None = None,
 ) -> AntennaGrid:
-    """The beams of one table, or of a folder with a file a beam, in the natural order of the files' names.
+    """The beams of a table, a GRASP grid, or a folder with a file a beam, in the natural order of names.
 
-    `pick` chooses beams, and their order, by name or by the number that ends the name.
+    `pick` chooses beams, and their order, by name or by the number that ends the name. A GRASP grid
+    holds directions, so it needs `satellite_longitude_deg`, and `pointing_deg`: the latitude and longitude
+    at which the antenna's axis points. Its y axis is taken towards north, and x towards west.
     """
     options = Options("beams", decimal=decimal, sheet=sheet, encoding=encoding)
-    grid, origins = antenna_from(path, pick, options)
-    # The files of a folder are alike, and so are their notices.
-    for origin in {tuple(origin.notices): origin for origin in reversed(origins)}.values():
-        announce(origin)
+    grid, origin = antenna_from(path, pick, options, satellite_longitude_deg, pointing_deg)
+    announce(origin)
     return grid
 
 
-def antenna_from(source: Source, pick: Pick, options: Options) -> tuple[AntennaGrid, list[Origin]]:
-    if not (isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()):
-        table = load_table(source, options, has_coordinates)
-        patterns = read_patterns(table)
-        chosen = _picked([pattern.name for pattern in patterns], pick, table.origin)
-        return _stack([patterns[at] for at in chosen], table.origin), [table.origin]
+def antenna_from(
+    source: Source,
+    pick: Pick,
+    options: Options,
+    satellite_longitude_deg: float | None,
+    pointing_deg: tuple[float, float] | None,
+) -> tuple[AntennaGrid, Origin]:
+    if isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir():
+        beams, origin, files = _read_folder(source, pick, options)
+    else:
+        content = load(source, options, has_coordinates)
+        beams, origin, files = _beams(content, pick), content.origin, []
+        beams = [beams[at] for at in _picked([beam.name for beam in beams], pick, origin)]
+    patterns = [beam for beam in beams if isinstance(beam, Pattern)]
+    if sets := [beam for beam in beams if isinstance(beam, FieldSet)]:
+        if patterns:
+            raise origin.error(
+                f"it mixes GRASP grids and tables. Choose one kind with {options.key('pick')}."
+            )
+        patterns = on_the_ground(sets, _view(origin, satellite_longitude_deg, pointing_deg))
+    for file in files:
+        origin.format = file.format
+        for text in file.told:
+            origin.notice(text, Path(file.label).name)
+    return _stack(patterns, origin), origin
 
+
+def _beams(content: Table | GraspFile, pick: Pick, *, one_beam: bool = False) -> list[Pattern | FieldSet]:
+    if isinstance(content, Table):
+        return list(read_patterns(content, one_beam=one_beam))
+    if len(content.frequencies) > 1 and len(content.sets) > 1 and pick is None:
+        mend = f"Choose those of one frequency, by number from 1, with {content.origin.options.key('pick')}"
+        raise content.origin.error(
+            f"its {len(content.sets)} sets are at several frequencies ({some(content.frequencies)}), so they "
+            f"are not all beams. {'Export one frequency' if one_beam else mend}."
+        )
+    return list(content.sets)
+
+
+def _view(
+    origin: Origin, satellite_longitude_deg: float | None, pointing_deg: tuple[float, float] | None
+) -> View:
+    names = (
+        "satellite.longitude_deg and beams.centre (satellite_longitude_deg= and pointing_deg= in Python, "
+        "--satellite-longitude-deg and --pointing-deg for inspect)"
+    )
+    if satellite_longitude_deg is None or pointing_deg is None:
+        raise origin.error(
+            f"a GRASP grid holds directions. Say where the antenna is and points, with {names}."
+        )
+    view = View(satellite_longitude_deg, pointing_deg)
+    if (
+        np.shape(pointing_deg) != (2,)
+        or abs(pointing_deg[0]) > 90
+        or np.isnan(view.sight(*np.array(pointing_deg))).any()
+    ):
+        raise origin.error(
+            f"{pointing_deg} is no latitude and longitude that the satellite sees. Check {names}."
+        )
+    origin.notice(
+        f"the antenna's axis is taken to point at {pointing_deg[0]:g}, {pointing_deg[1]:g} from "
+        f"{satellite_longitude_deg:g} degrees east, with y towards north and x towards west"
+    )
+    return view
+
+
+def _read_folder(
+    source: "str | os.PathLike[str]", pick: Pick, options: Options
+) -> tuple[list[Pattern | FieldSet], Origin, list[Origin]]:
     folder = Origin(tidy(source), options)
     entries = sorted(Path(source).expanduser().iterdir(), key=lambda entry: _naturally(entry.name))
     files = {
@@ -73,24 +137,28 @@ def antenna_from(source: Source, pick: Pick, options: Options) -> tuple[AntennaG
         if entry.is_file() and (found := TABLE_FILE.fullmatch(entry.name))
     }
     if not files:
-        raise folder.error("the folder holds no .txt, .csv, .tsv, .dat, .xlsx or .parquet file of a beam.")
+        for cut in (entry for entry in entries if entry.suffix.lower() == ".cut"):
+            load(cut, options, has_coordinates)  # Its refusal says what it is.
+        raise folder.error(
+            "the folder holds no .txt, .csv, .tsv, .dat, .grd, .xlsx or .parquet file of a beam."
+        )
     if others := [quote(entry.name) for entry in entries if entry not in files and entry.name[0] != "."]:
         folder.notice(f"left out {some(others)} as not a beam's file")
     paths, names = list(files), numbered(files.values())
     chosen = _picked(names, pick, folder)
-    patterns, origins = [], []
+    beams, origins = [], []
     for at in chosen:
-        table = load_table(paths[at], options, has_coordinates)
-        pattern, *more = read_patterns(table, one_beam=True)
+        content = load(paths[at], options, has_coordinates)
+        beam, *more = _beams(content, None, one_beam=True)
         if more:
-            raise table.origin.error(
+            raise content.origin.error(
                 "it holds several beams, and a folder has a file a beam. Name this file alone."
             )
-        check_cells(folder, pattern.gain_dbi.size, len(chosen))
-        pattern.name = names[at]
-        patterns.append(pattern)
-        origins.append(table.origin)
-    return _stack(patterns, folder), [*origins, folder]
+        check_cells(folder, (beam.gain_dbi if isinstance(beam, Pattern) else beam.field).size, len(chosen))
+        beam.name = names[at]
+        beams.append(beam)
+        origins.append(content.origin)
+    return beams, folder, origins
 
 
 def _naturally(name: str) -> list[str | int]:

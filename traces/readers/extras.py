@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ METRES = {
 ANY_NAME = "site|station|terminal|customer|subscriber|user|in|of|the"
 RATE = "information|data|bit|rate|bitrate|speed|bandwidth|throughput|down(link|load|stream)?|dl|forward|fwd"
 SHIP_WORDS = frozenset(["mmsi", "imo", "vessel", "ship", "draught", "draft", "tonnage", "dwt", "cargo"])
+VAGUE_WORDS = frozenset(["antenna", "system", "sys", "noise", "gain", "rx"])
 MOST_GUESSED_WEIGHT = 100
 
 
@@ -94,6 +95,9 @@ def read_extras(table: Table, given: Mapping[str, int | None], taken: set[int]) 
             used[key], found[key] = readings.popitem()
         doubts |= dict.fromkeys(readings, f"more than one column may be {key}")
 
+    if "height_m" in found and _may_be_kilometres(found["height_m"]):
+        name = quote(table.name(used["height_m"]))
+        origin.notice(f"every height in {name} is under 9 m; if they are in km, say so in the header")
     if "committed_bps" in found and "peak_bps" in found:
         table.refuse(
             found["committed_bps"] > found["peak_bps"],
@@ -182,10 +186,6 @@ def _read(table: Table, column: int, key: str) -> np.ndarray:
         column,
         f"cannot be {key}, which is from {low:g} to {high:g}. Correct it, or state its unit in the header.",
     )
-    if key == "height_m" and _may_be_kilometres(values):
-        table.origin.notice(
-            f"every height in {quote(table.name(column))} is under 9 m; if they are km, say so in the header"
-        )
     return values
 
 
@@ -196,15 +196,24 @@ def _may_be_kilometres(height_m: NDArray[np.float64]) -> bool:
 
 def _read_unasked(table: Table, column: int, key: str) -> np.ndarray:
     """The values of a column that its name speaks for, unless they or its neighbours speak against it."""
-    values = _read(replace(table, origin=replace(table.origin, told={})), column, key)
+    values = _read(table, column, key)
     name = words(table.heading(column))
-    neighbours = {word for other in table.names for word in words(other)}
-    if key == "weight" and name == ("weight",):
-        if neighbours & SHIP_WORDS or (values > MOST_GUESSED_WEIGHT).any():
-            raise ValueError("it may be a mass, not a scheduler's weight")
-    elif key == "height_m" and not _size_in_name(table.heading(column), key):
-        unitless = not matches(table.sample(column), r".*\d\s*[a-df-z]+").any()
-        angles = not ((values < 0) | (values > 90)).any() and name[-1].startswith("ele")
-        if unitless and (angles or _may_be_kilometres(values) or not np.nan_to_num(values).any()):
-            raise ValueError('its values may not be heights in metres; if they are, add "(m)" to its name')
-    return _read(table, column, key)
+    if (
+        key == "weight"
+        and name == ("weight",)
+        and (is_of_ships(table) or (values > MOST_GUESSED_WEIGHT).any())
+    ):
+        raise ValueError("it may be a mass, not a scheduler's weight")
+    if _size_in_name(table.heading(column), key) or matches(table.sample(column), r".*\d\s*[a-df-z]+").any():
+        return values
+    doubtful = VAGUE_WORDS.issuperset(name)
+    if key == "height_m":
+        look_angles = not ((values < 0) | (values > 90)).any() and name[-1].startswith("ele")
+        doubtful = look_angles or _may_be_kilometres(values) or not np.nan_to_num(values).any()
+    if doubtful:
+        raise ValueError(f"without a unit in its name it may not be {key}")
+    return values
+
+
+def is_of_ships(table: Table) -> bool:
+    return any(SHIP_WORDS.intersection(words(name)) for name in table.names)

@@ -3,9 +3,10 @@
 import re
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from fairbeam.traces.readers.reading import TimedTable
+from fairbeam.traces.readers.reading import BOOKKEEPING, TimedTable
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series
 from fairbeam.traces.wording import quote, some
@@ -14,16 +15,19 @@ from fairbeam.traces.wording import quote, some
 MEANINGS = {
     meaning: re.compile(rf"\b(?:{pattern})\d*\b")
     for meaning, pattern in {
-        "other": r"db km|flag|status|quality|valid|lock(ed)?|attenuator|threshold|required|target|tx|modcod"
-        r"|[bfp]er|errors?|[a-z]*id$|count|samples|percent\w*|probability|c?cdf|exceed\w*|duration|slope",
-        "rain rate": r"mm|mmh|mmhr|in hr?|rain ?(rate|intensity|gauge)|regen(rate|menge|intensitat)",
+        "other": r"db km|flag|status|valid|lock(ed)?|attenuator|threshold|required|target|tx|modcod"
+        r"|errors?|count|percent\w*|probability|c?cdf|exceed\w*|duration|slope",
+        "rain rate": r"mm(p?hr?)?|in hr?|rain(fall)? ?(rate|intensity|gauge)|regen(rate|menge|intensitat)",
         "ratio": r"c ?n ?[0or]?|c ni|e[sb] ?n[0o]|si?nr|s n|snir|cinr|(?<!sur )(?<!la )mer|margin|sqf",
-        "fade": r"fad(e|es|ing)|att|att?en\w*|attn|\w*da?e?mpfung|affaiblissement|loss|excess",
+        "fade": r"fad(e|es|ing)|att|att?enua\w*|atte?n|\w*da?e?mpfung|affaiblissement|loss|excess",
         "level": r"gain|level|power|pwr|signal|beacon|rs[sc][ip]|rsl|rsrp|agc|\w*pegel|db ?(m|w|hz|uv)",
-        "weather": r"precip\w*|rainfall|niederschlag\w*|temp|temperature?|humidity|pressure|wind|dew\w*"
+        "weather": r"quality|temp|temperature?|humidity|pressure|wind|dew ?point"
         r"|elevation|azimuth|freq(uency)?|lat(itude)?|lon(gitude)?|voltage|hpa|deg|k$|xpd",
     }.items()
 }
+RAIN = re.compile(
+    r"\b(rain(fall)?|precip\w*|prcp|intensity|regen|niederschlag\w*|pluie|lluvia|pioggia)\b|^rr?$"
+)
 PARTS = re.compile(r"\b(gas|cloud|rain|scint|oxygen|vapou?r)(?:s|es|eous|illation)?\b")
 FADE_LIKE = ("fade", "decibels", "unknown")
 CLEAR_BELOW_DB = 3.0
@@ -31,10 +35,12 @@ CLEAR_BELOW_DB = 3.0
 
 def meaning_of(name: str) -> str:
     """One of MEANINGS, or "rain", "decibels" or "unknown", from a name's words with spaces between."""
+    if BOOKKEEPING.search(name):
+        return "other"
     meaning = next((meaning for meaning, pattern in MEANINGS.items() if pattern.search(name)), None)
     if "db" in name.split():
         return meaning or "decibels"
-    return meaning or ("rain" if re.fullmatch(r"rain|regen|pluie|lluvia|pioggia|r|rr", name) else "unknown")
+    return meaning or ("rain" if RAIN.search(name) else "unknown")
 
 
 def levels_mend(options: Options) -> str:
@@ -87,6 +93,30 @@ def choose_fades(timed: TimedTable) -> None:
     bands = {band for one in timed.series for band in re.findall(r"(\d[\d ]*?) ?ghz", timed.wording(one))}
     if len(bands) > 1:
         raise timed.ask(timed.series, "are fades at different frequencies. Name those of the link")
+
+
+def drop_parts(timed: TimedTable, frame: pd.DataFrame) -> pd.DataFrame:
+    """The last column alone, if under whatever name it is the sum of three or more others."""
+    parts, total = frame.iloc[:, :-1], frame.iloc[:, -1]
+    if (
+        3 <= parts.shape[1] <= 6
+        and total.nunique() > 1
+        and np.allclose(parts.sum(axis=1), total, atol=0.02, rtol=0)
+        and (parts != 0).any().sum() >= 3
+    ):
+        timed.keep(timed.series[-1:], "as parts of the total")
+        return frame.iloc[:, -1:]
+    return frame
+
+
+def looks_like_a_distribution(frame: pd.DataFrame) -> bool:
+    """Fades that only fall, against "seconds" up to 100 in ever longer steps, are percentiles."""
+    if not 4 <= len(frame) <= 200:
+        return False
+    share = (frame.index - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
+    steps = np.diff(share)
+    spread = 0 < 100 * share[0] <= share[-1] <= 100 and steps[-1] >= 10 * steps[0]
+    return spread and bool((frame.diff().iloc[1:] < 0).all(axis=None))
 
 
 def choose_levels(timed: TimedTable) -> None:

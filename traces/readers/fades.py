@@ -11,7 +11,9 @@ from fairbeam.traces.readers.fade_columns import (
     CLEAR_BELOW_DB,
     choose_fades,
     choose_levels,
+    drop_parts,
     levels_mend,
+    looks_like_a_distribution,
     looks_like_levels,
     meaning_of,
 )
@@ -22,6 +24,7 @@ from fairbeam.traces.tables.numbers import is_fill, read_measures
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series, has_series
 from fairbeam.traces.tables.table import Table
+from fairbeam.traces.tables.times import DISTRIBUTION
 from fairbeam.traces.wording import quote
 
 # Scintillation lifts a signal above its clear-sky level now and then, but not by this much.
@@ -69,6 +72,10 @@ def fades_from(
             else:
                 fades.append(_fades_from_levels(timed, series, own, clear_sky_db))
     frame = sampling.to_frame([series.name for series in timed.series], fades, table.origin, hold=False)
+    if looks_like_a_distribution(frame):
+        raise table.origin.error(f"the times look like percentages of time. {DISTRIBUTION}")
+    if not timed.chosen and clear_sky_db is None:
+        frame = drop_parts(timed, frame)
     unit = "dB of attenuation"
     if clear_sky_db is not None:
         mark_lost_lock(frame, table.origin)

@@ -17,6 +17,7 @@ from fairbeam.traces.wording import count, quote
 
 LOST_LOCK_DB = 40.0  # The true fade is unknown; no link closes through this one.
 FADING_DB = 1.5  # A level this far under the day's best is no longer dry weather.
+WIDEST_RANGE_DB = 70.0  # No receiver measures over more.
 LONGEST_LOSS = pd.Timedelta("6h")
 NO_LOCK = (
     r"(no|not|un|out of|loss of|lost)[ _-]?(lock|sync|signal|carrier)(ed)?|(lock|sync|signal)[ _-]?lo(st|ss)"
@@ -52,6 +53,7 @@ def read_levels(table: Table, column: int, others: list[int]) -> NDArray[np.floa
     marks = is_fill(level_db) | (level_db == 0)
     true_db = level_db[~lost & ~marks & ~np.isnan(level_db)]
     if len(true_db):
+        lost |= np.abs(level_db - np.quantile(true_db, 0.75)) > WIDEST_RANGE_DB
         relative = -20 < true_db.max() < 3  # Levels from a clear sky of 0 dB.
         for mark in np.unique(level_db[marks]):
             if np.abs(true_db - mark).min() > 1 and not (mark == 0 and relative):

@@ -19,9 +19,14 @@ from fairbeam.traces.wording import quote, some
 logger = logging.getLogger(__name__)
 
 MEAN = re.compile(r"\b(mean|avg|average|mittel\w*|moy(enne)?)\b")
+# These end a column's name: "Server ID" and "src_port" are no measures, but "Port 7" and "Port Said" may be.
+BOOKKEEPING = re.compile(
+    r"\b((item|host|cell|node|site|[pu]|uu)?id|(if)?index|idx|num|number|nr|seq|asn|port|vlan|samples)$"
+    r"|^(n|no|count|cnt|(n|num|sample) ?(obs|count))$"
+)
 SPREAD = re.compile(
-    r"\b((?<!\d )(?<!per )min|max|(min|max)imum|peak|low|high"
-    r"|median|std\w*|sd|sigma|var(iance)?|p\d\d|\d\dth)\b"
+    r"\b((?<!\d )(?<!per )min|max|(min|max)imum|peak|low|high|sum"
+    r"|median|std\w*|sd|sigma|var(iance)?|p(50|9[059])|9[059]th( percentile)?)\b"
 )
 
 
@@ -72,12 +77,15 @@ class TimedTable:
     def drop_statistics(self) -> None:
         """A minimum, a peak or a deviation is no series beside other figures of the same quantity."""
         names = [self.wording(series) for series in self.series]
+        if any(re.search(r"\bp[12]\b", name) for name in names):  # Then p95 is a port too.
+            names = [re.sub(r"\bp(?=\d)", "port", name) for name in names]
         quantities = [tuple(MEAN.sub("", SPREAD.sub("", name)).split()) for name in names]
         uses = Counter(quantities)
+        sites = sum(map(bool, uses))  # A bare "Mean" beside several is theirs.
         kept = [
             series
             for series, name, quantity in zip(self.series, names, quantities, strict=True)
-            if uses[quantity] == 1 or not SPREAD.search(name)
+            if (uses[quantity] == 1 or not SPREAD.search(name)) and not (sites > 1 and MEAN.fullmatch(name))
         ]
         if not kept:
             raise self.ask(self.series, "are statistics of one quantity, and none is its mean. Name one")

@@ -1,6 +1,7 @@
 """Telling which reader a table is for."""
 
 from fairbeam.traces.readers.coordinates import axis_columns
+from fairbeam.traces.readers.fade_columns import meaning_of
 from fairbeam.traces.readers.patterns import GAIN_WORDS
 from fairbeam.traces.readers.sites import has_coordinates
 from fairbeam.traces.readers.units import unit_in_name
@@ -8,7 +9,7 @@ from fairbeam.traces.tables.cells import Kind
 from fairbeam.traces.tables.series import column_kinds, has_series
 from fairbeam.traces.tables.table import Table, distinct, matches, words
 
-FADE_WORDS = frozenset(["db", "fade", "fades", "fading", "attenuation", "dampfung"])
+DEGREES = r"-?1?\d?\d[.,]\d{2,}"
 
 
 def recognise(table: Table) -> str:
@@ -23,6 +24,8 @@ def recognise(table: Table) -> str:
     if not vocabulary and max(usual) == Kind.NUMBER:
         if usual[0] == Kind.NUMBER and len(usual) == 3 and repeats(0) and repeats(1):
             return "antenna"
+        if len(usual) == 3 and all(matches(table.sample(at), DEGREES).all() for at in (1, 2)):
+            return "sites" if table.cell(0, 0) != "0" and len(table.cell(0, 0)) < 8 else "traffic"
         return (
             "traffic"
             if usual[0] == Kind.NUMBER and matches(table.sample(0), r"\d+(\.0*)?").all()
@@ -39,8 +42,11 @@ def recognise(table: Table) -> str:
             return "antenna"
         if not (gridded and has_series(table)):
             return "sites"
-    in_decibels = vocabulary & FADE_WORDS or any(
-        matches(table.sample(at), r".*\d\s*db").any() for at in range(min(len(usual), 5))
+    meanings = {meaning_of(" ".join(words(heading))) for heading in headings if "loss" not in words(heading)}
+    in_decibels = (
+        meanings & {"fade", "decibels", "ratio", "rain rate"}
+        or "db" in vocabulary
+        or any(matches(table.sample(at), r".*\d\s*db").any() for at in range(min(len(usual), 5)))
     )
     return "fades" if in_decibels and not any(map(unit_in_name, headings)) else "traffic"
 

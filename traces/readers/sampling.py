@@ -60,8 +60,8 @@ def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64], origin: O
             starts, stamps_us = np.flatnonzero(fresh), stamps_us[fresh]
             hint = f"; if the clocks changed there, set {origin.options.key('timezone')}"
             origin.notice(
-                f"rows that repeat a time were merged ({origin.at(np.sort(lines[rows][~fresh]))})"
-                + hint * (origin.options.timezone is None)
+                "rows that repeat a time were merged" + hint * (origin.options.timezone is None),
+                origin.at(np.sort(lines[rows][~fresh])),
             )
     steps = np.diff(stamps_us).astype(float)
     usual, even = steps, np.ones(len(steps), dtype=bool)
@@ -143,25 +143,58 @@ def to_frame(names: list[str], series: list[Samples], origin: Origin, *, hold: b
         remedy = "the value before holds" if hold else "a straight line joins the values"
         origin.notice(f"a few rows are missing in {count(int(bridged), 'place')}, where {remedy}")
     times_us = own[0] if len(own) == 1 and not ends else np.unique(np.concatenate(own + ends))
-    probes_us = times_us
-    if len(times_us) > MOST_TIMES_PER_ROW * max(map(len, own)):
-        # Series polled one after another would give each row a time of its own, and a frame of their square.
-        step_us = max(int(min(np.median(samples.lasts_us) for samples in series)), 1)
-        if np.ptp(times_us) // step_us < len(times_us) / 2:
-            times_us = times_us[0] + step_us * np.unique((times_us - times_us[0]) // step_us)
-            probes_us = times_us + step_us - 1
-            origin.notice(
-                f"the series have different times, and were put on steps of {duration(step_us / 1e6)}"
-            )
+    step_us = _common_step_us(series, times_us, hold) if len(own) > 1 else 0
+    first_us = times_us[0]
+    if step_us:
+        origin.notice(f"the series have different times, and were put on steps of {duration(step_us / 1e6)}")
+        slots = [_slots(samples, first_us, step_us) for samples in series]
+        times_us = first_us + step_us * np.unique(np.concatenate(slots))
+    elif hold and len(own) > 1 and len(times_us) > 1:
+        # The last row lasts as long as the step before it, which must not cut a slower series short.
+        end_us = max(samples.times_us[-1] + int(samples.lasts_us[-1]) for samples in series)
+        if end_us - times_us[-1] > 2 * (times_us[-1] - times_us[-2]):
+            times_us = np.append(times_us, (times_us[-1] + end_us) // 2)
     check_cells(origin, len(times_us), len(series))
 
     values = np.empty((len(series), len(times_us)))
     for row, samples in zip(values, series, strict=True):
-        row[:] = samples.values if samples.times_us is probes_us else _at(samples, probes_us, hold)
+        if step_us:
+            row[:] = _at(samples, times_us + _lag_us(samples, first_us, step_us) + step_us // 2 * hold, hold)
+        else:
+            row[:] = samples.values if samples.times_us is times_us else _at(samples, times_us, hold)
     if np.isnan(values).all():
         raise origin.error(f"there is no value in {some(map(quote, names))}, only gaps.")
     index = pd.DatetimeIndex(times_us.astype("datetime64[us]"), name="time").tz_localize("UTC")
     return pd.DataFrame(values.T, index=index, columns=numbered(names), copy=False)
+
+
+def _common_step_us(series: list[Samples], times_us: NDArray[np.int64], hold: bool) -> int:
+    """The step of series that are polled one after another, or 0 if they keep their own times.
+
+    Otherwise each row would have a time of its own, and the frame the square of the series' number.
+    """
+    steps_us = [np.median(samples.lasts_us) for samples in series if len(samples.times_us) > 1]
+    if not steps_us:
+        return 0
+    step_us = max(int(min(steps_us)), 1)
+    if not any(_lag_us(samples, times_us[0], step_us) for samples in series):
+        return 0
+    even = all(np.mean(np.abs(one.lasts_us - step_us) < 0.1 * step_us) > 0.7 for one in series)
+    crowded = len(times_us) > MOST_TIMES_PER_ROW * max(len(samples.times_us) for samples in series)
+    return (
+        step_us if (crowded or (even and hold)) and np.ptp(times_us) // step_us < 0.7 * len(times_us) else 0
+    )
+
+
+def _lag_us(samples: Samples, first_us: int, step_us: int) -> int:
+    """How long after each step's start the series is polled."""
+    return int((samples.times_us[0] - first_us) % step_us)
+
+
+def _slots(samples: Samples, first_us: int, step_us: int) -> NDArray[np.int64]:
+    """The steps in which the series has a row, or starts a gap."""
+    starts_us = np.append(samples.times_us, (samples.times_us + samples.lasts_us)[samples.holes])
+    return np.round((starts_us - first_us - _lag_us(samples, first_us, step_us)) / step_us).astype(np.int64)
 
 
 def _at(samples: Samples, times_us: NDArray[np.int64], hold: bool) -> NDArray[np.float64]:

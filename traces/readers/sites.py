@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fairbeam.traces.readers.coordinates import AXES, NAMES, Axis, axis_columns, read_degrees
-from fairbeam.traces.readers.extras import EXTRAS, is_named, read_extras
+from fairbeam.traces.readers.extras import EXTRAS, is_named, is_of_ships, read_extras
 from fairbeam.traces.readers.reading import Reading, announce
 from fairbeam.traces.tables.cells import POINT, Kind
 from fairbeam.traces.tables.loading import Source, load_table
@@ -24,7 +24,8 @@ PLACE_WORDS = (
     r"|ciudad|localidad|sitio|estacion|municipio|cidade|citta|comune|localita|plaats|miasto"
 )
 PAIR = rf"{POINT}|.*\d.*[ns][\s,;/]+\d.*[ew]"
-NO_POSITION = r"(91|181|-?999+)([.,][09]*)?(e0)?"  # AIS's marks, and loggers' fill values.
+# AIS's marks, and loggers' fill values.
+NO_POSITION = {"latitude": r"(91|-?99+)([.,][09]*)?(e0)?", "longitude": r"(181|-?999+)([.,][09]*)?(e0)?"}
 ROLES = {"name": "name", "latitude": "latitude", "longitude": "longitude"} | {key: key for key in EXTRAS}
 ROLES |= {"latitude_deg": "latitude", "longitude_deg": "longitude"}
 
@@ -61,7 +62,8 @@ def sites_from(table: Table, extras: bool, chosen: Mapping[str, str]) -> Reading
     usual = column_kinds(table)
     given = _given_columns(table, chosen)
     table, columns, guessed = _coordinate_columns(table, usual, given)
-    unplaced = np.all([matches(table.text(at), NO_POSITION) for at in columns], axis=0)
+    marks = [matches(table.text(at), NO_POSITION[axis]) for at, axis in zip(columns, AXES, strict=True)]
+    unplaced = marks[0] | marks[1] if is_of_ships(table) else marks[0] & marks[1]
     if unplaced.any() and not unplaced.all():
         origin.skipped(table.lines[unplaced], 'whose coordinates mean "no position"')
         table = table.take(np.flatnonzero(~unplaced))
@@ -147,8 +149,8 @@ def _coordinate_columns(
 ) -> tuple[Table, list[int], bool]:
     """The columns of latitude and longitude, and whether their order is a guess."""
     named = [given[axis] if axis in given else _axis_column(table, usual, axis) for axis in AXES]
-    if named[0] is not None and named[1] is not None:
-        return table, [named[0], named[1]], False
+    if None not in named and named[0] != named[1]:
+        return table, [at for at in named if at is not None], False
     if (pair := _pair_column(table)) is not None:
         return _split_pair(table, pair)
     numbers = [at for at, kind in enumerate(usual) if kind in (Kind.NUMBER, Kind.CLOCK)]
@@ -157,7 +159,7 @@ def _coordinate_columns(
     if any(table.names) or len(numbers) < 2:
         missing = " or ".join(axis for axis, found in zip(AXES, named, strict=True) if found is None)
         raise table.origin.error(
-            f"no {missing} column was found among {some(quote(table.name(at)) for at in range(len(usual)))}. "
+            f"no {missing or 'longitude'} column was found among {some(map(quote, table.names))}. "
             'Name the two columns "latitude" and "longitude", '
             f"or give them in {table.origin.options.key('columns')}."
         )

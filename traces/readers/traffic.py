@@ -10,10 +10,15 @@ from numpy.typing import NDArray
 
 from fairbeam.traces.readers import sampling
 from fairbeam.traces.readers.reading import Reading, TimedTable, announce
-from fairbeam.traces.readers.traffic_columns import MULTIPLIERS, choose_traffic, stated_unit
+from fairbeam.traces.readers.traffic_columns import (
+    MULTIPLIERS,
+    choose_traffic,
+    drop_total_or_parts,
+    stated_unit,
+)
 from fairbeam.traces.readers.units import CHOICES, Unit, parse_unit
 from fairbeam.traces.tables.loading import Source, load_table
-from fairbeam.traces.tables.numbers import Numbers, read_numbers
+from fairbeam.traces.tables.numbers import Numbers, is_fill, read_numbers
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series, has_series
 from fairbeam.traces.tables.table import Origin, Table, distinct
@@ -64,24 +69,47 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
         choose_traffic(timed, given)
     rates, sources = [], []
     for series in timed.series:
-        own = table if len(series.rows) == len(table) else table.take(series.rows)
-        numbers = read_numbers(own, series.column)
         clock = timed.clock(series)
-        own.refuse(numbers.values > LARGEST_VALUE, series.column, "is too large for traffic. Empty the cell.")
-        unit, place, values = _unit_and_values(own, series, numbers, given)
-        own.refuse(
-            values < 0, series.column, "is negative, which traffic cannot be. Correct it, or empty the cell."
-        )
-        unit = _settle_amount(own, series, unit, given, values[clock.rows])
-        rates.append(_rates(own, series, clock, unit, replace(numbers, values=values)))
+        with timed.rows(series) as own:
+            numbers = read_numbers(own, series.column)
+            numbers.values = _without_signs(
+                own, series, numbers.values, timed.chosen or len(timed.series) > 1
+            )
+            own.refuse(
+                numbers.values > LARGEST_VALUE, series.column, "is too large for traffic. Empty the cell."
+            )
+            unit, place, values = _unit_and_values(own, series, numbers, given)
+            unit = _settle_amount(own, series, unit, given, values[clock.rows])
+            rates.append(_rates(own, series, clock, unit, replace(numbers, values=values)))
         meaning = {"volume": " in each interval", "counter": " as a counter" * (unit.spelling != "counter")}
         sources.append(f"{unit.spelling}{meaning.get(unit.kind, '')}, from {place}")
     frame = sampling.to_frame([series.name for series in timed.series], rates, table.origin)
+    if not timed.chosen:
+        frame = drop_total_or_parts(timed, frame)
     if table.origin.format.startswith("MRTG"):
         _mark_padding(frame, table.origin)
     return Reading(
         frame, table.origin, {"Time": timed.describe_time(), "Unit": "; ".join(dict.fromkeys(sources))}
     )
+
+
+def _without_signs(
+    table: Table, series: Series, values: NDArray[np.float64], may_mirror: bool
+) -> NDArray[np.float64]:
+    """A negative value is a fill value, or one of a series that a graph draws below its axis."""
+    negative = values < 0
+    if not negative.any():
+        return values
+    marks = np.unique(values[negative])
+    if len(marks) == 1 and (marks[0] == -1 or is_fill(marks)[0]):
+        table.origin.notice("fill values are taken as gaps", f"{marks[0]:g} in {quote(series.name)}")
+        return np.where(negative, np.nan, values)
+    if not may_mirror or (values > 0).any() or negative.sum() < 2:
+        table.refuse(
+            negative, series.column, "is negative, which traffic cannot be. Correct it, or empty the cell."
+        )
+    table.origin.notice("a series drawn below the axis, all negative, was turned over", quote(series.name))
+    return np.abs(values)
 
 
 def _mark_padding(frame: pd.DataFrame, origin: Origin) -> None:
@@ -161,9 +189,11 @@ def _settle_amount(
     climbs = rises > 0 and falls <= rises / 4
     key = table.origin.options.key("unit")
     if unit.kind == "volume" and rises > 10 and not falls:
-        table.origin.notice(f"{quote(series.name)} only rises; if it is cumulative, set {key} to counter")
+        table.origin.notice(
+            f"a series only rises; if it is cumulative, set {key} to counter", quote(series.name)
+        )
     if unit.kind == "counter" and falls > 10 and not climbs:
-        table.origin.notice(f"{quote(series.name)} falls too often for a counter; check {key}")
+        table.origin.notice(f"a series falls too often for a counter; check {key}", quote(series.name))
     if unit.kind != "amount":
         return unit
     if given and given.kind != "rate":
@@ -194,6 +224,6 @@ def _rates(
     for rows, event in ((wraps, "wraps around"), (resets, "is reset, which leaves a gap")):
         if len(rows):
             table.origin.notice(
-                f"the counter {quote(series.name)} {event} ({table.origin.at(table.lines[rows])})"
+                f"a counter {event}", f"{quote(series.name)} at {table.origin.at(table.lines[rows])}"
             )
     return samples

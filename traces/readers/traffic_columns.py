@@ -2,9 +2,11 @@
 
 import re
 
+import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
-from fairbeam.traces.readers.reading import TimedTable
+from fairbeam.traces.readers.reading import BOOKKEEPING, TimedTable
 from fairbeam.traces.readers.units import Unit, parse_unit, unit_in_name
 from fairbeam.traces.tables.numbers import QUANTITY
 from fairbeam.traces.tables.series import Series
@@ -12,13 +14,25 @@ from fairbeam.traces.tables.table import Table, as_text, matches, spread, words
 from fairbeam.traces.wording import quote, some
 
 MULTIPLIERS = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
-OTHER_MEASURES = frozenset(
-    """cpu mem memory ram swap temp temperature temperatur humidity latency ping rtt jitter delay ms loss
-    error errors err errs drop drops dropped discards packets pkts pps percent perc pct utilization
-    utilisation coverage downtime uptime availability snr sinr rssi db dbm voltage users clients sessions
-    connections flows status code latitude longitude lat lon duration year month weekday ifindex
-    """.split()  # noqa: SIM905
+# These rise and fall with traffic, so with nothing better in the file they can lend it their shape.
+LOADS = frozenset(
+    """packets pkts pps percent perc pct utilization utilisation users clients sessions connections flows
+    requests count""".split()  # noqa: SIM905
 )
+OTHER_MEASURES = LOADS | frozenset(
+    """cpu mem memory ram swap temp temperature temperatur humidity latency ping rtt jitter delay ms loss
+    error errors err errs drop drops dropped discards retransmits coverage downtime uptime availability snr
+    sinr rssi rsrp rsrq cqi db dbm voltage status code latitude longitude lat lon altitude distance duration
+    year month weekday price cost""".split()  # noqa: SIM905
+)
+DIRECTION = (
+    r"(down|up)(load|link|stream)|[rt]x\w*|dl|ul|recv|received?|sen[dt]|trans(mit(ted)?)?|(in|out)(bound|put)"
+)
+TRAFFIC = re.compile(
+    rf"\b({DIRECTION}|traffic|throughput|bitrate|bandwidth|bits|bytes|octets)\b|^(in|out|up|down)\b|\b(in|out|up|down)$"
+)
+PART = re.compile(rf"\b({DIRECTION}|in|out|up|down|tcp|udp|icmp|ipv[46]|(uni|multi|broad)cast)\b")
+TOTAL = re.compile(r"\b(total|sum|summe|gesamt\w*|all)\b")
 NOT_TRAFFIC_RATES = frozenset(["capacity", "limit", "threshold", "ifspeed", "disk", "io"])
 TITLE_UNIT = re.compile(
     r"\b(?:(?:units?|einheit|unité|vertical label)\s*[:= ]|(?:values|traffic|rates?|throughput) in )\s*"
@@ -31,7 +45,7 @@ def stated_unit(table: Table, series: Series) -> tuple[Unit, str] | None:
     """The unit that the file gives for a whole series, and where."""
     if unit := parse_unit(table.units.get(series.column, "")):
         return unit, "the file's format" if table.origin.format.startswith(
-            ("MRTG", "vnStat")
+            ("MRTG", "vnStat", "iperf")
         ) else "the header"
     for name, place in ((table.names[series.column], "the header"), (series.label, "the series' name")):
         if unit := unit_in_name(name):
@@ -61,9 +75,20 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
             return True
         if unit and unit.kind == "rate":
             return False
+        if not unit and BOOKKEEPING.search(" ".join(words(heading))):
+            return True
         return "%" in heading or not OTHER_MEASURES.isdisjoint(parts) or ("load" in parts and "avg" in parts)
 
-    series = [one for one in timed.series if not is_other(one)] or timed.series
+    series = [one for one in timed.series if not is_other(one)]
+    if not series:
+        series = [one for one in timed.series if LOADS & {*timed.wording(one).split()} or "%" in one.name]
+        series = [one for one in series if (OTHER_MEASURES - LOADS).isdisjoint(timed.wording(one).split())]
+        if not series:
+            raise timed.ask(timed.series, "does not name traffic. To use a column all the same, name it")
+        table.origin.notice("no column names traffic, so a measure of load stands in for it")
+    # Beside columns that say they are traffic, one that says nothing is a site only among many such.
+    named = [one for one in series if units[id(one)] or TRAFFIC.search(timed.wording(one))]
+    doubtful = len(series) < len(timed.series) or 2 * len(named) > len(series)
     stated = [(one, unit) for one in series if (unit := units[id(one)])]
     if given and stated and not all(unit.agrees_with(given) for _, unit in stated):
         if len(stated) < len(series) or len({unit.kind for _, unit in stated}) > 1:
@@ -74,7 +99,26 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
             )
     elif stated:
         series = [one for one, unit in stated if unit.kind == "rate"] or [one for one, _ in stated]
+    elif named and doubtful:
+        series = named + [one for one in series if TOTAL.search(timed.wording(one))]
     timed.keep(series, "as not known to be traffic")
+    timed.drop_statistics()
+
+
+def drop_total_or_parts(timed: TimedTable, frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with no bit counted twice: a total of directions stands for them, one of sites does not."""
+    totals = np.array([bool(TOTAL.search(timed.wording(series))) for series in timed.series])
+    if totals.sum() != 1 or len(totals) < 3:
+        return frame
+    sums = frame.sum().to_numpy()
+    if sums[totals].sum() < 0.95 * sums[~totals].sum():
+        return frame
+    parts = [series for series, total in zip(timed.series, totals, strict=True) if not total]
+    if all(PART.search(timed.wording(series)) for series in parts):
+        timed.keep([timed.series[totals.argmax()]], "as parts of the total")
+        return frame.loc[:, totals]
+    timed.keep(parts, "as the total of the others")
+    return frame.loc[:, ~totals]
 
 
 def _usual_suffix(table: Table, series: Series) -> str:

@@ -31,20 +31,30 @@ MONTH = (
 )
 DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)|\d{8}t\d{4,6}|\d+ days?"
-    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ](?:de )?{MONTH}[-/, ]+(?:de )?\d{{2,4}}"
+    r"|\d{4}年\d\d?月\d\d?日|\d{14}z"
+    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{MONTH}[-/, ]*(?:de )?\d{{2,4}}"
     rf"|{MONTH}[-/ ]+\d\d?(?:st|nd|rd|th)?,?[-/ ]+\d+"
 )
 AFTER_DAY = (
     rf"(?:[t_:,.]?{SPACE}*\d\d?[:.h]\d\d|:\d\d|[\s,]+(?:[-–@]|at|to|um|à)\s)(?:[\w:.,+/()–-]|{SPACE})*"
-    r"|[tz.]|\s\d\d?\s*[ap]m|[t ]\d\d"
+    r"|[tz.]|\s\d\d?\s*[ap]m|[t ]\d\d|[_ ](?:[01]\d|2[0-3])-?[0-5]\d(?:-?[0-5]\d)?"
 )
-DATE = rf"(?:{LETTER}+\.?,?\s+)?(?:{DAY})(?:{AFTER_DAY})?"
+# Year first, the order is beyond doubt, so any marks may stand between the fields, or none.
+YEAR_FIRST = (
+    r"(?P<year>(?:19|20)\d\d)[-_/.: ]?(?P<month>[01]\d)[-_/.: ]?(?P<day>[0-3]\d)[-_t: ]+"
+    r"(?P<hour>[0-2]\d)[-_.:h ]?(?P<minute>[0-5]\d)(?:[_.:m]?(?P<second>[0-6]\d)s?)?"
+)
+NO_YEAR = rf"(?:\d\d?[-/]\d\d?|\d\d?\.\d\d?\.|\d\d?\.?[-/ ]?{MONTH}|{MONTH}[-/ ]+\d\d?),?\s+{CLOCK}"
+DATE = (
+    rf"\[?(?:(?:{LETTER}+\.?,?\s+)?(?:(?:{DAY})(?:{AFTER_DAY})?|{NO_YEAR})|{CLOCK},?\s+(?:{DAY})"
+    rf"|{YEAR_FIRST}(?:[-_.,:]\d+)*(?:z| ?utc|[-+]\d\d:?\d\d)?)\]?"
+)
 TIME_OF_DAY = rf"{CLOCK}(?:\s*(?:[-–+]|to)\s*{CLOCK}|\s*[a-z]{{1,4}})?"
 
 TIME_WORDS = frozenset(
     """time times timestamp datetime date ts epoch unixtime unix elapsed clock utc zeit zeitstempel zeitpunkt
     uhrzeit datum heure temps horodatage horodate fecha hora tiempo tempo ora orario tijd tijdstip czas tid
-    timestamps tstamp aika cas ido время дата""".split()  # noqa: SIM905
+    timestamps tstamp mjd jd datenum hhmm hhmmss aika cas ido время дата""".split()  # noqa: SIM905
 )
 # These name a time only when they are the whole name: "rate per second" does not.
 BARE_TIME_WORDS = frozenset(

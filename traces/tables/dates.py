@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import SPACE
+from fairbeam.traces.tables.cells import CLOCK, SPACE, YEAR_FIRST
 from fairbeam.traces.tables.options import DATE_ORDERS
 from fairbeam.traces.tables.table import Table, distinct, flags, matches, words
 
@@ -33,14 +33,22 @@ STAMP = (
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?P<tail>.*)$"
 )
 RESPELLINGS = (
-    (r"^(\d{4})(\d\d)(\d\d)[t ](\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6"),
-    (r"^(\d{4})(\d\d)(\d\d)[t ](\d\d)(\d\d)", r"\1-\2-\3 \4:\5"),
+    (r"^\[(.*)\]$", r"\1"),
+    (rf"^({CLOCK}),? (.*\d[-/. ].*\d)$", r"\2 \1"),
+    (r"^(\d{8})(\d{6}z)$", r"\1t\2"),
+    (r"^(\d\d?[-/.]\d\d?[-/.]\d+)[_ ](\d\d)[-.]?(\d\d)[-.]?(\d\d)?$", r"\1 \2:\3:\4"),
+    (r"^(\S{8,10}[t_ -]\d\d)-(\d\d)-(\d\d)", r"\1:\2:\3"),
+    (rf"^{YEAR_FIRST}", r"\1-\2-\3 \4:\5:\6"),
+    (r"( \d\d:\d\d):(\D|$)", r"\1\2"),
+    (r"( \d\d?:\d\d:\d\d)[:_](\d{3})", r"\1.\2"),
     (r"^(\S+ \d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
     (r"^(\S+ \d\d?)[.h](\d\d)$", r"\1:\2"),
     (r"^([^:]+ \d\d?)(\s*[ap]m)$", r"\1:00\2"),
     (r"^(\d{4}-\d\d-\d\d[t ]\d\d)$", r"\1:00"),
     (r"^([^:]+?)(\s+(-|–|to)\s+[^:]+)?$", r"\1 00:00"),
 )
+# What needs no respelling: a clock with colons, alone or after a date that is set off from it.
+USUAL = r"(?:[^:\[]*[-/. ][^:]*[ t])?\d\d?:\d\d(?::\d\d)?(?:[.,+z-].*| [^\d].*)?"
 RANGE_END = re.compile(r"\s*(?:[-–]\s|–|to\s|bis\s|/|-(?=\d\d?:\d\d:|\d\d?:\d\d\s*[ap]m|\d+[-/.]\d+[-/.])).*")
 OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+])(\d\d?)(?::?(\d\d))?(?:\s*[(\[].*|\s+[a-z]+)?")
 
@@ -59,7 +67,7 @@ def read_dates(table: Table, column: int, cells: pa.Array) -> Stamps:
             continue
 
     cells = pc.utf8_lower(pc.replace_substring_regex(cells, f"{SPACE}+", " "))
-    if not matches(cells, r".*\d:\d\d.*").all() or matches(cells[:1], r"\d{8}.*").all():
+    if not matches(cells, USUAL).all():
         for pattern, replacement in RESPELLINGS:
             cells = pc.replace_substring_regex(cells, pattern, replacement)
     parts = pc.extract_regex(cells, STAMP)
@@ -76,7 +84,12 @@ def read_dates(table: Table, column: int, cells: pa.Array) -> Stamps:
     east_s = _offsets_s(table, column, tails, tail, clock_s)
 
     texts, which = distinct(field["date"])
-    days = _days_passed(clock_s) if texts == [""] else _days(table, column, texts, which)[which]
+    if texts == [""]:
+        days = _days_passed(clock_s)
+    elif any(_fields(text)[0] for text in texts):
+        days = _days(table, column, texts, which)[which]
+    else:
+        days = _days_without_year(table, column, texts, which)
     within_us = np.round((clock_s - np.nan_to_num(east_s)) * SECOND_US).astype(np.int64)
     return days * (DAY_S * SECOND_US) + within_us, ~np.isnan(east_s)
 
@@ -157,6 +170,23 @@ def _days(table: Table, column: int, texts: list[str], which: NDArray[np.int64])
         f"Set {options.key('date_order')} to {choices}.",
     )
     return fitting[0].astype(np.int64)
+
+
+def _days_without_year(
+    table: Table, column: int, texts: list[str], which: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """Days from 1970, or from the leap year 1972 if need be. A step back of half a year is a new year."""
+    year = (
+        1972 if any(re.search(r"29\D+0?2\b|\b0?2\D+29|29\W*fe|fe\w+\W*29", text) for text in texts) else 1970
+    )
+    if table.origin.options.order() == "ymd":
+        dated = [f"{year} {text}" for text in texts]
+    else:
+        dated = [f"{text} {year}" for text in texts]
+    days = _days(table, column, dated, which)[which]
+    years = np.cumsum(-np.round(np.diff(days, prepend=days[0]) / 365)).astype(np.int64)
+    table.origin.notice(f"the dates have no year, and are placed in {year}")
+    return days + (years - years.min()) * (366 if year == 1972 else 365)
 
 
 def _fields(text: str) -> tuple[list[str], str | None]:

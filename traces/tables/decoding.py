@@ -45,7 +45,7 @@ NON_ASCII_WORD = re.compile(rb"(?:\d|[A-Za-z]{0,20})[\x80-\xff][A-Za-z\x80-\xff]
 
 def decode(data: bytes, origin: Origin) -> tuple[bytes, str]:
     """The text as UTF-8, and the name of the encoding that it had."""
-    encoding = _marked_encoding(data) or origin.options.encoding
+    encoding = _marked_encoding(data) or origin.options.encoding or _declared_encoding(data)
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data.removeprefix(codecs.BOM_UTF8), None
     if encoding:
@@ -72,6 +72,13 @@ def _marked_encoding(data: bytes) -> str | None:
         if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.1 * len(letters):
             return encoding
     return None
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    found = re.match(
+        rb"""<\?xml[^>]*encoding=["'](iso-8859-[1-9]|iso-8859-1[3-6]|windows-125[0-8])["']""", data, re.I
+    )
+    return found[1].decode().lower() if found else None
 
 
 def _refuse_binary(data: bytes, origin: Origin) -> None:

@@ -17,7 +17,16 @@ from fairbeam.traces.tables.table import Origin, Table, columns_of
 from fairbeam.traces.tables.unpacking import check_cells
 
 ALIGNED = "  "
-DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", ALIGNED: "spaces", " ": "spaces"}
+DELIMITERS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    ALIGNED: "spaces",
+    " ": "spaces",
+    ":": "colons",
+}
+CLOCK_INSIDE = re.compile(r"(?<![\d.,])\d\d?:\d\d(?!\d|[.,]\d+:)")
 MOST_RAGGED_ROWS = 5000
 BATCH_ROWS = 20_000
 
@@ -80,12 +89,12 @@ def _merit(lines: list[str], delimiter: str) -> float:
     rows = _split_sample(lines, delimiter)
     width, regularity = _usual_width(rows)
     cells = [cell.strip() for row in rows if len(row) == width > 1 for cell in row[:50]]
-    if not cells:
+    if not cells or (delimiter == ":" and CLOCK_INSIDE.search(lines[-1])):
         return 0
     lengths = np.array([len(cell) + 1 for cell in cells])
     cleanness = lengths[kinds(pa.array(cells, pa.string())) != Kind.TEXT].sum() / lengths.sum()
-    # Spaces and commas also stand inside dates, numbers and names; the others hardly ever do.
-    trust = {" ": 0.5, ALIGNED: 0.55, ",": 0.9}.get(delimiter, 1.0)
+    # Spaces, commas and colons also stand inside dates, numbers and names; the others hardly ever do.
+    trust = {" ": 0.5, ALIGNED: 0.55, ",": 0.9, ":": 0.4}.get(delimiter, 1.0)
     return trust * regularity * (cleanness + 0.05)
 
 

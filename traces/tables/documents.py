@@ -1,17 +1,20 @@
-"""JSON: vnStat, Prometheus range queries, GeoJSON, and plain lists of records."""
+"""JSON: vnStat, iperf, Prometheus range queries, GeoJSON, and plain lists of records."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from fairbeam.traces.tables.table import Origin, Table, columns_of, numbered, tidy
-from fairbeam.traces.tables.unpacking import check_bytes, check_cells
-from fairbeam.traces.tables.workbook import cell_text
+from fairbeam.traces.tables.frames import from_records
+from fairbeam.traces.tables.iperf import read_iperf_json
+from fairbeam.traces.tables.layout import find_table
+from fairbeam.traces.tables.places import from_points, place
+from fairbeam.traces.tables.table import Origin, Table, numbered
+from fairbeam.traces.tables.unpacking import check_bytes
 from fairbeam.traces.wording import quote
 
 # Finest first. Version 1 of vnStat's JSON has the plurals, and counts KiB.
 VNSTAT_LISTS = ("fiveminute", "hour", "hours", "day", "days")
+WRAPPERS = frozenset(["tags", "properties", "attributes", "fields", "center", "geometry"])
 
 
 def read_json(data: bytes, origin: Origin) -> Table:
@@ -27,7 +30,7 @@ def read_json(data: bytes, origin: Origin) -> Table:
     origin.row_word = "entry"
     try:
         return _recognise(document, origin)
-    except (KeyError, TypeError, AttributeError, IndexError) as error:
+    except (KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else "an entry has the wrong form"
         raise origin.error(f"this looks like {origin.format}, but {fault}. Export it again.") from None
 
@@ -49,6 +52,8 @@ def _recognise(document: Any, origin: Origin) -> Table:
     if isinstance(document, dict):
         if "interfaces" in document:
             return _vnstat(document, origin)
+        if "intervals" in document and "start" in document:
+            return read_iperf_json(document, origin)
         if "features" in document or "geometry" in document:
             return _geojson(document, origin)
         if document.get("status") == "error":
@@ -63,25 +68,27 @@ def _recognise(document: Any, origin: Origin) -> Table:
     if isinstance(document, list) and document and all(isinstance(entry, dict) for entry in document):
         if "metric" in document[0] and "values" in document[0]:
             return _prometheus({"resultType": "matrix", "result": document}, origin)
-        return _records(document, origin)
+        return from_records(list(map(_flat, document)), origin)
+    if isinstance(document, list) and document and all(isinstance(row, list) and row for row in document):
+        rows = from_records([{str(at): cell for at, cell in enumerate(row)} for row in document], origin)
+        return find_table(replace(rows, names=[]))
     raise origin.error(
-        "this JSON is not from vnStat or Prometheus, GeoJSON or a list of records. Export CSV."
+        "this JSON is not from vnStat, iperf or Prometheus, GeoJSON or a list of records. Export CSV."
     )
 
 
-def _table(names: list[str], rows: list[list[Any]], origin: Origin) -> Table:
-    if not rows:
-        raise origin.error(f"this {origin.format} holds no data.")
-    cells = [[cell_text(cell) for cell in row] for row in rows]
-    return Table(
-        origin, columns_of(cells, len(names)), np.arange(len(rows)) + 1, [tidy(name) for name in names]
-    )
-
-
-def _records(records: list[dict[str, Any]], origin: Origin) -> Table:
-    names = list(dict.fromkeys(name for record in records for name in record))
-    check_cells(origin, len(records), len(names))
-    return _table(names, [[record.get(name) for name in names] for record in records], origin)
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """A record on one level: {"tags": {"name": ...}} gives "name"; {"rx": {"bps": ...}} gives "rx bps"."""
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            for name, inner in _flat(value).items():
+                flat[name if key in WRAPPERS and name not in record else f"{key} {name}"] = inner
+        elif key.lower() == "coordinates" and isinstance(value, list) and len(value) in (2, 3):
+            flat[key] = f"POINT ({value[0]} {value[1]})"  # Longitude first, as in GeoJSON.
+        else:
+            flat[key] = value
+    return flat
 
 
 def _vnstat(document: dict[str, Any], origin: Origin) -> Table:
@@ -94,11 +101,16 @@ def _vnstat(document: dict[str, Any], origin: Origin) -> Table:
         )
     origin.format += f", {span} entries"
     rows = [
-        [interface.get("name") or interface["id"], _vnstat_time(entry, span), entry["rx"], entry["tx"]]
+        {
+            "interface": interface.get("name") or interface["id"],
+            "time": _vnstat_time(entry, span),
+            "rx": entry["rx"],
+            "tx": entry["tx"],
+        }
         for interface in interfaces
         for entry in interface["traffic"].get(span, [])
     ]
-    table = _table(["interface", "time", "rx", "tx"], rows, origin)
+    table = from_records(rows, origin)
     size = "KiB" if str(document.get("jsonversion")) == "1" else "bytes"
     interval = {"f": "5 min", "h": "hour", "d": "day"}[span[0]]
     table.units = dict.fromkeys((2, 3), f"{size} per {interval}")
@@ -121,13 +133,14 @@ def _prometheus(data: dict[str, Any], origin: Origin) -> Table:
     labels = list(dict.fromkeys(label for metric in metrics for label in metric))
     telling = [label for label in labels if len({metric.get(label) for metric in metrics}) > 1] or labels
     names = numbered(" ".join(str(m[label]) for label in telling if label in m) or "value" for m in metrics)
+    shared = metrics and "__name__" in labels and len({metric.get("__name__") for metric in metrics}) == 1
+    quantity = metrics[0]["__name__"] if shared else "value"
     rows = [
-        [name, *sample]
+        {"series": name, "time": sample[0], quantity: sample[1]}
         for name, series in zip(names, data["result"], strict=True)
         for sample in series["values"]
     ]
-    shared = metrics and "__name__" in labels and len({metric.get("__name__") for metric in metrics}) == 1
-    return _table(["series", "time", metrics[0]["__name__"] if shared else "value"], rows, origin)
+    return from_records(rows, origin)
 
 
 def _geojson(document: dict[str, Any], origin: Origin) -> Table:
@@ -135,18 +148,12 @@ def _geojson(document: dict[str, Any], origin: Origin) -> Table:
     system = str((document.get("crs") or {}).get("properties", {}).get("name", "CRS84"))
     if not system.endswith(("CRS84", "4326", "4258", "4269", "4674", "4283")):
         raise origin.error(f"its coordinates are in {quote(system)}. Export it in WGS 84 (EPSG:4326).")
-    records, numbers, others = [], [], []
-    for number, feature in enumerate(document.get("features", [document]), start=1):
+    points = []
+    for feature in document.get("features", [document]):
         geometry = feature.get("geometry") or {}
-        if geometry.get("type") not in ("Point", "MultiPoint") or not geometry["coordinates"]:
-            others.append(number)
-            continue
-        properties = {"id": feature.get("id"), **(feature.get("properties") or {})}
-        for point in [geometry["coordinates"]] if geometry["type"] == "Point" else geometry["coordinates"]:
-            place = {"latitude": point[1], "longitude": point[0]}
-            records.append(place | properties | place)
-            numbers.append(number)
-    origin.skipped(others, "without a point")
-    table = _records(records, origin)
-    table.lines = np.array(numbers)
-    return table
+        own = geometry.get("coordinates")
+        own = {"Point": [own], "MultiPoint": own}.get(geometry.get("type", ""), []) if own else []
+        properties = {"id": feature["id"]} if "id" in feature else {}
+        properties |= _flat(feature.get("properties") or {})
+        points.append([place(*point) | properties | place(*point) for point in own])
+    return from_points(points, origin)

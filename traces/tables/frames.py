@@ -1,4 +1,6 @@
-"""Tables that come with their names and types: Parquet files and pandas frames."""
+"""Tables that come with their names and types: Parquet files, pandas frames and lists of records."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -35,6 +37,15 @@ def from_frame(frame: pd.DataFrame, origin: Origin) -> Table:
         raise origin.error("the table has no rows of data.")
     columns = [_to_arrow(values) for _, values in named]
     return Table(origin, columns, np.arange(len(frame)) + 1, [name for name, _ in named])
+
+
+def from_records(records: Sequence[Mapping[str, object]], origin: Origin, lines: Sequence[int] = ()) -> Table:
+    if not records:
+        raise origin.error(f"this {origin.format} holds no data.")
+    names = list(dict.fromkeys(name for record in records for name in record))
+    check_cells(origin, len(records), len(names))
+    columns = [pa.array([cell_text(record.get(name)) for record in records], pa.string()) for name in names]
+    return Table(origin, columns, np.array(lines or range(1, len(records) + 1)), list(map(tidy, names)))
 
 
 def _counts_seconds(frame: pd.DataFrame) -> bool:

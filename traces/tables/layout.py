@@ -181,9 +181,7 @@ def _check_row_lengths(table: Table, named: int | None) -> None:
             short[:-1], last, "is missing, and with spaces between cells it is not clear which. Write NaN."
         )
     if short.any():
-        origin.notice(
-            f"cells missing from the end of a row are taken as empty ({origin.at(table.lines[short])})"
-        )
+        origin.notice("cells missing from the end of a row are taken as empty", origin.at(table.lines[short]))
 
 
 def _rejoin_words(table: Table, names: list[str]) -> tuple[Table, list[str]]:

@@ -12,10 +12,12 @@ from fairbeam.traces.tables.decoding import decode
 from fairbeam.traces.tables.delimited import DELIMITERS, split
 from fairbeam.traces.tables.documents import read_json
 from fairbeam.traces.tables.frames import from_frame, read_parquet
+from fairbeam.traces.tables.grasp import GraspFile, read_grasp
 from fairbeam.traces.tables.layout import find_table
 from fairbeam.traces.tables.monitors import read_monitor_log
 from fairbeam.traces.tables.numbers import proven_marks
 from fairbeam.traces.tables.options import Options
+from fairbeam.traces.tables.places import read_xml
 from fairbeam.traces.tables.table import Origin, Table, tidy, words
 from fairbeam.traces.tables.unpacking import ZIP, read_bytes
 from fairbeam.traces.tables.workbook import read_workbook
@@ -27,15 +29,27 @@ OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def load_table(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table:
+    return as_table(load(source, options, suits))
+
+
+def as_table(content: Table | GraspFile) -> Table:
+    if isinstance(content, GraspFile):
+        raise content.origin.error("this is a GRASP grid of an antenna's field. Give it as the beams' file.")
+    return content
+
+
+def load(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table | GraspFile:
     """`suits` tells whether a table is of the kind wanted, which picks a workbook's sheet."""
     table = _open(source, options, suits)
+    if isinstance(table, GraspFile):
+        return table
     table.origin.decimal_marks = proven_marks(table)
     names = enumerate(" ".join(words(name)) for name in table.names)
     table.unit_column = next((at for at, name in names if name in UNIT_NAMES), None)
     return table
 
 
-def _open(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table:
+def _open(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table | GraspFile:
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_frame(pd.DataFrame(source), Origin("The frame", options, "pandas frame"))
     origin = Origin(tidy(os.fspath(source)), options)
@@ -48,6 +62,8 @@ def _open(source: Source, options: Options, suits: Callable[[Table], bool]) -> T
         table = read_parquet(data, origin)
     else:
         data, encoding = decode(data, origin)
+        if grasp := read_grasp(data, origin):
+            return grasp
         table = _read_text(data, origin)
         origin.format += f", {encoding}"
     if packing:
@@ -60,8 +76,8 @@ def _read_text(data: bytes, origin: Origin) -> Table:
         raise origin.error("the file is empty.")
     if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', data):
         return read_json(data, origin)
-    if re.match(rb"\s*<(\?xml|!doctype|html|kml)", data, re.IGNORECASE):
-        raise origin.error("this is XML or a web page, not a table. Export the data as CSV.")
+    if re.match(rb"\s*<(\?xml|!doctype|!--|html|kml|gpx)", data, re.IGNORECASE):
+        return read_xml(data, origin)
     if (log := read_monitor_log(data, origin)) is not None:
         return log
     rows = split(data, origin)

@@ -1,10 +1,11 @@
-"""The text logs of MRTG and RRDtool."""
+"""The text logs of MRTG, RRDtool and iperf."""
 
 import re
 
 import numpy as np
 
 from fairbeam.traces.tables.delimited import split
+from fairbeam.traces.tables.iperf import read_iperf_text
 from fairbeam.traces.tables.layout import find_table
 from fairbeam.traces.tables.table import Origin, Table
 
@@ -14,7 +15,7 @@ RRDTOOL = re.compile(rb"^[ \t]*\d{9,10}:[ \t]", re.MULTILINE)
 
 
 def read_monitor_log(data: bytes, origin: Origin) -> Table | None:
-    """The table of an MRTG log or of `rrdtool fetch`, or None if the text is neither."""
+    """The table of a monitor's log, or None if the text is not one."""
     if counters := MRTG.match(data):
         origin.format = "MRTG log"
         rows = split(data, origin, " ")
@@ -30,4 +31,4 @@ def read_monitor_log(data: bytes, origin: Origin) -> Table | None:
             blank = b"\n" * data[: first.start()].count(b"\n", len(b"".join(above)))
             data = b"".join([*above[:2], b"time ", above[2], blank, data[first.start() :]])
         return find_table(split(re.sub(rb"(?<=\d):(?=[ \t])", b"", data), origin, " "))
-    return None
+    return read_iperf_text(data, origin)

@@ -19,8 +19,10 @@ from fairbeam.traces.wording import quote, some
 LABEL_WORDS = frozenset(
     """series serie name metric host hostname device interface iface ifname ifindex port link site station
     terminal node sensor id itemid hostid siteid key label customer user direction instance measurement field
-    variable location beam standort nom nombre nome""".split()  # noqa: SIM905
+    variable location beam vlan channel modem if standort nom nombre nome""".split()  # noqa: SIM905
 )
+NUMBER_WORDS = frozenset(["no", "nr", "num", "number", "index", "idx"])
+NUMBERING = LABEL_WORDS | NUMBER_WORDS
 TIME_AGAIN = TIME_WORDS | BARE_TIME_WORDS | {"raw", "local", "us", "ns", "relative", "stamp"}
 ROW_NUMBER_NAMES = frozenset(["", "index", "idx", "id", "no", "nr", "n", "row", "unnamed 0", "sample", "seq"])
 
@@ -78,7 +80,7 @@ def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[
         passed = [at for at in others if usual[at] in (Kind.EMPTY, Kind.TEXT) or (plain and at in numeric)]
         if unused := [quote(names[at]) for at in passed if table.names[at] and at not in columns]:
             table.origin.notice(f"left out {some(unused)} as not a column of values")
-    groups = _groups(table, labels)
+    groups = _groups(table, labels, times)
     if len(groups) == 1 and len(columns) > 1:
         groups = {"": next(iter(groups.values()))}
     found = [
@@ -143,7 +145,8 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     """The columns that say which series a row belongs to: they tell apart rows that share a time."""
 
     def is_named(at: int) -> bool:
-        return not LABEL_WORDS.isdisjoint(words(table.names[at])[-1:])
+        parts = [word for word in words(table.names[at]) if word not in NUMBER_WORDS]
+        return not LABEL_WORDS.isdisjoint(parts[-1:])
 
     values = [at for at in candidates if usual[at] == Kind.NUMBER]
     texts = [at for at in candidates if usual[at] == Kind.TEXT]
@@ -152,18 +155,27 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     steps = np.diff(times.stamps_us)
     key = np.arange(len(table)) if (steps > 0).all() else pd.factorize(times.stamps_us)[0]
     mostly_repeats = key.max() + 1 < 0.7 * len(key)
-    numbers = [at for at in values if is_named(at) or (at == values[0] and mostly_repeats)]
+    even = len(steps) > 0 and np.ptp(steps) < 0.2 * abs(np.median(steps))
+    polled = not even and _goes_round(table.columns[values[0]][:1000])
+    numbers = [at for at in values if is_named(at) or (at == values[0] and (mostly_repeats or polled))]
     labels: list[int] = []
     constant: list[int] = []
     for at in sorted(texts + numbers[: len(values) - 1], key=lambda at: not is_named(at)):
         names, codes = distinct(table.columns[at])
         # Numbers under "Series" or "host_id" are names, but under "Main Link" they may be traffic.
         parts = words(table.names[at])
-        naming = is_named(at) and (at in texts or parts[-1].endswith(("id", "series")))
+        naming = is_named(at) and (
+            at in texts
+            or parts[-1].endswith(("id", "series"))
+            or (NUMBERING.issuperset(parts) and len(names) < 0.7 * len(key) and "".join(names).isdecimal())
+        )
+        naming |= polled and at == values[0]
         if len(names) == 1:
             constant += [at] * naming
             continue
-        if len(names) > len(key) / 2 and not (naming and at in texts and mostly_repeats):
+        if len(names) > len(key) / 2 and not (
+            naming and at in texts and (mostly_repeats or len({*map(_loosely, names)}) <= len(key) / 2)
+        ):
             continue
         finer = pd.factorize(key * len(names) + codes)[0]
         repeats, parted = len(key) - key.max() - 1, finer.max() - key.max()
@@ -171,19 +183,48 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
         # Series one after another need share no time: the clock starts again with each.
         changes = np.diff(codes) != 0
         restarts = changes.sum() == len(names) - 1 and (steps[changes] * np.median(steps) < 0).all()
-        if parted >= max(enough, 1) or (not labels and (restarts or naming)):
+        # One even clock whose label changes now and then, as a speed test's server does, is one series.
+        wanders = naming and even and not _take_turns(table, at, parts)
+        if parted >= max(enough, 1) or (not labels and (restarts or (naming and not wanders))):
             labels.append(at)
             key = finer
     return sorted(labels) or constant[:1]
 
 
-def _groups(table: Table, labels: list[int]) -> dict[str, NDArray[np.int64]]:
+def _goes_round(cells: pa.Array) -> bool:
+    """Whether whole numbers come round in one order, as ids do when a poller asks each in turn."""
+    texts, codes = distinct(cells)
+    in_turn = (codes == np.arange(len(codes)) % len(texts)).all()
+    return bool(1 < len(texts) <= len(codes) / 3 and in_turn and "".join(texts).isdecimal())
+
+
+def _take_turns(table: Table, column: int, name: tuple[str, ...]) -> bool:
+    """Whether the labels come round in a fixed order, or each has one block of rows."""
+    texts, codes = distinct(pc.utf8_lower(table.text(column)))
+    if np.count_nonzero(np.diff(codes)) == len(texts) - 1:
+        return {"server", "cell", "sat", "satellite"}.isdisjoint(name)
+    return bool((codes[len(texts) :] == codes[: -len(texts)]).mean() > 0.5)
+
+
+def _spellings(cells: pa.Array, times: Times) -> NDArray[np.object_]:
+    """Each row's label. "ULM" is "Ulm", unless the two have rows at one time."""
+    texts, codes = distinct(cells)
+    texts = [tidy(text) for text in texts]
+    first = {text.casefold(): text for text in reversed(texts)}
+    exact = np.array(texts, dtype=object)[codes]
+    if len(first) == len(set(texts)):
+        return exact
+    folded = np.array([first[text.casefold()] for text in texts], dtype=object)[codes]
+    repeats = [
+        pd.MultiIndex.from_arrays([times.stamps_us, own]).duplicated().sum() for own in (exact, folded)
+    ]
+    return folded if repeats[0] == repeats[1] else exact
+
+
+def _groups(table: Table, labels: list[int], times: Times) -> dict[str, NDArray[np.int64]]:
     if not labels:
         return {"": np.arange(len(table))}
-    parts = {}
-    for at in labels:
-        texts, codes = distinct(table.columns[at])
-        parts[at] = np.array([tidy(text) for text in texts], dtype=object)[codes]
+    parts = {at: _spellings(table.columns[at], times) for at in labels}
     blank = np.all([texts == "" for texts in parts.values()], axis=0)
     if not blank.all():
         table.refuse(blank, labels[0], "names no series. Give each row its series' name.")

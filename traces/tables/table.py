@@ -39,18 +39,24 @@ class Origin:
 
     def notice(self, text: str, case: str = "") -> None:
         """One cause gives one notice, however many series or rows are a `case` of it."""
-        self.told.setdefault(text, []).extend([case] * bool(case))
+        cases = self.told.setdefault(text, [])
+        if case and case not in cases:
+            cases.append(case)
 
     @property
     def notices(self) -> list[str]:
-        return [f"{text} ({some(cases, 3)})" if cases else text for text, cases in self.told.items()]
+        """Each with its cases before its mend, which follows a semicolon."""
+        split = ((*text.partition(";"), cases) for text, cases in self.told.items())
+        return [
+            fact + f" ({some(cases, 3)})" * bool(cases) + mark + mend for fact, mark, mend, cases in split
+        ]
 
     def at(self, lines: Sequence[int] | NDArray[np.int64]) -> str:
         return f"{self.row_word}{'s' * (len(lines) > 1)} {some(lines, 5)}"
 
     def skipped(self, lines: Sequence[int] | NDArray[np.int64], reason: str) -> None:
         if len(lines):
-            self.notice(f"skipped {count(len(lines), 'row')} {reason} ({self.at(lines)})")
+            self.notice(f"skipped {count(len(lines), 'row')} {reason}", self.at(lines))
 
 
 @dataclass
@@ -155,6 +161,7 @@ def tidy(name: object) -> str:
 def words(name: str) -> tuple[str, ...]:
     """The words of a column's name, in lower case and without accents: "rxRate_Höhe" is rx, rate, hohe."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    bare = re.sub(r"dB(i|m|Hz)(?![a-z])", lambda unit: unit[0].lower(), bare)
     return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare).casefold()))
 
 

@@ -1,6 +1,7 @@
 """Finding a table's time column, and reading it."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import Kind, names_a_time
+from fairbeam.traces.tables.cells import DAY, Kind, names_a_time
 from fairbeam.traces.tables.dates import DAY_S, NOT_A_TIME, SECOND_US, read_dates
 from fairbeam.traces.tables.numbers import read_numbers
 from fairbeam.traces.tables.table import Table, distinct, flags, matches, words
@@ -29,8 +30,19 @@ UNIT_SECONDS = {
 }
 # Times in other things than the row's place on the clock.
 DURATION_WORDS = frozenset(["response", "ping", "rtt", "cpu", "up", "down", "wait", "idle", "trip", "zone"])
-EXCEL_1970, EXCEL_2100 = 25569, 73051
-COMPACT = r"(19[89]|20[0-6])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?"
+# Counts of days, by the number that each gives 1 January 1970.
+DAY_COUNTS = {
+    "Excel dates": 25569,
+    "MATLAB dates": 719529,
+    "Julian dates": 2440587.5,
+    "modified Julian dates": 40587,
+}
+DAYS_TO_2100 = 47482
+SHARE = re.compile(r"%|percent|prozent|pct|exceed|probab|\bc?cdf\b|\bpdf\b|^p$", re.IGNORECASE)
+DISTRIBUTION = "This is a distribution, not a series. Give a record with a row for each time."
+COMPACT = (
+    r"(19[89]|20[0-6])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d+)?)?)?)?"
+)
 CALENDAR_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -72,6 +84,10 @@ def time_columns(table: Table, usual: list[Kind]) -> list[int]:
         return [first]
     if all(field in named for field in CALENDAR_FIELDS[:3]) and not epochs:
         return [named[field] for field in CALENDAR_FIELDS if field in named] + clocks[:1]
+    ordinal = named.get("doy", named.get("day of year"))
+    if "year" in named and ordinal is not None and not epochs:
+        within = clocks[:1] or [named[field] for field in CALENDAR_FIELDS[3:] if field in named]
+        return [named["year"], ordinal, *within]
     if clocks and not epochs:
         compact = [at for at in numbers if matches(table.sample(at), COMPACT).all()]
         return compact[:1] + clocks[:1]
@@ -85,8 +101,14 @@ def time_columns(table: Table, usual: list[Kind]) -> list[int]:
 
 
 def read_times(table: Table, usual: list[Kind]) -> Times:
+    table, usual = _with_clocks(table, usual)
     columns = time_columns(table, usual)
     columns = columns or [at for at, name in enumerate(table.names) if names_a_time(name)][:1]
+    for at in columns[:1] or range(min(len(usual), 5)):
+        if usual[at] == Kind.NUMBER and (
+            SHARE.search(table.heading(at)) or matches(table.sample(at), ".*%").all()
+        ):
+            raise table.origin.error(f"{quote(table.name(at))} is a share of time. {DISTRIBUTION}")
     if not columns:
         raise table.origin.error(
             f"no time column was found among {some(quote(table.name(at)) for at in range(len(usual)))}. "
@@ -105,10 +127,66 @@ def read_times(table: Table, usual: list[Kind]) -> Times:
     return _written_times(table, columns, usual)
 
 
+def _with_clocks(table: Table, usual: list[Kind]) -> tuple[Table, list[Kind]]:
+    """The table with 0930 or 93015 written as a time of day, where it is shown to be one."""
+    headed = any(table.names)
+    timely = [at for at, name in enumerate(table.names) if names_a_time(name)] if headed else [0]
+    days = [at for at in timely if matches(table.sample(at), rf"({DAY}|\d{{8}})( 00:00:00)?").all()]
+    dated = bool(days) or "year" in map(str.lower, table.names)
+    if not dated and Kind.DATE in usual:
+        return table, usual
+    for at in timely if headed or not dated else range(1, min(2, len(usual))):
+        if usual[at] == Kind.NUMBER and (digits := _clock_digits(table, at, dated)) is not None:
+            form = "hhmmss"[: len(digits[0].as_py())]
+            table.origin.notice(f"{quote(table.name(at))} is read as the time of day, written {form}")
+            table, usual = replace(table, columns=list(table.columns)), list(usual)
+            table.columns[at] = pc.utf8_rtrim(pc.replace_substring_regex(digits, r"(\d\d)", r"\1:"), ":")
+            usual[at] = Kind.CLOCK
+            break
+    return table, usual
+
+
+def _clock_digits(table: Table, column: int, dated: bool) -> pa.Array | None:
+    """The cells as hhmm or hhmmss, if the name, a date beside them or a skip from 59 to 00 says so."""
+    name = table.heading(column).lower()
+    if _unit_s(name) not in (None, 3600 if dated else None):
+        return None
+    if not matches(table.sample(column), r"\d{1,6}").all():
+        return None
+    cells = table.text(column)
+    width = 6 if "hhmmss" in name or matches(cells, r"\d{5,6}").any() else 4
+    digits = pc.utf8_lpad(cells, width, "0")
+    if not matches(digits, r"([01]\d|2[0-3])([0-5]\d){1,2}|240+").all():
+        return None
+    values = np.unique(cells.cast(pa.int64()).to_numpy())
+    padded = matches(cells, r"0\d\d\d(\d\d)?")
+    clock = values % 100 + values // 100 % 100 * 60 + values // 10000 * 3600
+    clock_steps, plain_steps = (len(np.unique(np.diff(times))) for times in (clock, values))
+    if "hhmm" in name or (dated and values[-1] > 24 and (name or padded.any())):
+        return digits
+    if dated or values[-1] < 100:
+        return None
+    if clock_steps < plain_steps and (
+        padded.any() or len(values) > 10 or (clock_steps == 1 and values[0] > 99)
+    ):
+        return digits
+    mend = f'Name the column "time ({"hhmmss"[:width]})" or "time (s)".'
+    table.refuse(padded, column, f"may be a time of day or seconds. {mend}")
+    return None
+
+
 def _written_times(table: Table, columns: list[int], usual: list[Kind]) -> Times:
     first, *rest = columns
     cells = table.text(first)
-    if words(table.names[first]) == ("year",):
+    if rest and words(table.names[rest[0]]) in (("doy",), ("day", "of", "year")):
+        ordinal = pc.binary_join_element_wise(cells, table.text(rest.pop(0)), " ").to_pandas()
+        cells = (
+            pa.array(pd.to_datetime(ordinal, format="%Y %j", errors="coerce"))
+            .cast(pa.date32())
+            .cast(pa.string())
+        )
+        table.refuse(flags(cells.is_null()), first, NOT_A_TIME)
+    elif words(table.names[first]) == ("year",):
         cells = pc.binary_join_element_wise(*map(table.text, columns[:3]), "-")
         rest = columns[3:]
     elif usual[first] == Kind.NUMBER:
@@ -159,11 +237,11 @@ def _numeric_times(table: Table, column: int) -> Times:
             table.refuse(np.full(len(table), len(steps) + 1 < len(table)), column, rounded)
         power = min(int(np.log10(middle / 1e8) // 3), 3)
         unit_s, form = 1e-3**power, f"Unix time in {('s', 'ms', 'us', 'ns')[power]}"
-    elif _are_excel_dates(values, step, unit_s, table.names[column]):
+    elif form := _day_count(values, step, unit_s, table.heading(column)):
         # A serial is rounded to a few decimals, so that its milliseconds are noise.
         tick_us = SECOND_US if step * DAY_S >= 5 else 1000
-        ticks = np.round((values - EXCEL_1970) * (DAY_S * SECOND_US / tick_us)).astype(np.int64)
-        return Times(ticks * tick_us, ~absolute, [column], "Excel dates")
+        ticks = np.round((values - DAY_COUNTS[form]) * (DAY_S * SECOND_US / tick_us)).astype(np.int64)
+        return Times(ticks * tick_us, ~absolute, [column], form)
     else:
         if middle >= 1e8 and unit_s is None:
             table.refuse(
@@ -175,15 +253,17 @@ def _numeric_times(table: Table, column: int) -> Times:
     return Times(stamps_us.astype(np.int64), absolute, [column], form)
 
 
-def _are_excel_dates(values: NDArray[np.float64], step: float, unit_s: float | None, name: str) -> bool:
-    if unit_s not in (None, DAY_S) or values.min() < EXCEL_1970 or values.max() > EXCEL_2100:
-        return False
-    return (
-        step < 1
-        or unit_s == DAY_S
-        or not {"date", "datum", "datetime", "fecha"}.isdisjoint(words(name))
-        or (step == 1 and values.min() > 36526 and values.max() < 50000)
-    )
+def _day_count(values: NDArray[np.float64], step: float, unit_s: float | None, name: str) -> str:
+    """Which of DAY_COUNTS the numbers are, or "" if they are not dates."""
+    parts = set(words(name))
+    forms = ["modified Julian dates"] if parts & {"mjd", "modified"} else list(DAY_COUNTS)[:3]
+    named = unit_s == DAY_S or parts & {"date", "datum", "datetime", "fecha", "mjd", "jd", "datenum"}
+    for form in forms if unit_s in (None, DAY_S) else ():
+        days = values - DAY_COUNTS[form]
+        daily = form == "Excel dates" and step == 1 and values.min() > 36526 and values.max() < 50000
+        if days.min() >= 0 and days.max() <= DAYS_TO_2100 and (step < 1 or named or daily):
+            return form
+    return ""
 
 
 def to_utc(table: Table, times: Times, rows: NDArray[np.int64]) -> NDArray[np.int64]:

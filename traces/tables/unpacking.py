@@ -11,7 +11,7 @@ from pathlib import Path
 from fairbeam.traces.tables.table import Origin
 
 MAX_BYTES = 500_000_000
-MAX_NESTED_BYTES = 100_000_000  # JSON and workbooks, which become Python objects cell by cell
+MAX_NESTED_BYTES = 100_000_000  # JSON, XML and workbooks, which become Python objects cell by cell
 MAX_CELLS = 60_000_000
 MAX_COLUMNS = 20_000
 
@@ -23,7 +23,7 @@ def check_bytes(origin: Origin, size: int, *, nested: bool = False) -> None:
     limit = MAX_NESTED_BYTES if nested else MAX_BYTES
     if size > limit:
         raise origin.error(
-            f"too large: the limit {'for JSON and workbooks ' * nested}is {limit / 1e6:g} MB, packed or "
+            f"too large: the limit {'for JSON, XML and workbooks ' * nested}is {limit / 1e6:g} MB, packed or "
             f"unpacked. {'Save it as CSV or Parquet' if nested else 'Export fewer rows or columns'}."
         )
 
@@ -68,6 +68,7 @@ def _unpack(data: bytes, origin: Origin) -> tuple[bytes, str]:
         if "[Content_Types].xml" in names or "mimetype" in names:
             return data, ""
         files = [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX")]
+        files = [name for name in files if name.lower().endswith(".kml")] or files  # KMZ, with its icons.
         if len(files) != 1:
             raise origin.error(f"the archive holds {len(files)} files. Unpack it, and name the one to read.")
         check_bytes(origin, archive.getinfo(files[0]).file_size)

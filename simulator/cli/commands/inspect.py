@@ -15,12 +15,17 @@ class FileKind(StrEnum):
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="Traffic, sites, fades, or an antenna's table or folder.")],
+    file: Annotated[Path, typer.Argument(help="Traffic, sites, fades, or an antenna's file or folder.")],
     unit: Annotated[
         str | None,
         typer.Option(help="bit/s, kbit/s, Mbit/s, Gbit/s, bytes/s; bits or bytes in each interval; counter."),
     ] = None,
-    column: Annotated[list[str] | None, typer.Option(help="A series to read. Repeat it for more.")] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A series to read, or for sites OURS=THEIRS, as in class=Tarif. Repeat it for more."
+        ),
+    ] = None,
     date_order: Annotated[str | None, typer.Option(help="day-first, month-first or year-first.")] = None,
     timezone: Annotated[
         str | None, typer.Option(help="The zone of times without an offset, such as Europe/Berlin.")
@@ -29,6 +34,15 @@ def command(
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number from 1.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The text's encoding, such as cp850.")] = None,
     pick: Annotated[list[str] | None, typer.Option(help="An antenna's beam. Repeat it for more.")] = None,
+    clear_sky_db: Annotated[
+        str | None, typer.Option(help='For a log of signal levels: the level in clear sky, or "auto".')
+    ] = None,
+    satellite_longitude_deg: Annotated[
+        float | None, typer.Option(help="For a GRASP grid: degrees east.")
+    ] = None,
+    pointing_deg: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="For a GRASP grid: where the antenna's axis points.")
+    ] = None,
     kind: Annotated[FileKind | None, typer.Option(help="What the file holds, if it is mistaken.")] = None,
 ) -> None:
     """Show how a file is understood, before simulating on it."""
@@ -36,4 +50,24 @@ def command(
     from fairbeam.traces.tables.options import Options
 
     options = Options("", date_order, timezone, decimal, sheet, encoding)
-    typer.echo(describe(file, kind, options, unit=unit, columns=column or None, pick=pick or None))
+    typer.echo(
+        describe(
+            file,
+            kind,
+            options,
+            unit=unit,
+            columns=column or None,
+            pick=pick or None,
+            clear_sky_db=clear_sky_db,
+            satellite_longitude_deg=satellite_longitude_deg,
+            pointing_deg=_place(pointing_deg) if pointing_deg else None,
+        )
+    )
+
+
+def _place(text: str) -> tuple[float, float]:
+    try:
+        latitude_deg, longitude_deg = map(float, text.split(","))
+    except ValueError:
+        raise ValueError(f"--pointing-deg is {text!r}; write it as LAT,LON, such as 48.5,9.") from None
+    return latitude_deg, longitude_deg

@@ -4,6 +4,8 @@ from typer.testing import CliRunner
 
 from fairbeam.simulator.cli.commands.inspect import command
 
+GRASP = "++++\n1\n1 3 2 5\n0 0\n-1 -1 1 1\n3 3 0\n" + "1 0 0 0\n" * 4 + "100 0 0 0\n" + "1 0 0 0\n" * 4
+
 
 @pytest.fixture
 def inspect(tmp_path):
@@ -45,9 +47,17 @@ def test_options_reach_the_reader(inspect):
     assert "Unit bytes/s, from the unit setting" in shown
 
 
-def test_what_is_open_is_asked_for_by_its_option(inspect):
-    with pytest.raises(ValueError, match="traffic.unit.*--unit"):
-        inspect("t,a\n0,1\n1,2\n")
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,a\n0,1\n1,2\n", "traffic.unit.*--unit.*--kind"),
+        ("t,esno\n0,12\n1,8\n", "--clear-sky-db"),
+        (GRASP, "--pointing-deg"),
+    ],
+)
+def test_what_is_open_is_asked_for_by_its_option(inspect, text, message):
+    with pytest.raises(ValueError, match=message):
+        inspect(text)
 
 
 def test_sites(inspect):
@@ -64,6 +74,10 @@ def test_sites(inspect):
         ("0 1\n1 3\n", ["--kind", "fades"], "column 2 2.00 dB 3.00 dB 0"),
         ("48 9 NaN\n48 10 50\n49 9 51.5\n49 10 40\n", [], "beam 1 51.50 dBi 49 9"),
         ("Ulm,48.4,9.9\nBonn,50.7,7.1\n", [], "Ulm 48.40000 9.90000"),
+        ("1,48.40,9.99\n2,46.95,7.45\n", [], "site 1 48.40000 9.99000"),
+        ("name,lat,lon,Tarif\nUlm,48,9,Gold\n", ["--column", "class=Tarif"], "Ulm 48.00000 9.00000 Gold"),
+        ("time,Es/No\n0,12\n1,8\n", ["--clear-sky-db", "12"], "Es/No 2.00 dB 4.00 dB 0"),
+        (GRASP, ["--satellite-longitude-deg", "13", "--pointing-deg", "48,9"], "beam 1 40.00 dBi 48 9"),
         ("time,lat,lon,bps\n0,48,9,1\n1,48,9,3\n", [], "bps 2 bit/s 3 bit/s 0"),
     ],
 )

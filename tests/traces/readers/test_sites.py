@@ -78,6 +78,20 @@ FORMS = {
         notes=[["a", "b"], [1, 2]],
         sites=[["Name", "Lat", "Lon"], *([name, *place] for name, place in zip(NAMES, PLACES, strict=True))],
     ),
+    "colons": written("48,125;11,575", "-23,55;-46,625").replace(";", ":"),
+    "a hub's place": written(
+        "50;8;48.125;11.575", "50;8;-23.55;-46.625", header="name;a_lat;a_lon;b_lat;b_lon"
+    ),
+    "d, m, s": written(
+        "48;7;30;11;34;30", "-23;33;0;-46;37;30", header="name;lat_d;lat_m;lat_s;lon_d;lon_m;lon_s"
+    ),
+    "nested": json.dumps(
+        [{"name": name, "at": {"lat": y, "lng": x}} for name, (y, x) in zip(NAMES, PLACES, strict=True)]
+    ),
+    "latlng": json.dumps(
+        [{"name": name, "latlng": place} for name, place in zip(NAMES, PLACES, strict=True)]
+    ),
+    "rows": json.dumps([[name, *place] for name, place in zip(NAMES, PLACES, strict=True)]),
     "geojson": json.dumps({"type": "FeatureCollection", "features": [*FEATURES, {"geometry": None}]}),
 }
 
@@ -158,3 +172,14 @@ def test_wrong_coordinates_give_their_place(saved, place, message):
 def test_unknown_columns_are_not_guessed(saved):
     with pytest.raises(ValueError, match="no latitude or longitude column"):
         read_sites(saved(f"name,a,b\n{ROWS}"))
+
+
+def test_two_places_in_a_row_are_asked_about(saved):
+    path = saved("name,lat1,lon1,lat2,lon2\na,48,9,47,8\nb,46,7,45,6\n")
+    with pytest.raises(ValueError, match="'lat1', 'lat2'.*terminals.columns"):
+        read_sites(path)
+    assert read_sites(path, columns={"latitude": "lat2", "longitude": "lon2"}).iloc[0].tolist() == [
+        "a",
+        47,
+        8,
+    ]

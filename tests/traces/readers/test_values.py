@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fairbeam.traces import read_traffic
-from tests.traces.helpers import lines, seconds
+from tests.traces.helpers import lines, seconds, timed
 
 NAN = np.nan
 
@@ -220,3 +220,56 @@ def test_series_polled_in_turn_share_one_clock(saved):
     frame = read_traffic(saved(lines("time,host,v", *rows)), "bit/s")
     assert seconds(frame) == [0, 60, 120, 180]
     assert frame.T.to_numpy().tolist() == [[0, 1, 2, 3]] * 30
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "names"),
+    [
+        ("In,Out,Total", ["1,2,3", "2,2,4"], ["Total"]),
+        ("Ulm,Bern,Total", ["1,2,3", "2,2,4"], ["Ulm", "Bern"]),
+        ("Average,Sum,SampleCount,Maximum", ["1,5,5,3"], ["Average"]),
+        ("rx_avg,rx_peak,tx_avg,tx_peak", ["1,5,1,5"], ["rx_avg", "tx_avg"]),
+        ("id,n,rate", ["1007,60,5", "1019,58,6"], ["rate"]),
+        ("Speed,RSRP,NRxRSRP,DL_bitrate", ["30,-99,-90,5"], ["DL_bitrate"]),
+        ("Server ID,Download", ["1,5", "1,5", "2,6", "1,5", "3,7", "1,5"], ["Download"]),
+        ("Port Said,Port 7,Max,Madrid", ["1,2,3,4"], ["Port Said", "Port 7", "Max", "Madrid"]),
+    ],
+)
+def test_only_series_of_their_own_are_traffic(saved, header, rows, names):
+    assert list(read_traffic(saved(timed(header, *rows)), "bit/s")) == names
+
+
+def test_another_measure_is_traffic_only_when_named(saved):
+    path = saved(timed("latency", 5, 6))
+    with pytest.raises(ValueError, match="does not name traffic.*traffic.columns"):
+        read_traffic(path, "bit/s")
+    assert read_traffic(path, "bit/s", "latency")["latency"].tolist() == [5, 6]
+
+
+@pytest.mark.parametrize("label", ["ifIndex", "customer no", "which"])
+def test_numbers_that_are_polled_in_turn_name_series(saved, label):
+    polls = ((0, 7, 1), (2, 8, 5), (299, 7, 2), (303, 8, 6), (601, 7, 3), (602, 8, 7))
+    frame = read_traffic(saved(lines(f"time,{label},bps", *(",".join(map(str, row)) for row in polls))))
+    assert frame.to_dict("list") == {"7": [1, 2, 3], "8": [5, 6, 7]}
+
+
+def test_labels_that_differ_in_case_alone_stay_apart_if_they_share_a_time(saved):
+    assert list(read_traffic(saved("time,port,bps\n0,a,1\n0,A,2\n9,a,1\n9,A,2\n"))) == ["a", "A"]
+
+
+def test_a_slow_series_keeps_its_last_interval(saved):
+    text = lines("time,host,bps", "0,slow,1", "100,slow,2", *(f"{t},fast,3" for t in range(0, 120, 10)))
+    *_, before, last = seconds(read_traffic(saved(text)))
+    assert last + (last - before) == 200
+
+
+def test_one_cause_gives_one_notice(saved, caplog):
+    rows = (",".join([str(count)] * 40) for count in (5000, 6000, 10, -1, 2010))
+    frame = read_traffic(saved(timed(",".join(f"p{n}" for n in range(40)), *rows)), "counter")
+    assert frame.shape == (4, 40)
+    assert [record.message.count("37 more") for record in caplog.records] == [1, 1]
+
+
+def test_the_refusal_of_one_series_names_the_way_to_the_others(saved):
+    with pytest.raises(ValueError, match="line 3, column 'tx'.*negative.*traffic.columns"):
+        read_traffic(saved(timed("rx,tx", "1,5", "2,-6")), "bit/s")
