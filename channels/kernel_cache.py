@@ -9,6 +9,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import EnumType
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -65,9 +66,12 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
             used = _used(value.__globals__, value.__code__)
             yield from _describe([value.__code__, value.__defaults__, cells, used], seen)
     elif isinstance(value, CodeType):
-        yield from _describe([value.co_code, value.co_names, value.co_consts], seen)
+        arguments = value.co_varnames[: value.co_argcount]  # a caller may pass them by name
+        yield from _describe([value.co_code, value.co_names, value.co_consts, arguments], seen)
     elif isinstance(value, numba.types.BaseNamedTuple):
         yield from _describe([value.instance_class, value.types], seen)
+    elif isinstance(value, EnumType):
+        yield repr(dict(value.__members__))
     elif isinstance(value, type):
         yield repr((value, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)))
     elif isinstance(value, list | tuple | frozenset):
