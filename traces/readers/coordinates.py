@@ -77,6 +77,16 @@ def axis_columns(table: Table, axis: Axis) -> dict[int, int]:
     return dict(sorted(doubts.items(), key=lambda item: item[1]))
 
 
+def read_places(table: Table, columns: list[int], *, blanks: bool = False) -> NDArray[np.float64]:
+    """Latitudes and longitudes, as (2, rows). With `blanks`, a row may lack both, but never one alone."""
+    places = np.array([read_degrees(table, at, axis) for at, axis in zip(columns, AXES, strict=True)])
+    missing = np.isnan(places)
+    missing &= ~(blanks & missing.all(axis=0))
+    for rows, at, axis in zip(missing, columns, AXES, strict=True):
+        table.refuse(rows, at, f"is no {axis}. Fill it in, or remove the row.")
+    return places
+
+
 def read_degrees(table: Table, column: int, axis: Axis) -> NDArray[np.float64]:
     """Signed decimal degrees, NaN where the cell is empty. Longitudes may run to 360."""
     cells = table.columns[column]

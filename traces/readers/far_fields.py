@@ -20,6 +20,7 @@ ORBIT_RADII = 42164.17 / 6371.0  # The orbit and the spherical Earth of fairbeam
 SCAN_STEP_DEG = 0.5
 COARSEST_STEP_DEG = 0.1
 MOST_POINTS, MOST_POINTS_A_BEAM = 10_000_000, 500_000
+OVERLAP = 6  # Points, over which a spline forgets its edge.
 PURE_SHARE = 0.95
 LEAST_PEAK_DBI = 10.0
 
@@ -137,13 +138,16 @@ def _indices(one: FieldSet, cosines: Floats) -> Floats:
         row, column = (up - one.start[1]) / one.step[1], (across - one.start[0]) / one.step[0]
         if one.grid == THETA_PHI:
             column %= 360 / abs(one.step[0])
-        inside = (row >= 0) & (row <= height - 1) & (column >= 0) & (column <= width - 1 + _is_open_ring(one))
+        inside = (row >= 0) & (row <= height - 1) & (column >= 0) & (column <= (_ring(one) or width - 1))
         found[:, inside] = row[inside], column[inside]
     return found
 
 
-def _is_open_ring(one: FieldSet) -> bool:
-    return one.grid == THETA_PHI and bool(np.isclose(abs(one.step[0]) * one.field.shape[2], 360))
+def _ring(one: FieldSet) -> int:
+    """How many columns take phi once round the axis, or 0 if they do not."""
+    turn = 360 / abs(one.step[0])
+    closes = one.grid == THETA_PHI and np.isclose(turn, round(turn)) and one.field.shape[2] >= round(turn)
+    return round(turn) if closes else 0
 
 
 def _co_polar(one: FieldSet) -> Complexes:
@@ -194,8 +198,15 @@ def _interpolated(one: FieldSet, field: Complexes, cosines: Floats) -> Complexes
     """The field in each direction, by cubic splines."""
     from scipy import ndimage
 
-    if _is_open_ring(one):
-        field = np.column_stack([field, field[:, 0]])
+    indices = _indices(one, cosines)
+    if ring := _ring(one):
+        field = field[:, :ring]
+        if one.start[1] == 0 and ring % 2 == 0:  # Theta goes on through the axis, half a turn round.
+            beyond = np.roll(field[OVERLAP:0:-1], ring // 2, axis=1)
+            field = np.vstack([beyond, field])
+            indices[0] += len(beyond)
+        field = np.pad(field, ((0, 0), (OVERLAP, OVERLAP)), mode="wrap")
+        indices[1] += OVERLAP
     missing = np.isnan(field)
     if missing.any():
         field = field[
@@ -206,7 +217,6 @@ def _interpolated(one: FieldSet, field: Complexes, cosines: Floats) -> Complexes
     slope *= one.grid != THETA_PHI
     level = field * np.exp(-1j * np.tensordot(slope, np.indices(field.shape), 1))
 
-    indices = _indices(one, cosines)
     inside = ~np.isnan(indices[0])
     at = indices[:, inside]
     values = ndimage.map_coordinates(level, at, order=3, mode="mirror") * np.exp(1j * (slope @ at))

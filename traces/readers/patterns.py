@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fairbeam.traces.readers.coordinates import AXES, axis_columns, read_degrees
+from fairbeam.traces.readers.coordinates import AXES, axis_columns, read_places
 from fairbeam.traces.tables.cells import Kind
 from fairbeam.traces.tables.numbers import read_measures
 from fairbeam.traces.tables.series import column_kinds
-from fairbeam.traces.tables.table import Table, distinct, numbered, tidy, words
+from fairbeam.traces.tables.table import Table, distinct, matches, numbered, tidy, words
 from fairbeam.traces.wording import quote, some
 
 MOST_GAIN_DBI = 100.0
@@ -33,9 +33,7 @@ class Pattern:
 def read_patterns(table: Table, *, one_beam: bool = False) -> list[Pattern]:
     """A beam for each column of gain, or for each value in a column that names the beam."""
     axes, label, gains, phases = _roles(table, one_beam)
-    latitude, longitude = (read_degrees(table, at, axis) for at, axis in zip(axes, AXES, strict=True))
-    for degrees, at, axis in zip((latitude, longitude), axes, AXES, strict=True):
-        table.refuse(np.isnan(degrees), at, f"is no {axis}. Fill it in, or remove the row.")
+    latitude, longitude = read_places(table, axes)
     longitude = _unbroken(longitude)
     gain_dbi = [_gain_dbi(table, at) for at in gains]
     phase_deg: list[NDArray[np.float64] | None] = [_phase_deg(table, at) for at in phases] or [None] * len(
@@ -91,7 +89,9 @@ def _roles(table: Table, one_beam: bool) -> tuple[list[int], int | None, list[in
     axes = [next(iter(found)) for found in named]
     usual = column_kinds(table)
     parts = {at: words(table.heading(at)) for at in range(width) if at not in axes and table.names[at]}
-    label = next((at for at in parts if BEAM_COLUMN.fullmatch(" ".join(parts[at])) and len(parts) > 1), None)
+    labels = [at for at in parts if BEAM_COLUMN.fullmatch(" ".join(parts[at]))]
+    # Alone beside the coordinates, "beam" is that beam's gain, unless it only counts.
+    label = next((at for at in labels if len(parts) > 1 or matches(table.sample(at), r"\d").all()), None)
     values = [at for at in parts if at != label and usual[at] != Kind.EMPTY]
     phases = [at for at in values if any(word.startswith("phas") for word in parts[at])]
     gains = [at for at in values if at not in phases]

@@ -13,7 +13,8 @@ import pandas as pd
 from fairbeam.traces.readers.sampling import Clock, make_clock
 from fairbeam.traces.tables.series import Series, column_kinds, find_series
 from fairbeam.traces.tables.table import Origin, Table, words
-from fairbeam.traces.tables.times import read_times, to_utc
+from fairbeam.traces.tables.times import read_times
+from fairbeam.traces.tables.zones import to_utc
 from fairbeam.traces.wording import quote, some
 
 logger = logging.getLogger(__name__)

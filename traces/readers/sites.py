@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fairbeam.traces.readers.coordinates import AXES, NAMES, Axis, axis_columns, read_degrees
+from fairbeam.traces.readers.coordinates import AXES, NAMES, Axis, axis_columns, read_degrees, read_places
 from fairbeam.traces.readers.extras import EXTRAS, is_named, is_of_ships, read_extras
 from fairbeam.traces.readers.reading import Reading, announce
 from fairbeam.traces.tables.cells import POINT, Kind
@@ -67,10 +67,8 @@ def sites_from(table: Table, extras: bool, chosen: Mapping[str, str]) -> Reading
     if unplaced.any() and not unplaced.all():
         origin.skipped(table.lines[unplaced], 'whose coordinates mean "no position"')
         table = table.take(np.flatnonzero(~unplaced))
-    latitude, longitude = (read_degrees(table, at, axis) for at, axis in zip(columns, AXES, strict=True))
-    placed = ~(np.isnan(latitude) & np.isnan(longitude))
-    for degrees, at, axis in zip((latitude, longitude), columns, AXES, strict=True):
-        table.refuse(np.isnan(degrees) & placed, at, f"is no {axis}. Fill it in, or remove the row.")
+    latitude, longitude = read_places(table, columns, blanks=True)
+    placed = ~np.isnan(latitude)
     if not placed.any():
         raise origin.error("no row has coordinates.")
     origin.skipped(table.lines[~placed], "without coordinates")

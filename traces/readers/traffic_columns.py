@@ -88,7 +88,7 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
         table.origin.notice("no column names traffic, so a measure of load stands in for it")
     # Beside columns that say they are traffic, one that says nothing is a site only among many such.
     named = [one for one in series if units[id(one)] or TRAFFIC.search(timed.wording(one))]
-    doubtful = len(series) < len(timed.series) or 2 * len(named) > len(series)
+    doubtful = 2 * (len(series) - len(named)) < len(timed.series)
     stated = [(one, unit) for one in series if (unit := units[id(one)])]
     if given and stated and not all(unit.agrees_with(given) for _, unit in stated):
         if len(stated) < len(series) or len({unit.kind for _, unit in stated}) > 1:

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-from fairbeam.traces.tables.times import UNIT_SECONDS
+from fairbeam.traces.tables.cells import UNIT_SECONDS
 
 CHOICES = (
     "bit/s, kbit/s, Mbit/s, Gbit/s or bytes/s; bits or bytes (in each interval); or counter (bytes so far)"

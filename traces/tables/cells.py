@@ -61,6 +61,19 @@ BARE_TIME_WORDS = frozenset(
     """t s sec secs second seconds sekunden ms min minute minutes h hour hours day days interval period start
     end from to offset when dt""".split()  # noqa: SIM905
 )
+UNIT_SECONDS = {
+    word: seconds
+    for seconds, spellings in {
+        1e-9: "ns nanoseconds",
+        1e-6: "us μs microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1: "s sec secs second seconds sekunden",
+        60: "min mins minute minutes minuten",
+        3600: "h hr hrs hour hours stunde stunden",
+        86400: "d day days tage",
+    }.items()
+    for word in spellings.split()
+}
 
 
 class Kind(IntEnum):
@@ -109,3 +122,7 @@ def usual_kind(found: NDArray[np.int8]) -> Kind:
 def names_a_time(name: str) -> bool:
     parts = words(name)
     return bool(parts) and (not TIME_WORDS.isdisjoint(parts) or BARE_TIME_WORDS.issuperset(parts))
+
+
+def named_unit_s(name: str) -> float | None:
+    return next((UNIT_SECONDS[word] for word in reversed(words(name)) if word in UNIT_SECONDS), None)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fairbeam.traces.tables.cells import CLOCK, SPACE, YEAR_FIRST
 from fairbeam.traces.tables.options import DATE_ORDERS
-from fairbeam.traces.tables.table import Table, distinct, flags, matches, words
+from fairbeam.traces.tables.table import Table, distinct, flags, is_filled, matches, words
 
 SECOND_US = 1_000_000
 DAY_S = 86400
@@ -100,7 +100,7 @@ def _seconds_of_day(table: Table, column: int, field: dict[str, pa.Array]) -> ND
         pc.utf8_lpad(pc.replace_substring(field["second"], ",", "."), 1, "0").cast(pa.float64()).to_numpy()
     )
     morning, evening = flags(pc.equal(field["half"], "a")), flags(pc.equal(field["half"], "p"))
-    dated = flags(pc.not_equal(field["date"], ""))
+    dated = is_filled(field["date"])
     wrong = (minute > 59) | (second >= 61) | (morning & (hour > 12)) | (dated & (hour + minute / 60 > 24))
     table.refuse(wrong, column, NOT_A_TIME)
     hour = np.where(morning | evening, hour % 12 + 12 * evening, hour)

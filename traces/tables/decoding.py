@@ -75,10 +75,12 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    found = re.match(
-        rb"""<\?xml[^>]*encoding=["'](iso-8859-[1-9]|iso-8859-1[3-6]|windows-125[0-8])["']""", data, re.I
-    )
-    return found[1].decode().lower() if found else None
+    """The code page that XML declares. Its word for UTF-16 is often left in a file that was saved again."""
+    found = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([-\w]+)["']""", data, re.IGNORECASE)
+    try:
+        return found[1].decode().lower() if found and "".encode(found[1].decode()) == b"" else None
+    except (LookupError, UnicodeError):
+        return None
 
 
 def _refuse_binary(data: bytes, origin: Origin) -> None:

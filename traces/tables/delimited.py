@@ -26,6 +26,8 @@ DELIMITERS = {
     " ": "spaces",
     ":": "colons",
 }
+# These also stand inside dates, numbers and names; the others hardly ever do.
+TRUST = {",": 0.9, ALIGNED: 0.55, " ": 0.5, ":": 0.4}
 CLOCK_INSIDE = re.compile(r"(?<![\d.,])\d\d?:\d\d(?!\d|[.,]\d+:)")
 MOST_RAGGED_ROWS = 5000
 BATCH_ROWS = 20_000
@@ -36,7 +38,7 @@ def split(data: bytes, origin: Origin, delimiter: str | None = None) -> Table:
     if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t ]*(?=\n)', data, re.IGNORECASE):
         delimiter, data = declared[1].decode(), data[declared.end() :]
     sample = _sample_lines(data)
-    delimiter = delimiter or max(DELIMITERS, key=lambda candidate: _merit(sample, candidate))
+    delimiter = delimiter or _best_delimiter(sample)
     origin.delimiter = delimiter
     width = _usual_width(_split_sample(sample, delimiter))[0]
     line_count = data.count(b"\n") + (not data.endswith(b"\n"))
@@ -84,18 +86,21 @@ def _usual_width(rows: list[list[str]]) -> tuple[int, float]:
     return width, widths[width] / max(len(rows), 1)
 
 
-def _merit(lines: list[str], delimiter: str) -> float:
-    """The right delimiter gives rows of one length, and cells that are whole numbers and dates."""
-    rows = _split_sample(lines, delimiter)
-    width, regularity = _usual_width(rows)
-    cells = [cell.strip() for row in rows if len(row) == width > 1 for cell in row[:50]]
-    if not cells or (delimiter == ":" and CLOCK_INSIDE.search(lines[-1])):
-        return 0
-    lengths = np.array([len(cell) + 1 for cell in cells])
-    cleanness = lengths[kinds(pa.array(cells, pa.string())) != Kind.TEXT].sum() / lengths.sum()
-    # Spaces, commas and colons also stand inside dates, numbers and names; the others hardly ever do.
-    trust = {" ": 0.5, ALIGNED: 0.55, ",": 0.9, ":": 0.4}.get(delimiter, 1.0)
-    return trust * regularity * (cleanness + 0.05)
+def _best_delimiter(lines: list[str]) -> str:
+    """The right one gives rows of one length, and cells that are whole numbers and dates."""
+    best, most_merit = "\t", 0.0
+    for delimiter in DELIMITERS:
+        trust = TRUST.get(delimiter, 1.0)
+        if trust * 1.05 <= most_merit or (delimiter == ":" and any(map(CLOCK_INSIDE.search, lines[-1:]))):
+            continue
+        rows = _split_sample(lines, delimiter)
+        width, regularity = _usual_width(rows)
+        if cells := [cell.strip() for row in rows if len(row) == width > 1 for cell in row[:50]]:
+            lengths = np.array([len(cell) + 1 for cell in cells])
+            cleanness = lengths[kinds(pa.array(cells, pa.string())) != Kind.TEXT].sum() / lengths.sum()
+            if (merit := trust * regularity * (cleanness + 0.05)) > most_merit:
+                best, most_merit = delimiter, merit
+    return best
 
 
 def _squeeze(data: bytes, delimiter: str) -> bytes:

@@ -34,9 +34,9 @@ class Interval(NamedTuple):
 def read_iperf_text(data: bytes, origin: Origin) -> Table | None:
     """The table of iperf's text or CSV, or None if the text is neither."""
     head = data[:20_000].decode(errors="ignore")
-    if CSV_ROW.search(head[:1000]):
+    if CSV_ROW.search(_as_written(head[:1000])):
         origin.format = "iperf CSV"
-        return _read_csv(data.decode(), origin)
+        return _read_csv(_as_written(data.decode()), origin)
     if "s/sec" not in head or not TEXT_ROW.search(head):
         return None
     origin.format = "iperf report"
@@ -59,20 +59,27 @@ def read_iperf_text(data: bytes, origin: Origin) -> Table | None:
     return _table(_without_summaries(intervals), origin, "time_s")
 
 
+def _as_written(text: str) -> str:
+    """CSV as iperf wrote it, before a spreadsheet saved it again."""
+    return re.sub(r"[;\t] *|, +", ",", text.replace('"', ""))
+
+
 def _read_csv(text: str, origin: Origin) -> Table:
     """A row is stamped at its end. Each connection counts its seconds from its own start."""
     intervals = []
     began_s: dict[str, float] = {}
-    for row in CSV_ROW.finditer(text):
+    for number, line in enumerate(text.split("\n"), start=1):
+        if not (row := CSV_ROW.match(line)):
+            if re.search(r",[\d.]+-[\d.]+,", line):
+                raise origin.error("this is not a whole row of iperf's. Correct it, or remove it.", number)
+            continue
         if int(row["stream"]) < 0:  # The sum of parallel streams.
             continue
         stream, start_s, end_s = row["ends"] + row["stream"], float(row["start"]), float(row["end"])
         if stream not in began_s:
             stamp = pd.to_datetime(row["stamp"], format="%Y%m%d%H%M%S", errors="coerce")
             if pd.isna(stamp):
-                raise origin.error(
-                    f"{row['stamp']} is not a date and time.", text.count("\n", 0, row.start()) + 1
-                )
+                raise origin.error(f"{row['stamp']} is not a date and time.", number)
             own_s = stamp.timestamp() - round(end_s)
             began_s[stream] = next((other for other in began_s.values() if abs(other - own_s) <= 1), own_s)
         zero_s = began_s[stream]

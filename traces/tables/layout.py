@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fairbeam.traces.tables.cells import UNIT, Kind, kinds, names_a_time, usual_kind
 from fairbeam.traces.tables.remarks import COMMENT_MARKS, drop_remarks, rows_of
-from fairbeam.traces.tables.table import Table, as_text, flags, matches, spread, tidy
+from fairbeam.traces.tables.table import Table, as_text, flags, is_filled, matches, spread, tidy
 
 HEAD_ROWS = 500
 JUDGED_COLUMNS = 100
@@ -140,7 +140,7 @@ def _name_columns(table: Table, header: list[str | None]) -> Table:
         table, names = _rejoin_words(table, names)
         given = len(names)
     width = len(table.columns)
-    while width > given and not _filled(table.columns[width - 1]).any():
+    while width > given and not is_filled(table.columns[width - 1]).any():
         width -= 1
     absent = [pa.nulls(len(table), pa.string())] * (given - width)
     table, width = replace(table, columns=table.columns[:width] + absent), max(width, given)
@@ -158,17 +158,13 @@ def _name_columns(table: Table, header: list[str | None]) -> Table:
     return table
 
 
-def _filled(cells: pa.Array) -> NDArray[np.bool_]:
-    return flags(pc.not_equal(cells, ""))
-
-
 def _check_row_lengths(table: Table, named: int | None) -> None:
     origin = table.origin
     absent = [column.null_count for column in table.columns]
     width = named or sum(2 * nulls <= len(table) for nulls in absent)
     for column in range(width, len(table.columns)):
         table.refuse(
-            _filled(table.columns[column]),
+            is_filled(table.columns[column]),
             column,
             f"stands beyond the table's {width} columns. Name the column in the header, or put quotes around "
             "names and numbers that hold the delimiter.",

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fairbeam.traces.tables.cells import Kind, kinds
-from fairbeam.traces.tables.table import Table, as_text, flags, words
+from fairbeam.traces.tables.table import Table, as_text, flags, is_filled, words
 
 COMMENT_MARKS = ("#", "%", "//")
 TOTALS = re.compile(
@@ -39,7 +39,7 @@ def drop_remarks(
     keep = keyed & ~flags(pc.starts_with(as_text(table.columns[0]), "# "))
     keep[last] = False
     rows = np.flatnonzero(~keep)
-    filled = np.any([flags(pc.not_equal(column.take(rows), "")) for column in table.columns], axis=0)
+    filled = np.any([is_filled(column.take(rows)) for column in table.columns], axis=0)
     rows = rows[filled]
     beside = kinds(pa.concat_arrays([as_text(table.columns[at].take(rows)) for at in typed]))
     has_values = beside.reshape(len(typed), -1).max(axis=0) >= Kind.NUMBER

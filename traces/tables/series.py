@@ -1,6 +1,7 @@
 """The series of a table with a time column, in wide or long form."""
 
 import difflib
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -100,7 +101,7 @@ def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[
 
 
 def _loosely(name: object) -> str:
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def lookup(name: str, names: dict[int, str]) -> list[int]:
@@ -210,11 +211,11 @@ def _spellings(cells: pa.Array, times: Times) -> NDArray[np.object_]:
     """Each row's label. "ULM" is "Ulm", unless the two have rows at one time."""
     texts, codes = distinct(cells)
     texts = [tidy(text) for text in texts]
-    first = {text.casefold(): text for text in reversed(texts)}
+    first = {_loosely(text): text for text in reversed(texts)}
     exact = np.array(texts, dtype=object)[codes]
     if len(first) == len(set(texts)):
         return exact
-    folded = np.array([first[text.casefold()] for text in texts], dtype=object)[codes]
+    folded = np.array([first[_loosely(text)] for text in texts], dtype=object)[codes]
     repeats = [
         pd.MultiIndex.from_arrays([times.stamps_us, own]).duplicated().sum() for own in (exact, folded)
     ]

@@ -134,6 +134,10 @@ def flags(mask: pa.Array) -> NDArray[np.bool_]:
     return mask.fill_null(False).to_numpy(zero_copy_only=False)
 
 
+def is_filled(cells: pa.Array) -> NDArray[np.bool_]:
+    return flags(pc.not_equal(cells, ""))
+
+
 def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
     """Which cells match the whole pattern, in any letter case."""
     return flags(pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True))

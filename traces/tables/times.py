@@ -1,7 +1,7 @@
 """Finding a table's time column, and reading it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,25 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import DAY, Kind, names_a_time
+from fairbeam.traces.tables.cells import Kind, named_unit_s, names_a_time
 from fairbeam.traces.tables.dates import DAY_S, NOT_A_TIME, SECOND_US, read_dates
+from fairbeam.traces.tables.digit_clocks import with_clocks
 from fairbeam.traces.tables.numbers import read_numbers
 from fairbeam.traces.tables.table import Table, distinct, flags, matches, words
 from fairbeam.traces.wording import quote, some
 
-UNIT_SECONDS = {
-    word: seconds
-    for seconds, spellings in {
-        1e-9: "ns nanoseconds",
-        1e-6: "us μs microseconds",
-        1e-3: "ms msec millis milliseconds",
-        1: "s sec secs second seconds sekunden",
-        60: "min mins minute minutes minuten",
-        3600: "h hr hrs hour hours stunde stunden",
-        DAY_S: "d day days tage",
-    }.items()
-    for word in spellings.split()
-}
 # Times in other things than the row's place on the clock.
 DURATION_WORDS = frozenset(["response", "ping", "rtt", "cpu", "up", "down", "wait", "idle", "trip", "zone"])
 # Counts of days, by the number that each gives 1 January 1970.
@@ -101,7 +89,7 @@ def time_columns(table: Table, usual: list[Kind]) -> list[int]:
 
 
 def read_times(table: Table, usual: list[Kind]) -> Times:
-    table, usual = _with_clocks(table, usual)
+    table, usual = with_clocks(table, usual)
     columns = time_columns(table, usual)
     columns = columns or [at for at, name in enumerate(table.names) if names_a_time(name)][:1]
     for at in columns[:1] or range(min(len(usual), 5)):
@@ -125,54 +113,6 @@ def read_times(table: Table, usual: list[Kind]) -> Times:
     if len(columns) == 1 and usual[first] == Kind.NUMBER and not matches(table.sample(first), COMPACT).all():
         return _numeric_times(table, first)
     return _written_times(table, columns, usual)
-
-
-def _with_clocks(table: Table, usual: list[Kind]) -> tuple[Table, list[Kind]]:
-    """The table with 0930 or 93015 written as a time of day, where it is shown to be one."""
-    headed = any(table.names)
-    timely = [at for at, name in enumerate(table.names) if names_a_time(name)] if headed else [0]
-    days = [at for at in timely if matches(table.sample(at), rf"({DAY}|\d{{8}})( 00:00:00)?").all()]
-    dated = bool(days) or "year" in map(str.lower, table.names)
-    if not dated and Kind.DATE in usual:
-        return table, usual
-    for at in timely if headed or not dated else range(1, min(2, len(usual))):
-        if usual[at] == Kind.NUMBER and (digits := _clock_digits(table, at, dated)) is not None:
-            form = "hhmmss"[: len(digits[0].as_py())]
-            table.origin.notice(f"{quote(table.name(at))} is read as the time of day, written {form}")
-            table, usual = replace(table, columns=list(table.columns)), list(usual)
-            table.columns[at] = pc.utf8_rtrim(pc.replace_substring_regex(digits, r"(\d\d)", r"\1:"), ":")
-            usual[at] = Kind.CLOCK
-            break
-    return table, usual
-
-
-def _clock_digits(table: Table, column: int, dated: bool) -> pa.Array | None:
-    """The cells as hhmm or hhmmss, if the name, a date beside them or a skip from 59 to 00 says so."""
-    name = table.heading(column).lower()
-    if _unit_s(name) not in (None, 3600 if dated else None):
-        return None
-    if not matches(table.sample(column), r"\d{1,6}").all():
-        return None
-    cells = table.text(column)
-    width = 6 if "hhmmss" in name or matches(cells, r"\d{5,6}").any() else 4
-    digits = pc.utf8_lpad(cells, width, "0")
-    if not matches(digits, r"([01]\d|2[0-3])([0-5]\d){1,2}|240+").all():
-        return None
-    values = np.unique(cells.cast(pa.int64()).to_numpy())
-    padded = matches(cells, r"0\d\d\d(\d\d)?")
-    clock = values % 100 + values // 100 % 100 * 60 + values // 10000 * 3600
-    clock_steps, plain_steps = (len(np.unique(np.diff(times))) for times in (clock, values))
-    if "hhmm" in name or (dated and values[-1] > 24 and (name or padded.any())):
-        return digits
-    if dated or values[-1] < 100:
-        return None
-    if clock_steps < plain_steps and (
-        padded.any() or len(values) > 10 or (clock_steps == 1 and values[0] > 99)
-    ):
-        return digits
-    mend = f'Name the column "time ({"hhmmss"[:width]})" or "time (s)".'
-    table.refuse(padded, column, f"may be a time of day or seconds. {mend}")
-    return None
 
 
 def _written_times(table: Table, columns: list[int], usual: list[Kind]) -> Times:
@@ -199,16 +139,12 @@ def _written_times(table: Table, columns: list[int], usual: list[Kind]) -> Times
     stamps, absolute = read_dates(table, first, cells)
     for at in rest:
         values = read_numbers(table, at, grouped=False).values
-        unit_s = _unit_s(table.heading(at)) or (DAY_S if np.nanmax(values) < 1 else 3600)
+        unit_s = named_unit_s(table.heading(at)) or (DAY_S if np.nanmax(values) < 1 else 3600)
         table.refuse(
             ~((values >= 0) & (values * unit_s <= DAY_S)), at, "is not a time of day. Write it like 14:30."
         )
         stamps = stamps + np.round(values * unit_s * 1000).astype(np.int64) * 1000
     return Times(stamps, absolute, columns, "times of day" if usual[first] == Kind.CLOCK else "dates")
-
-
-def _unit_s(name: str) -> float | None:
-    return next((UNIT_SECONDS[word] for word in reversed(words(name)) if word in UNIT_SECONDS), None)
 
 
 def _numeric_times(table: Table, column: int) -> Times:
@@ -219,10 +155,10 @@ def _numeric_times(table: Table, column: int) -> Times:
     numbers = read_numbers(table, column, grouped=bool(thousands or short or table.origin.options.decimal))
     values = numbers.values
     table.refuse(np.isnan(values), column, NOT_A_TIME)
-    unit_s = _unit_s(table.heading(column))
+    unit_s = named_unit_s(table.heading(column))
     if numbers.suffix is not None:
         scale = np.array(
-            [_unit_s(suffix) or (np.nan if suffix else unit_s or 1) for suffix in numbers.suffixes]
+            [named_unit_s(suffix) or (np.nan if suffix else unit_s or 1) for suffix in numbers.suffixes]
         )
         table.refuse(np.isnan(scale)[numbers.suffix], column, NOT_A_TIME)
         values, unit_s = values * scale[numbers.suffix], 1
@@ -264,36 +200,3 @@ def _day_count(values: NDArray[np.float64], step: float, unit_s: float | None, n
         if days.min() >= 0 and days.max() <= DAYS_TO_2100 and (step < 1 or named or daily):
             return form
     return ""
-
-
-def to_utc(table: Table, times: Times, rows: NDArray[np.int64]) -> NDArray[np.int64]:
-    """One series' times in UTC. The order of its rows tells the two passes of a repeated hour apart."""
-    stamps, local = times.stamps_us[rows], ~times.absolute[rows]
-    options, column = table.origin.options, times.columns[0]
-    zone = options.zone()
-    if zone is None and local.any() and not local.all():
-        mend = f"Set {options.key('timezone')}."
-        table.take(rows).refuse(local, column, f"has no offset from UTC, though other rows do. {mend}")
-    if zone is None or not local.any():
-        return stamps
-    clock = pd.DatetimeIndex(stamps.astype("datetime64[us]"))
-    summer, winter = (
-        clock.tz_localize(zone, ambiguous=np.full(len(clock), flag), nonexistent="NaT")
-        for flag in (True, False)
-    )
-    if (missing := local & summer.isna()).any():
-        mend = f"Check {options.key('timezone')}."
-        table.take(rows).refuse(
-            missing, column, f"does not exist in {zone}, whose clocks skip that hour. {mend}"
-        )
-    early, late = np.minimum(summer.asi8, winter.asi8), np.maximum(summer.asi8, winter.asi8)
-    twice = np.flatnonzero(local & (early != late))
-    if stamps[0] > stamps[-1]:
-        twice = twice[::-1]
-    for night in np.split(twice, np.flatnonzero(np.abs(np.diff(stamps[twice])) > DAY_S * SECOND_US) + 1):
-        steps = np.diff(stamps[night])
-        turns = np.flatnonzero(steps <= 0)
-        # Rows sorted by the clock hold both passes side by side, and the second of each pair is the later.
-        second = night[turns + 1] if not (steps < 0).any() else night[np.argmax(steps < 0) + 1 :]
-        early[second] = late[second]
-    return np.where(local, early, stamps)

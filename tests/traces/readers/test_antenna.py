@@ -94,6 +94,7 @@ def test_a_grid_across_the_date_line_stays_whole(saved):
         (sns3(GAIN[0] * 1000), "line 2, column 3.*dBi"),
         (sns3(GAIN[0] * np.nan), "no gain anywhere"),
         (sns3(GAIN[0]).replace("32.5000", "x"), "line 3, column 3"),
+        (POINTS.assign(beam=1).to_csv(index=False), "gain and phase of each beam are not clear"),
         ("48 9 1\n49 10 2\n50 11 3\n", "not a grid"),
         (WIDE.to_csv(index=False, header=False), "without a header"),
     ],

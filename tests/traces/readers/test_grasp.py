@@ -9,11 +9,12 @@ from tests.traces.helpers import lines
 
 VIEW = {"satellite_longitude_deg": 13.0, "pointing_deg": (45.0, 5.0)}
 PEAK = (0.004, 0.002)  # In u and v: west and north of the axis.
+TURN = 1500  # About 100 degrees of phase from point to point.
 
 
-def field(u, v, peak=PEAK):
-    """50 dBi at the peak, with a phase that turns by about 100 degrees from point to point."""
-    return 10**2.5 * np.exp(-((u - peak[0]) ** 2 + (v - peak[1]) ** 2) / 0.005**2 + 1.5e3j * u)
+def field(u, v, peak, turn):
+    """50 dBi at the peak, with a phase that turns so many radians for a unit of u."""
+    return 10**2.5 * np.exp(-((u - peak[0]) ** 2 + (v - peak[1]) ** 2) / 0.005**2 + 1j * turn * u)
 
 
 def cosines(grid, x, y):
@@ -42,15 +43,16 @@ def components(basis, co, phi):
     }[basis]
 
 
-def grd(grid=1, basis="linear", peaks=(PEAK,), centre=(0, 0), limited=False, frequencies="20.0"):
+def grd(grid=1, basis="linear", peaks=(PEAK,), centre=(0, 0), limited=False, frequencies="20.0", turn=TURN):
     half = 0.014 if grid == 1 else 0.8
     low, high = ((0, 0), (350, half)) if grid == 7 else ((-half, -half), (half, half))
     x, y = (np.linspace(low[at], high[at], size) for at, size in enumerate((36 if grid == 7 else 25, 21)))
     u, v = cosines(grid, *np.meshgrid(x + centre[0] * (x[1] - x[0]), y + centre[1] * (y[1] - y[0])))
     phi = np.where(np.hypot(u, v) > 1e-12, np.arctan2(v, u), 0)
+    phi = np.radians(x) if grid == 7 else phi
     body = []
     for peak in peaks:
-        code, *pair = components(basis, field(u, v, peak), phi)
+        code, *pair = components(basis, field(u, v, peak, turn), phi)
         body += [" ".join(map(str, (*low, *high))), f"{len(x)} {len(y)} {limited:d}"]
         for number, row in enumerate(np.stack(pair, axis=-1).astype(complex)):
             first, length = (4, 0 if number == 0 else 19) if limited else (1, len(x))
@@ -60,14 +62,14 @@ def grd(grid=1, basis="linear", peaks=(PEAK,), centre=(0, 0), limited=False, fre
     return lines(*head, f"{len(peaks)} {code} 2 {grid}", *[f"{centre[0]} {centre[1]}"] * len(peaks), *body)
 
 
-def assert_beam(antenna, beam=0, peak=PEAK, view=VIEW):
+def assert_beam(antenna, beam=0, peak=PEAK, view=VIEW, turn=TURN):
     """Against the simulator's own geometry, down to 20 dB under the peak."""
     satellite_deg = view["satellite_longitude_deg"]
     axis = geometry.unit(geometry.line_of_sight_km(*view["pointing_deg"], satellite_deg))
     north, east = np.meshgrid(antenna.latitude_deg, antenna.longitude_deg, indexing="ij")
     sight = geometry.unit(geometry.line_of_sight_km(north, east, satellite_deg))
     eastward, northward = geometry.unit(geometry.directions_around(axis, np.eye(2) * 90))
-    true = field(-sight @ eastward, sight @ northward, peak)
+    true = field(-sight @ eastward, sight @ northward, peak, turn)
     lobe = abs(true) > 10**1.5
     assert lobe.sum() > 1000
     np.testing.assert_allclose(antenna.gain_dbi[beam][lobe], 20 * np.log10(abs(true[lobe])), atol=0.03)
@@ -91,6 +93,11 @@ def test_grids_and_bases(saved, form):
     antenna = read_antenna(saved(grd(**form)), **VIEW)
     assert_beam(antenna)
     assert (antenna.phase_deg is None) == (form.get("basis") in ("axes", "power"))
+
+
+def test_a_theta_phi_grid_closes_round_its_axis(saved):
+    antenna = read_antenna(saved(grd(7, "theta-phi", turn=300)), **VIEW)
+    assert_beam(antenna, turn=300)
 
 
 def test_positive_u_is_west_and_positive_v_north(saved):

@@ -57,6 +57,18 @@ def test_a_log_of_several_iperf_tests_is_refused(saved):
         read_traffic(saved((CASES / "iperf3.txt").read_bytes() * 2))
 
 
+def test_iperf_s_csv_may_be_saved_again_but_not_damaged(saved):
+    text = (CASES / "iperf2.csv").read_text(encoding="utf-8")
+    assert read_traffic(saved(text.replace(",", ";")))["bitrate"].tolist() == [8e6, 16e6, 24e6]
+    with pytest.raises(ValueError, match="line 3.*whole row"):
+        read_traffic(saved(text.replace("24000000", "")))
+
+
+def test_a_map_s_declared_encoding_is_used(saved):
+    text = KML.replace("UTF-8", "Shift_JIS").replace("Ulm", "東京")
+    assert read_sites(saved(text.encode("shift_jis")))["name"][0] == "東京"
+
+
 def kmz():
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
