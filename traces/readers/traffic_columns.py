@@ -88,7 +88,8 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
         table.origin.notice("no column names traffic, so a measure of load stands in for it")
     # Beside columns that say they are traffic, one that says nothing is a site only among many such.
     named = [one for one in series if units[id(one)] or TRAFFIC.search(timed.wording(one))]
-    doubtful = 2 * (len(series) - len(named)) < len(timed.series)
+    silent, foreign = len(series) - len(named), len(timed.series) - len(series)
+    doubtful = silent < len(named) + 2 * foreign
     stated = [(one, unit) for one in series if (unit := units[id(one)])]
     if given and stated and not all(unit.agrees_with(given) for _, unit in stated):
         if len(stated) < len(series) or len({unit.kind for _, unit in stated}) > 1:
