@@ -1,9 +1,11 @@
-from .api import capacity as capacity
-from .api import compare as compare
-from .api import sweep as sweep
 from .engine.plugins import SchedulerError as SchedulerError
-from .engine.run import simulate as simulate
+from .engine.simulation import Simulation as Simulation
 from .report import write_report as write_report
 from .results import Results as Results
 from .results import load as load
+from .running import replay as replay
+from .running import simulate as simulate
 from .scenario import Scenario as Scenario
+from .studying import capacity as capacity
+from .studying import compare as compare
+from .studying import sweep as sweep

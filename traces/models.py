@@ -33,11 +33,19 @@ def require_rate(mean_bps: float) -> None:
 class UniformTraffic:
     """Each terminal's demand is drawn anew each period, uniform in 0.5 to 1.5 times `mean_bps`."""
 
-    def __init__(self, terminals: int, *, mean_bps: float, period_s: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        terminals: int,
+        *,
+        mean_bps: float,
+        period_s: float,
+        rng: np.random.Generator,
+        own_mean_bps: ArrayLike = np.nan,
+    ) -> None:
         require_rate(mean_bps)
         require_positive(period_s=period_s)
         self._terminals = terminals
-        self._mean_bits = mean_bps * period_s
+        self._mean_bits = np.where(np.isnan(own_mean_bps), mean_bps, own_mean_bps) * period_s
         self._rng = rng
 
     def advance(self, periods: int) -> NDArray[np.float64]:
@@ -59,6 +67,7 @@ class DiurnalTraffic:
 
     The weights are log-normal and average exactly 1. The bursts are a log-normal process of mean 1. The
     curve is averaged over each period, and a long period's bursts are as much calmer as their average is.
+    Where `own_mean_bps` is not NaN, it replaces a terminal's `mean_bps` x weight.
     """
 
     def __init__(
@@ -69,12 +78,15 @@ class DiurnalTraffic:
         period_s: float,
         start: datetime,
         rng: np.random.Generator,
+        own_mean_bps: ArrayLike = np.nan,
     ) -> None:
         require_rate(mean_bps)
         require_positive(period_s=period_s)
         longitude = np.asarray(longitude_deg, dtype=float)
         weight = np.exp(TERMINAL_SIGMA * rng.standard_normal(len(longitude)))
-        self._mean_bits = weight / weight.mean() * mean_bps * period_s
+        drawn = np.broadcast_to(np.isnan(own_mean_bps), weight.shape)
+        weight /= weight[drawn].mean() if drawn.any() else 1.0
+        self._mean_bits = np.where(drawn, weight * mean_bps, own_mean_bps) * period_s
 
         start_s = start.replace(tzinfo=start.tzinfo or UTC).timestamp() % DAY_S
         first_midpoint_days = (start_s + period_s / 2) / DAY_S + longitude / 360

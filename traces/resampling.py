@@ -36,19 +36,19 @@ def integrate_periods(
     bits_before: Floats,
     series: NDArray[np.int64],
     shift_s: Floats,
-    first_period: int,
+    periods: NDArray[np.int64],
     period_s: float,
     bits: Floats,
 ) -> None:
-    """Fill `bits` (periods, tracks) with the integral of a stepwise rate over each period."""
+    """Fill `bits` (spans, tracks) with the integral of a stepwise rate from each of `periods` to the next."""
     for track in range(len(series)):
         rate, before = rate_bps[series[track]], bits_before[series[track]]
-        repeat, sample, into_s = _locate(edges_s, first_period * period_s + shift_s[track], 0)
+        repeat, sample, into_s = _locate(edges_s, periods[0] * period_s + shift_s[track], 0)
         for period in range(bits.shape[0]):
-            end_s = (first_period + period + 1) * period_s + shift_s[track]
+            end_s = periods[period + 1] * period_s + shift_s[track]
             end_repeat, end_sample, end_into_s = _locate(edges_s, end_s, sample)
             if end_sample == sample and end_repeat == repeat:
-                bits[period, track] = rate[sample] * period_s
+                bits[period, track] = rate[sample] * ((periods[period + 1] - periods[period]) * period_s)
             else:
                 # Whole samples come from the running sum, and the two ends from the rates, which keeps a
                 # quiet period exact late in a heavy trace.
@@ -71,3 +71,28 @@ def sample_periods(
             _, sample, into_s = _locate(edges_s, times_s[row] + shift_s[track], sample)
             rise = value[min(sample + 1, last)] - value[sample]
             out[row, track] = value[sample] + rise * into_s / (edges_s[sample + 1] - edges_s[sample])
+
+
+@kernel
+def widen_to_samples(
+    edges_s: Floats,
+    values: Floats,
+    series: NDArray[np.int64],
+    shift_s: Floats,
+    times_s: Floats,
+    low: Floats,
+    high: Floats,
+) -> None:
+    """Widen `low` and `high` (spans, tracks) to hold every sample between `times_s` (spans, 2)."""
+    samples = values.shape[1]
+    for track in range(len(series)):
+        value, last = values[series[track]], 0
+        for span in range(len(times_s)):
+            repeat, first, _ = _locate(edges_s, times_s[span, 0] + shift_s[track], last)
+            end_repeat, last, _ = _locate(edges_s, times_s[span, 1] + shift_s[track], first)
+            for passed in range(min(int(end_repeat - repeat) * samples + last - first, samples)):
+                sample = value[(first + 1 + passed) % samples]
+                low[span, track], high[span, track] = (
+                    min(low[span, track], sample),
+                    max(high[span, track], sample),
+                )

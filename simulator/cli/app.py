@@ -15,9 +15,10 @@ import typer
 
 from fairbeam.simulator.cli import commands
 from fairbeam.simulator.cli.console import say, showing_notices
+from fairbeam.simulator.cli.options import with_shared_options
 
 USER_ERROR = 2
-_FIRST_IN_HELP = ("compare", "run", "sweep", "capacity", "report", "init", "inspect", "schedulers")
+_FIRST_IN_HELP = ("compare", "run", "sweep", "capacity", "report", "replay", "init", "inspect", "schedulers")
 
 
 class Terminated(KeyboardInterrupt):
@@ -29,7 +30,7 @@ def build_app() -> typer.Typer:
     app.callback(invoke_without_command=True)(_top_level)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__) if module.name[0] != "_"]
     for name in sorted(names, key=lambda name: (*_FIRST_IN_HELP, name).index(name)):
-        app.command(name)(_guarded(import_module(f"{commands.__name__}.{name}").command))
+        app.command(name)(_guarded(with_shared_options(import_module(f"{commands.__name__}.{name}").command)))
     return app
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -73,45 +73,48 @@ def showing_notices() -> Iterator[None]:
         logger.setLevel(level)
 
 
+class _Progress:
+    """`progress(done, total)`. `progress.note(text)` says beside it what is known so far."""
+
+    def __init__(self, label: str, bar: Any) -> None:
+        self._label, self._bar, self._note = label, bar, ""
+        self._task: Any = None
+        self._shown_s, self._shown = 0.0, 0
+
+    def note(self, text: str) -> None:
+        self._note = text
+
+    def __call__(self, done: int, total: int) -> None:
+        now_s = monotonic()
+        if self._bar is None:
+            self._log(done, total, now_s)
+        elif self._task is None:
+            self._task = self._bar.add_task(printable(self._label), total=total, completed=done, note="")
+        elif now_s - self._shown_s >= _REDRAW_S:
+            self._bar.update(self._task, completed=done, total=total, note=self._note, refresh=True)
+            self._shown_s = now_s
+
+    def _log(self, done: int, total: int, now_s: float) -> None:
+        if not self._shown:  # The first step may include compiling, so the pace is taken after it.
+            self._shown_s, self._shown = now_s, done
+        elif now_s - self._shown_s >= _LOG_LINE_S and self._shown < done < total:
+            left = timedelta(seconds=round((now_s - self._shown_s) * (total - done) / (done - self._shown)))
+            say(f"{self._label}: {100 * done // total} %, {left} left{self._note and '; '}{self._note}")
+            self._shown_s, self._shown = now_s, done
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields `progress(done, total)`: a bar with the time left, or in a log a line now and then."""
+    """A bar with the time left, or in a log a line now and then."""
     if not sys.stderr.isatty():
-        yield _progress_lines(label)
+        yield _Progress(label, None)
         return
     from rich import progress as rich
 
-    columns = (rich.BarColumn(), rich.TaskProgressColumn(), rich.TimeRemainingColumn(), "left")
-    title = rich.TextColumn("{task.description}", markup=False)
-    console = _console(stderr=True)
+    title, note = (
+        rich.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[note]}")
+    )
+    columns = (title, rich.BarColumn(), rich.TaskProgressColumn(), rich.TimeRemainingColumn(), "left", note)
     # The bar's own thread would take the interpreter from the run many times a second.
-    with rich.Progress(title, *columns, console=console, transient=True, auto_refresh=False) as bar:
-        task, drawn_s = None, 0.0
-
-        def progress(done: int, total: int) -> None:
-            nonlocal task, drawn_s
-            if task is None:
-                task = bar.add_task(printable(label), total=total, completed=done)
-            if monotonic() - drawn_s >= _REDRAW_S:
-                bar.update(task, completed=done, total=total, refresh=True)
-                drawn_s = monotonic()
-
-        yield progress
-
-
-def _progress_lines(label: str) -> Callable[[int, int], None]:
-    mark: tuple[float, int] | None = None
-
-    def progress(done: int, total: int) -> None:
-        nonlocal mark
-        now_s = monotonic()
-        if (
-            mark is None or not mark[1]
-        ):  # The first step may include compiling, so the pace is taken after it.
-            mark = now_s, done
-        elif now_s - mark[0] >= _LOG_LINE_S and mark[1] < done < total:
-            left_s = (now_s - mark[0]) * (total - done) / (done - mark[1])
-            say(f"{label}: {100 * done // total} %, {timedelta(seconds=round(left_s))} left")
-            mark = now_s, done
-
-    return progress
+    with rich.Progress(*columns, console=_console(stderr=True), transient=True, auto_refresh=False) as bar:
+        yield _Progress(label, bar)

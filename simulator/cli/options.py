@@ -1,5 +1,12 @@
 """The options that several commands share, and the scenario that they describe."""
 
+import inspect
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from importlib import resources
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,12 +16,11 @@ import typer
 if TYPE_CHECKING:
     from fairbeam.simulator.scenario import Scenario
 
-ScenarioFile = Annotated[
-    Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file. Without one, the default scenario.")
-]
-Duration = Annotated[
-    str | None, typer.Option("--duration", metavar="TIME", help="How long, such as 6h, 7d or 1y.")
-]
+_EXAMPLES = resources.files("fairbeam.simulator") / "scenario" / "examples"
+EXAMPLES = sorted(
+    file.name.removesuffix(".toml") for file in _EXAMPLES.iterdir() if file.name.endswith(".toml")
+)
+
 Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="The seed of every random stream.")]
 Settings = Annotated[
     list[str] | None,
@@ -22,32 +28,119 @@ Settings = Annotated[
         "--set", metavar="KEY=VALUE", help="Set a scenario key, such as link.slots=10. May be repeated."
     ),
 ]
+Example = Annotated[
+    str | None, typer.Option("--example", metavar="NAME", help=f"A packaged scenario: {', '.join(EXAMPLES)}.")
+]
 OutFolder = Annotated[
     Path | None,
     typer.Option(
         "--out", metavar="DIR", help="The folder for the results. Without it, a new one under runs/."
     ),
 ]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on with the unfinished work in --out.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what fairbeam wrote there before.")]
 
 
-def build_scenario(file: Path | None, settings: list[str] | None, **keys: Any) -> "Scenario":
-    """The file, then each --set, then the `keys` that are not None: `duration=`, `seed=`, `scheduler=`."""
+@dataclass
+class Work:
+    """What every command that simulates takes."""
+
+    scenario_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCENARIO]", help="A TOML file. Without one, the default scenario."),
+    ] = None
+    example: Example = None
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help="How long, such as 6h, 7d or 1y.")] = (
+        None
+    )
+    seed: Seed = None
+    settings: Settings = None
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How many local processes.  [default: 1; every core when sampling]"),
+    ] = None
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use, such as tcp://HOST:8786.")
+    ] = None
+    out: OutFolder = None
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the work in --out, or lengthen it with --duration.")
+    ] = False
+    force: Force = False
+
+    def __post_init__(self) -> None:
+        if self.resume and self.out is None and self.scenario_file and self.scenario_file.is_dir():
+            self.out, self.scenario_file = self.scenario_file, None
+        if self.resume and self.out is None:
+            raise ValueError("--resume needs --out, the folder of the work to go on with")
+
+    def scenario(self, stored: "Scenario | None", scheduler: str | None = None) -> "Scenario":
+        """`stored` is that of the work to go on with, which stands in for a file."""
+        keys = {"duration": self.duration, "seed": self.seed, "scheduler.name": scheduler}
+        if self.example and self.scenario_file:
+            raise ValueError("--example takes the place of a scenario file; give only one")
+        with resources.as_file(example_file(self.example or "default")) as example:
+            return build_scenario(
+                example if self.example else self.scenario_file or stored, self.settings, **keys
+            )
+
+    def arguments(self, scenario: "Scenario", stem: str) -> dict[str, Any]:
+        """Those of `simulate` and the studies. A folder that is not named gets a name from `stem`."""
+        workers = self.workers
+        if workers is None:
+            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+            workers = (cores or 1) if scenario.sampled and self.cluster is None else 1
+        spread = {"workers": workers, "cluster": self.cluster}
+        return spread | {"out": self.out or new_folder(stem), "resume": self.resume, "force": self.force}
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread out each parameter that is a dataclass, so that typer sees its fields as options."""
+    own = inspect.signature(command).parameters
+    shared: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+
+    @wraps(command)
+    def spread(**arguments: Any) -> None:
+        for name, kind in shared.items():
+            arguments[name] = kind(**{field.name: arguments.pop(field.name) for field in fields(kind)})
+        command(**arguments)
+
+    parameters = [each for name, each in own.items() if name not in shared]
+    parameters += [each for kind in shared.values() for each in inspect.signature(kind).parameters.values()]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in parameters}
+    return spread
+
+
+def example_file(name: str) -> Any:
+    if name not in EXAMPLES:
+        raise ValueError(f"there is no example {name!r}; choose from {', '.join(EXAMPLES)}")
+    return _EXAMPLES / f"{name}.toml"
+
+
+def build_scenario(base: "Path | Scenario | None", settings: list[str] | None, **keys: Any) -> "Scenario":
+    """The file, then each --set, then the `keys` that are not None."""
     from fairbeam.simulator.scenario import Scenario
     from fairbeam.simulator.scenario.toml_files import parse_assignment
 
     overrides = dict(map(parse_assignment, settings or ()))
-    overrides |= {
-        "scheduler.name" if key == "scheduler" else key: v for key, v in keys.items() if v is not None
-    }
-    return Scenario.from_file(file, overrides) if file else Scenario().with_overrides(overrides)
+    overrides |= {key: value for key, value in keys.items() if value is not None}
+    if isinstance(base, Path):
+        return Scenario.from_file(base, overrides)
+    return (base or Scenario()).with_overrides(overrides)
 
 
-def output_folder(out: Path | None, stem: str, *, resume: bool) -> Path:
-    """`out`, or else the first of runs/STEM-1, runs/STEM-2 and so on that does not exist."""
-    if out is not None:
-        return out
-    if resume:
-        raise ValueError("--resume needs --out, the folder of the work to go on with")
+def new_folder(stem: str) -> Path:
+    """The first of runs/STEM-1, runs/STEM-2 and so on that does not exist."""
     return next(folder for number in count(1) if not (folder := Path("runs", f"{stem}-{number}")).exists())
+
+
+@contextmanager
+def advising_resume(command: str, folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if folder.exists():
+            interrupt.add_note(f"To go on: fairbeam {command} --out {folder} --resume")
+        raise

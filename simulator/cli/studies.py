@@ -1,14 +1,15 @@
 """What the commands that make many runs share."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fairbeam.simulator.cli.console import print_rows, progress_bar, say
+from fairbeam.simulator.cli.options import Work, advising_resume
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,33 +18,82 @@ if TYPE_CHECKING:
 
 RUNS_FAILED = 1
 
-Schedulers = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--scheduler",
-        metavar="NAME",
-        help="A name from `fairbeam schedulers`, or path/to/file.py:Class. May be repeated.",
-    ),
-]
 Vary = Annotated[
     list[str] | None,
     typer.Option("--vary", metavar="KEY=V1,V2", help="A scenario key and its values. May be repeated."),
-]
-Seeds = Annotated[int, typer.Option("--seeds", metavar="N", help="How many seeds, counted up from --seed.")]
-Workers = Annotated[int, typer.Option("--workers", metavar="N", help="How many local processes to use.")]
-Cluster = Annotated[
-    str | None,
-    typer.Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to use, such as tcp://HOST:8786."),
 ]
 
 _TOKEN = re.compile(r"""(?<![^\s,=\[{])(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
 
 
+@dataclass
+class Study(Work):
+    """What `compare`, `sweep` and `capacity` all take."""
+
+    schedulers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--scheduler",
+            metavar="NAME",
+            help="A name from `fairbeam schedulers`, or path/to/file.py:Class. Commas separate several.",
+        ),
+    ] = None
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="How many seeds, counted up from --seed.  [default: 1]")
+    ] = None
+
+    @cached_property
+    def earlier(self) -> dict[str, Any]:
+        """The description of the study to go on with, which supplies what the command leaves out."""
+        from fairbeam.simulator.results.study_folder import read_description
+
+        return (read_description(self.out) if self.resume and self.out else None) or {}
+
+    def varied(self, given: list[str] | None) -> dict[str, list[Any]]:
+        stored = [f"{key}={','.join(values)}" for key, values in self.earlier.get("vary", {}).items()]
+        return parse_vary(given or stored)
+
+    def carry_out(self, kind: str, activity: str, **arguments: Any) -> tuple[Any, Path]:
+        """Call the function of that name, and return its answer and its folder."""
+        import tomllib
+
+        from fairbeam import simulator
+
+        earlier, varied = self.earlier, arguments.get("vary", {})
+        scenario = self.scenario(
+            simulator.Scenario(**tomllib.loads(earlier["scenario"])) if earlier else None
+        )
+        arguments |= self.arguments(scenario, kind) | {"schedulers": scheduler_names(self.schedulers)}
+        arguments["seeds"] = 1 if self.seeds is None else self.seeds
+        if earlier and not self.schedulers and not {"scheduler", "scheduler.name"} & set(varied):
+            arguments["schedulers"] = dict(
+                zip(earlier["schedulers"], earlier["scheduler_names"], strict=True)
+            )
+        if earlier and self.seeds is None and self.seed is None and "seed" not in varied:
+            arguments["seeds"] = earlier["seeds"]
+        with advising_resume(kind, arguments["out"]), progress_bar(activity) as progress:
+            return getattr(simulator, kind)(scenario, progress=progress, **arguments), arguments["out"]
+
+
 def scheduler_names(given: list[str] | None) -> list[str] | None:
-    """`--scheduler a,b` is the same as `--scheduler a --scheduler b`; a file's path may hold commas."""
-    return [
-        name.strip() for text in given or () for name in ([text] if ".py:" in text else text.split(","))
-    ] or None
+    """Commas separate, but for those in the path of a file that exists."""
+    names: list[str] = []
+    for text in given or ():
+        parts = text.split(",")
+        while parts:
+            paths = (n for n in range(len(parts), 1, -1) if _is_a_plugin(",".join(parts[:n]).strip()))
+            taken = next(paths, 1)
+            names.append(",".join(parts[:taken]).strip())
+            del parts[:taken]
+    return names or None
+
+
+def _is_a_plugin(name: str) -> bool:
+    return (
+        name.count(".py:") == 1
+        and "," not in name.rpartition(":")[2]
+        and Path(name.rpartition(":")[0]).is_file()
+    )
 
 
 def parse_vary(given: list[str] | None) -> dict[str, list[Any]]:
@@ -72,24 +122,9 @@ def _split(values: str) -> list[str]:
     return [part.strip() for part in parts]
 
 
-@contextmanager
-def advising_resume(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt as interrupt:
-        if folder.exists():
-            interrupt.add_note(f"To go on, give the same command with --out {folder} --resume.")
-        raise
-
-
-def run_and_print(
-    study: Callable[..., "pd.DataFrame"], activity: str, folder: Path, **arguments: Any
-) -> None:
-    """Carry out `compare` or `sweep` into a folder, and print its table."""
+def print_runs(runs: "pd.DataFrame", folder: Path) -> None:
     from fairbeam.simulator.report import tables
 
-    with advising_resume(folder), progress_bar(activity) as progress:
-        runs = study(out=folder, progress=progress, **arguments)
     print_table(tables.runs_table(runs))
     conclude(runs, folder)
 

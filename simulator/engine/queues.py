@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import entry, kernel
 
 # The rows of a period's ledger, which has a column for each terminal.
 ARRIVED, QUEUED, DEMAND, OLDEST_AGE, SERVED, DROPPED, BACKLOG, DELAY, MET = range(9)
 LEDGER_ROWS = 9
+POLICED, COMMITTED, COMMITTED_DROPPED = range(3)
 
 # An offer that equals the demand but for rounding meets it, and leaves no crumb of a bit in the queue.
 MET_TOLERANCE = 1e-10
@@ -29,6 +30,12 @@ class Queues:
         self._ledger = np.zeros((LEDGER_ROWS, terminals))
         self._period_s = period_s
         self._rows_in_use = 1
+        self.committed_bps: Floats | None = None
+        self.start_counting()
+
+    def start_counting(self) -> None:
+        self.served_by_age = np.zeros(len(self.bits))
+        self.plan_sums = np.zeros((3, self.bits.shape[1]))  # POLICED, COMMITTED and COMMITTED_DROPPED bits
 
     def admit(self, arrived_bits: Floats) -> Floats:
         """Add a period's arrivals and open its ledger, filled in up to OLDEST_AGE."""
@@ -52,6 +59,7 @@ class Queues:
             self.bits,
             self.periods_since_served,
             self._ledger,
+            self.served_by_age,
         )
 
     def get_state(self) -> dict[str, Any]:
@@ -60,6 +68,7 @@ class Queues:
             "periods_since_served": self.periods_since_served,
             "carried_bits": self._ledger[QUEUED],
             "oldest_age_s": self._ledger[OLDEST_AGE],
+            "served_by_age": self.served_by_age,
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
@@ -68,9 +77,10 @@ class Queues:
         self.periods_since_served[:] = state["periods_since_served"]
         self._ledger[QUEUED] = state["carried_bits"]
         self._ledger[OLDEST_AGE] = state["oldest_age_s"]
+        self.served_by_age[:] = state.get("served_by_age", np.nan)  # Format 1 did not count it.
 
 
-@kernel
+@entry
 def admit_arrivals(bits: Floats, arrived_bits: Floats, period_s: float, ledger: Floats) -> None:
     for terminal in range(len(arrived_bits)):
         bits[0, terminal] = ledger[ARRIVED, terminal] = arrived_bits[terminal]
@@ -78,7 +88,7 @@ def admit_arrivals(bits: Floats, arrived_bits: Floats, period_s: float, ledger: 
         ledger[DEMAND, terminal] = ledger[QUEUED, terminal] / period_s
 
 
-@kernel
+@entry
 def serve_oldest_first(
     bits: Floats,
     rows_in_use: int,
@@ -90,6 +100,7 @@ def serve_oldest_first(
     next_bits: Floats,
     next_since: NDArray[np.int64],
     next_ledger: Floats,
+    served_by_age: Floats,
 ) -> int:
     """Fills the ledger and the next period's queues, and returns how many of their rows are in use."""
     last_age, terminals = bits.shape[0] - 1, bits.shape[1]
@@ -110,6 +121,7 @@ def serve_oldest_first(
                 budget_bits -= taken
                 served_bits += taken
                 waited += taken * age
+                served_by_age[age] += taken
                 if age == last_age:
                     dropped_bits = left
                 else:

@@ -6,9 +6,8 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from fairbeam.simulator.results.tables import SCHEMAS, make_table
+from fairbeam.simulator.results.tables import SCHEMAS, Columns
 from fairbeam.simulator.scenario.formats import FORMAT_VERSION
 from fairbeam.simulator.world.conditions import ordered_events
 from fairbeam.simulator.world.preparation import Setup
@@ -27,37 +26,65 @@ def versions() -> dict[str, str]:
     return found
 
 
-def summarise(
-    setup: Setup, figures: dict[str, Any], wall_s: float, error: str | None = None
-) -> dict[str, Any]:
-    scenario = setup.scenario
+def summarise(setup: Setup, figures: dict[str, Any], span: range | None = None) -> dict[str, Any]:
+    """`span` is that of a replay. `figures` may replace any of the other keys."""
+    scenario, is_replay = setup.scenario, span is not None
+    span = range(scenario.periods) if span is None else span
     period_s = scenario.period.total_seconds()
+
+    def time_of(period: int) -> str:
+        return (setup.start + period * scenario.period).isoformat()
+
     return {
         "format_version": FORMAT_VERSION,
-        "complete": figures["periods"] == scenario.periods,
-        "error": error,
+        "complete": figures["periods"] == len(span),
+        "left_early": False,
+        "error": None,
         "scheduler": setup.scheduler_name,
         "seed": scenario.seed,
-        "start": scenario.start.isoformat(),
+        "start": time_of(span.start),
         "period_s": period_s,
+        "step_s": scenario.clocks.step * period_s,
+        "max_wait_s": scenario.clocks.wait * period_s,
         "terminal_interval_s": setup.interval_periods * period_s,
-        "planned_periods": scenario.periods,
+        "planned_periods": len(span),
+        "sampled": scenario.sampled and not is_replay,
+        "windows": 0,
+        "precision": None if is_replay else scenario.sampling.precision,
+        "replay": None,
         **figures,
-        "wall_s": wall_s,
         "events": [
             {
-                "time": (scenario.start + period * scenario.period).isoformat(),
-                "period": period,
+                "time": time_of(period),
+                "period": period - span.start,
                 "set": event.model_dump(mode="json")["set"],
             }
-            for period, event in ordered_events(scenario)
-            if period < figures["periods"]
+            for period, event in ordered_events(scenario, setup.start)
+            if 0 <= period - span.start < figures["periods"]
         ],
         "beam_centres_deg": np.asarray(setup.antenna.centres_deg).tolist(),
         "versions": dict(versions()),
+        "inputs": given_by_caller(setup),
         "input_hashes": setup.input_hashes,
     }
 
 
-def sites_table(setup: Setup) -> pa.Table:
-    return make_table(SCHEMAS["sites"], vars(setup.sites) | {"terminal": np.arange(len(setup.sites))})
+def given_by_caller(setup: Setup) -> dict[str, str]:
+    """What the scenario's file cannot bring back."""
+    return setup.inputs.described() | ({} if setup.plugin is None else {"scheduler": setup.scheduler_name})
+
+
+def site_tables(setup: Setup) -> dict[str, Columns]:
+    sites, unnamed = setup.sites, [None] * len(setup.sites)
+    columns = vars(sites) | {
+        "terminal": np.arange(len(sites)),
+        "height_m": sites.height_m,
+        "class": setup.customers.kind,
+        "gain_dbi": setup.customers.gain_dbi,
+        "traffic_series": getattr(setup.traffic, "series_names", unnamed),
+        "fade_series": getattr(setup.measured_fades, "series_names", unnamed),
+    }
+    return {
+        "sites": columns,
+        "dropped_sites": sites.dropped or {name: [] for name in SCHEMAS["dropped_sites"].names},
+    }

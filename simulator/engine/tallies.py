@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import entry, kernel
 from fairbeam.simulator.engine import queues
 
 Floats = NDArray[np.float64]
@@ -23,7 +23,7 @@ def empty_sums(*shape: int) -> Floats:
     return sums
 
 
-@kernel
+@entry
 def tally_period(
     ledger: Floats,
     fade_db: Floats,

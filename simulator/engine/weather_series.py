@@ -14,28 +14,37 @@ from fairbeam.simulator.results.files import replacing
 from fairbeam.simulator.results.tables import TIME, make_table, times_us
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.limits import MAX_TABLE_ROWS, require_at_most
+from fairbeam.simulator.scenario.quantities import in_own_unit
 from fairbeam.simulator.world.sites import require_elevation
-from fairbeam.simulator.world.sources import fit_weather
+from fairbeam.simulator.world.sources import align, fit_weather
 
+_LOWEST_M, _HIGHEST_M = -450, 8850  # the shore of the Dead Sea, and Everest
 _BLOCK_VALUES = 2**19
 _MOST_BLOCK_ROWS = 2**16
 
 
-def parse_site(text: str) -> tuple[float, float]:
+def parse_site(text: str) -> tuple[float, float, float]:
+    """Latitude, longitude and height, which is NaN if the map's is to be used."""
     try:
-        latitude_deg, longitude_deg = map(float, text.split(","))
+        north, east, *height = text.split(",")
+        latitude_deg, longitude_deg = float(north), float(east)
+        [height_m] = [float(in_own_unit("height_m", part)) for part in height] or [np.nan]
     except ValueError:
         raise ValueError(
-            f"--site {text} is not LAT,LON in decimal degrees, such as 45.4,9.5 or -33.9,18.4"
+            f"--site {text} is not LAT,LON or LAT,LON,HEIGHT_M, such as 45.4,9.5 or -33.9,18.4,25"
         ) from None
+    if height and not _LOWEST_M <= height_m <= _HIGHEST_M:
+        raise ValueError(
+            f"--site {text} has a height that cannot be metres; give {_LOWEST_M} to {_HIGHEST_M:,}"
+        )
     if not (-90 <= latitude_deg <= 90 and -180 <= longitude_deg <= 360):
         raise ValueError(f"--site {text} is out of range: latitude is -90 to 90, and longitude -180 to 360")
-    return latitude_deg, longitude_deg
+    return latitude_deg, longitude_deg, height_m
 
 
 def write_weather(
     scenario: Scenario,
-    places: Sequence[tuple[float, float]],
+    sites: Sequence[tuple[float, float, float]],
     path: Path,
     progress: Callable[[int, int], None],
 ) -> list[tuple[str, float, float, float]]:
@@ -43,13 +52,16 @@ def write_weather(
     suffix = path.suffix.lower()
     if suffix not in (".parquet", ".csv") or path.is_dir():
         raise ValueError(f"--out {path} must be a file whose name ends in .parquet or .csv")
-    steps = scenario.periods
+    steps, places, start = scenario.periods, [site[:2] for site in sites], align(scenario, {})[0]
     require_at_most(steps * len(places), MAX_TABLE_ROWS, "fades", "shorten --duration or lengthen --step")
-    latitude, longitude = np.array(places).T
+    latitude, longitude, height_m = np.array(sites).T
     elevation = channels.elevation_deg(latitude, longitude, scenario.satellite.longitude_deg)
     labels = [f"{north:g},{east:g}" for north, east in places]
     require_elevation(labels, elevation, "leave the site out, or --set satellite.longitude_deg nearer to it")
-    weather = fit_weather(scenario, latitude, longitude, elevation)
+    dish_m, gain_dbi = scenario.terminals.dish_m, scenario.terminals.gain_dbi
+    if dish_m:
+        gain_dbi = float(channels.dish_gain_dbi(dish_m, scenario.satellite.frequency_ghz))
+    weather = fit_weather(scenario, start, np.stack([latitude, longitude, elevation]), height_m, gain_dbi)
 
     names = _column_names(places)
     schema = pa.schema([("time", TIME), *((name, pa.float64()) for name in names)])
@@ -68,7 +80,7 @@ def write_weather(
                 fade_db, _ = weather.advance(len(rows))
                 columns = dict(zip(names, fade_db.T, strict=True))
                 writer.write_table(
-                    make_table(schema, columns | {"time": times_us(scenario.start, scenario.period, rows)})
+                    make_table(schema, columns | {"time": times_us(start, scenario.period, rows)})
                 )
                 sum_db += fade_db.sum(axis=0)
                 worst_db = np.maximum(worst_db, fade_db.max(axis=0))

@@ -59,11 +59,19 @@ def write_text(path: Path, text: str) -> None:
 def write_table(path: Path, table: pa.Table) -> None:
     # Dictionaries only slow down columns of numbers; readers skip parts by the two columns' statistics.
     repetitive = [field.name for field in table.schema if field.type == pa.string()]
+    # Times and counts change little from row to row, and nor do the leading bytes of a rate.
+    encodings = {
+        field.name: "BYTE_STREAM_SPLIT" if field.type == pa.float64() else "DELTA_BINARY_PACKED"
+        for field in table.schema
+        if field.type not in (pa.string(), pa.bool_())
+    }
     with replacing(path) as file:
         pq.write_table(
             table,
             file,
+            compression="zstd",
             use_dictionary=repetitive,
+            column_encoding=encodings,
             write_statistics=["time", "terminal"],
             memory_pool=pa.system_memory_pool(),  # Arrow's own pool holds on to tens of megabytes.
         )

@@ -1,6 +1,7 @@
 """Whose an output folder is: its lock, the results in it, and what --force may remove."""
 
 import json
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,12 +17,14 @@ from fairbeam.simulator.scenario.formats import check_format
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
 CHECKPOINT = "checkpoint.npz"
+END_STATE = "end.npz"  # the checkpoint of a finished run, from which it can be made longer
+WINDOWS = ".windows"  # those of a sampled run that are done, until they can be weighed
 LOCK = ".fairbeam.lock"
 REPORT = "report.html"
 REPORT_MARK = b'<meta name="generator" content="fairbeam'
 STUDY_TABLE = "runs.parquet"
 
-_RUN_NAMES = (SUMMARY, SCENARIO, CHECKPOINT, *(f"{table}.parquet" for table in SCHEMAS))
+_RUN_NAMES = (SUMMARY, SCENARIO, CHECKPOINT, END_STATE, *(f"{table}.parquet" for table in SCHEMAS))
 
 
 @contextmanager
@@ -53,7 +56,36 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     if not isinstance(summary, dict) or "format_version" not in summary:
         return None
     check_format(summary["format_version"], folder / SUMMARY)
-    return summary if {"complete", "periods", "versions"} <= summary.keys() else None
+    if not {"complete", "periods", "versions"} <= summary.keys():
+        return None
+    return _from_format_1(summary) if summary["format_version"] == 1 else summary
+
+
+def has_begun(summary: dict[str, Any]) -> bool:
+    return bool(summary["periods"] or summary.get("windows"))
+
+
+def _from_format_1(summary: dict[str, Any]) -> dict[str, Any]:
+    """With the later figures that follow from its own, and None for those that it did not measure."""
+    lost, arrived_bits = summary.get("unmet_fraction"), summary.get("arrived_bits")
+    return (
+        dict.fromkeys(
+            (
+                "link_availability",
+                "p99_delay_s",
+                "sustained_loss",
+                "worst_terminal_loss",
+                "max_wait_s",
+                "precision",
+                "replay",
+            )
+        )
+        | dict.fromkeys(("windows", "policed_bits", "feeder_switches"), 0)
+        | {"sampled": False, "left_early": False, "inputs": None, "step_s": summary.get("period_s")}
+        | {"unmet_fraction_low": lost, "unmet_fraction_high": lost}
+        | {"backlog_fraction": summary.get("backlog_bits", 0) / arrived_bits if arrived_bits else 0.0}
+        | summary
+    )
 
 
 def check_destination(folder: Path, *, resume: bool, force: bool) -> dict[str, Any] | None:
@@ -72,7 +104,7 @@ def check_destination(folder: Path, *, resume: bool, force: bool) -> dict[str, A
                     f"{folder / name} is not part of a fairbeam run, and the results would replace it; "
                     "move it, or choose another --out"
                 )
-    elif summary["periods"] and not (resume or force):
+    elif has_begun(summary) and not (resume or force):
         mend = "" if summary["complete"] else "--resume to go on with them, "
         raise ValueError(
             f"{folder} already holds {'' if summary['complete'] else 'unfinished '}results; "
@@ -85,13 +117,19 @@ def remove_run(folder: Path, *, keep_summary: bool = False) -> None:
     """Remove what a run wrote and its report, and nothing else."""
     if read_summary(folder) is None:
         return
-    for name in (CHECKPOINT, SCENARIO, *(f"{table}.parquet" for table in SCHEMAS if table not in GROWING)):
+    for name in (
+        CHECKPOINT,
+        END_STATE,
+        SCENARIO,
+        *(f"{table}.parquet" for table in SCHEMAS if table not in GROWING),
+    ):
         (folder / name).unlink(missing_ok=True)
         draft_of(folder / name).unlink(missing_ok=True)
     for table in GROWING:
         remove_parts(folder / f"{table}.parquet")
         with suppress(OSError):  # It is not there, or it holds a file of the user's.
             (folder / f"{table}.parquet").rmdir()
+    shutil.rmtree(folder / WINDOWS, ignore_errors=True)
     remove_report(folder)
     if not keep_summary:
         (folder / SUMMARY).unlink()

@@ -1,29 +1,41 @@
 """The few lines that sum up a run, for a terminal or a notebook."""
 
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from fairbeam.simulator.scenario.durations import format_duration
 
+_NOTABLE_BACKLOG = 1e-3  # of the traffic
+_FEWEST_WAITS = 20  # in a run that is long enough for its buffer
+
 
 def headline(summary: dict[str, Any], folder: Path | None) -> list[tuple[str, str]]:
-    def figure(key: str, form: str) -> str:
-        return "none" if summary[key] is None else form.format(summary[key])
+    def figure(key: str, form: str, factor: float = 1) -> str:
+        return "none" if summary[key] is None else form.format(factor * summary[key])
 
     period, periods = timedelta(seconds=summary["period_s"]), summary["periods"]
     length = f"{format_duration(periods * period)} in {periods:,} periods of {format_duration(period)}"
+    length += f", from {summary['windows']:,} windows" if summary["sampled"] else ""
     rows = [
         ("Scheduler", str(summary["scheduler"])),
         ("Simulated", length if summary["complete"] else f"{length} (incomplete)"),
+        ("Lost traffic", f"{loss_text(summary)} of {_bits(summary['arrived_bits'])}"),
+        ("Worst terminal", figure("worst_terminal_loss", "{:.3g} % lost", 100)),
+        ("Still queued", figure("backlog_fraction", "{:.3g} % of the traffic", 100)),
+        ("Link availability", figure("link_availability", "{:.4f} %", 100)),
         (
-            "Unmet traffic",
-            f"{100 * summary['unmet_fraction']:.3g} % of {_bits(summary['arrived_bits'])} dropped",
+            "Delay",
+            f"{figure('mean_delay_s', '{:,.4g} s')} mean, {figure('p99_delay_s', '{:,.4g} s')} at 99 %",
         ),
         ("Mean min OCTR", figure("mean_min_octr", "{:.3f}")),
-        ("Mean delay", figure("mean_delay_s", "{:,.2f} s")),
         ("Worst fade", figure("max_fade_db", "{:.1f} dB")),
     ]
+    if summary["policed_bits"]:
+        rows.append(("Above peak rates", f"{_bits(summary['policed_bits'])} turned away"))
+    if summary["feeder_switches"]:
+        rows.append(("Gateway switches", f"{summary['feeder_switches']:,}"))
     if summary["lost_transmissions"]:
         rows.append(("Lost transmissions", f"{summary['lost_transmissions']:,}"))
     if summary["events"]:
@@ -31,6 +43,56 @@ def headline(summary: dict[str, Any], folder: Path | None) -> list[tuple[str, st
     if summary["error"]:
         rows.append(("Stopped", str(summary["error"])))
     return [*rows, ("Results", str(folder or "in memory"))]
+
+
+def loss_text(figures: Mapping[str, Any]) -> str:
+    """With its 95 % interval if it has one, and never a zero that is only an estimate."""
+    if figures["unmet_fraction"] is None:
+        return "none yet"
+    lost, low, high = (100 * figures[f"unmet_fraction{end}"] for end in ("", "_low", "_high"))
+    if low == high:
+        return f"{lost:.3g} %"
+    return f"{lost:.3g} % ({low:.3g} to {high:.3g})" if lost else f"under {high:.2g} %"
+
+
+def caveats(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Why a run's loss may not be what it seems."""
+    lost, low, high = (summary[f"unmet_fraction{end}"] for end in ("", "_low", "_high"))
+    if not summary["periods"] or summary["replay"]:
+        return
+    hidden = (summary["sustained_loss"] or lost) - lost
+    if summary["sampled"]:
+        if not lost:
+            yield (
+                f"None of the {summary['windows']:,} windows lost traffic. That bounds the loss at "
+                f"{100 * high:.2g} %, and does not show it to be zero; more sampling.windows lower the bound."
+            )
+        elif summary["precision"] and (high - low) / 2 > summary["precision"] * lost * (1 + 1e-9):
+            yield (
+                f"{summary['windows']:,} windows gave the loss to {50 * (high - low) / lost:.0f} %, short of "
+                f"sampling.precision ({100 * summary['precision']:g} %); raise sampling.windows."
+            )
+        if hidden > 0.1 * lost:
+            yield (
+                f"Queues were still growing in the windows, by {100 * hidden:.2g} % of the traffic, which "
+                "the loss leaves out; lengthen sampling.warm_up."
+            )
+        return
+    buffer = timedelta(seconds=summary["max_wait_s"] or 0)
+    is_short = summary["periods"] * summary["period_s"] < _FEWEST_WAITS * buffer.total_seconds()
+    if summary["backlog_fraction"] > max(_NOTABLE_BACKLOG, 0.1 * lost) and (
+        is_short or hidden > _NOTABLE_BACKLOG
+    ):
+        yield (
+            f"{100 * summary['backlog_fraction']:.3g} % of the traffic was still queued at the end, and is "
+            "counted neither as served nor as lost. "
+            + (
+                f"The run is too short for its buffer of {format_duration(buffer)}; "
+                "lengthen duration or shorten traffic.max_wait."
+                if is_short
+                else "The queues had grown; lengthen duration to see what becomes of it."
+            )
+        )
 
 
 def _bits(bits: float) -> str:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from fairbeam.simulator.results.folder import SCENARIO, STUDY_TABLE, SUMMARY, read_summary
 from fairbeam.simulator.results.headline import headline
-from fairbeam.simulator.results.tables import GROWING, SCHEMAS, TIME
+from fairbeam.simulator.results.tables import GROWING, SCHEMAS, TIME, schema_of
 from fairbeam.simulator.scenario.durations import parse_duration
 from fairbeam.simulator.scenario.limits import require_memory
 
@@ -25,6 +25,13 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 When = datetime | timedelta | str
+
+_ONLY_IF = {
+    "transmissions": "this run logged no transmissions; replay a stretch, or set output.transmissions",
+    "gateways": "this run has no feeder link; set feeder.gateways",
+    "windows": "this run was not sampled, so it has no windows; its periods table is whole",
+    "steps": "this run was not sampled, so it has no steps; its periods table is whole",
+}
 
 
 class Results:
@@ -68,6 +75,40 @@ class Results:
         """A row for each transmission in the span `output.transmissions`."""
         return self.read("transmissions")
 
+    @cached_property
+    def outages(self) -> "pd.DataFrame":
+        """A row for each stretch in which a terminal's link was down."""
+        return self.read("outages")
+
+    @cached_property
+    def months(self) -> "pd.DataFrame":
+        """A row for each calendar month and terminal."""
+        return self.read("months")
+
+    @cached_property
+    def dropped_sites(self) -> "pd.DataFrame":
+        """A row for each site of the file that is not a terminal, with the reason."""
+        return self.read("dropped_sites")
+
+    @cached_property
+    def gateways(self) -> "pd.DataFrame":
+        """With a feeder link, a row for each step and gateway."""
+        return self.read("gateways")
+
+    @cached_property
+    def windows(self) -> "pd.DataFrame":
+        """In a sampled run, a row for each window."""
+        return self.read("windows")
+
+    @cached_property
+    def steps(self) -> "pd.DataFrame":
+        """In a sampled run, a row for each step of the whole run."""
+        return self.read("steps")
+
+    def has(self, table: str) -> bool:
+        """Whether this run has that table."""
+        return table in self._tables or bool(self.folder and (self.folder / f"{table}.parquet").exists())
+
     @property
     def scenario_toml(self) -> str:
         """The scenario with every default filled in, as text."""
@@ -110,13 +151,13 @@ class Results:
 
         wanted = ds.scalar(True)
         if start is not None:
-            wanted &= ds.field("time") >= self._moment(start)
+            wanted &= ds.field("time") >= pa.scalar(self.moment(start), TIME)
         if end is not None:
-            wanted &= ds.field("time") < self._moment(end)
+            wanted &= ds.field("time") < pa.scalar(self.moment(end), TIME)
         if terminals is not None:
             wanted &= ds.field("terminal").isin(pa.array(self._numbers(terminals), pa.int64()))
-        if table in GROWING and not self.summary["complete"]:
-            wanted &= ds.field("time") < self._moment(self._saved_length(table))
+        if table in GROWING and not (self.summary["complete"] or self.summary["left_early"]):
+            wanted &= ds.field("time") < pa.scalar(self.moment(self._saved_length(table)), TIME)
 
         rows = dataset.count_rows(filter=wanted)
         mend = f"read part of it with read({table!r}, start=, end=, terminals=, columns=)"
@@ -137,15 +178,15 @@ class Results:
             files = sorted(map(str, path.glob("part-*.parquet"))) if path.is_dir() else [str(path)]
             if files:
                 return ds.dataset(files, format="parquet")
-        if table == "transmissions" and self.summary["periods"]:
-            raise ValueError(
-                'this run logged no transmissions; set output.transmissions, such as ["0s", "1min"]'
-            )
+        if self.summary["format_version"] == 1 and table in ("outages", "months", "dropped_sites"):
+            raise ValueError(f"a run of format 1 has no {table} table; run its scenario.toml again")
+        if table in _ONLY_IF and self.summary["periods"] and (path or "periods" in self._tables):
+            raise ValueError(_ONLY_IF[table])
         if path is None:
             raise ValueError(f"this run kept no {table} table, since it was made with tables=False")
         if self.summary["periods"]:
             raise ValueError(f"{path} is missing")
-        return ds.dataset(SCHEMAS[table].empty_table())
+        return ds.dataset(schema_of(table, self.summary["sampled"]).empty_table())
 
     def _saved_length(self, table: str) -> timedelta:
         """A killed run's tables may be ahead of its summary; read up to it, they all agree."""
@@ -153,7 +194,8 @@ class Results:
         step = timedelta(seconds=self.summary["terminal_interval_s"]) if table == "terminals" else period
         return self.summary["periods"] * period // step * step
 
-    def _moment(self, when: When) -> pa.Scalar:
+    def moment(self, when: When) -> "pd.Timestamp":
+        """A date (UTC unless it says otherwise) or a length from the run's start, as a time in UTC."""
         import pandas as pd
 
         try:
@@ -165,9 +207,7 @@ class Results:
                 moment = pd.Timestamp(when)
             except ValueError:
                 raise ValueError(f'{when!r} is neither a date nor a length of time such as "6h"') from None
-        return pa.scalar(
-            moment.tz_localize("UTC") if moment.tzinfo is None else moment.tz_convert("UTC"), TIME
-        )
+        return moment.tz_localize("UTC") if moment.tzinfo is None else moment.tz_convert("UTC")
 
     def _numbers(self, terminals: Iterable[int | str]) -> list[int]:
         numbers: list[int] = []
@@ -188,7 +228,7 @@ class Results:
             f'<tr><th>{label}</th><td style="text-align:left">{html.escape(value)}</td></tr>'
             for label, value in headline(self.summary, self.folder)
         )
-        frames = ", ".join(f"<code>.{name}</code>" for name in SCHEMAS if name != "transmissions")
+        frames = ", ".join(f"<code>.{name}</code>" for name in SCHEMAS if self.has(name))
         return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table><p>Frames: {frames}</p>'
 
 
@@ -204,5 +244,6 @@ def load(folder: str | Path) -> Results:
         fault = f"holds no results: it has no {SUMMARY} of fairbeam's" if path.exists() else "does not exist"
         raise ValueError(f"{folder} {fault}; give the folder that a run was written to")
     if not summary["complete"]:
-        logger.warning("The run in %s is incomplete: it has %s periods so far.", folder, summary["periods"])
+        done = "windows" if summary["sampled"] else "periods"
+        logger.warning("The run in %s is incomplete: it has %s %s so far.", folder, summary[done], done)
     return Results(summary, path)

@@ -22,7 +22,7 @@ class PartWriter:
     def __init__(self, folder: Path, schema: pa.Schema) -> None:
         self.rows = 0
         self._folder = folder
-        self._schema = schema
+        self.schema = schema
         self._last_part = [pa.Table.from_batches([], schema)]
         self._saved_rows = -1
 
@@ -59,6 +59,9 @@ class PartWriter:
         if rest:
             with pq.ParquetFile(self._path(whole)) as part:
                 self._last_part = [part.read().slice(0, rest)]
+        if rows:  # A table that an earlier release began keeps its columns.
+            self.schema = pq.read_schema(self._path(0))
+            self._last_part = self._last_part if rest else []
         self.rows = rows
         self._saved_rows = rows if whole and not rest else -1
 

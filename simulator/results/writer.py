@@ -1,60 +1,116 @@
-"""Writes one run to its folder, in an order that is safe to stop anywhere."""
+"""Where one run's results go: into memory, or into its folder in an order that is safe to stop anywhere."""
 
 import json
+import shutil
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from fairbeam.simulator.results.checkpoint import write_checkpoint
-from fairbeam.simulator.results.files import write_table, write_text
-from fairbeam.simulator.results.folder import CHECKPOINT, SCENARIO, SUMMARY, read_summary, remove_run
+from fairbeam.simulator.results import folder as folders
+from fairbeam.simulator.results.checkpoint import read_checkpoint, write_checkpoint
+from fairbeam.simulator.results.files import rename, write_table, write_text
+from fairbeam.simulator.results.folder import CHECKPOINT, END_STATE, SCENARIO, SUMMARY, WINDOWS
+from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.results.parts import PartWriter
-from fairbeam.simulator.results.tables import SCHEMAS
+from fairbeam.simulator.results.tables import SCHEMAS, Columns, make_table, schema_of
+
+Summary = dict[str, Any]
 
 
-class RunWriter:
+class MemoryWriter:
+    folder = None
+
+    def __init__(self, growing: Iterable[str], sampled: bool) -> None:
+        """Of the tables that grow with a run, only those named are kept."""
+        self._chunks = {name: [pa.Table.from_batches([], schema_of(name, sampled))] for name in growing}
+        self.growing = set(self._chunks)
+
+    def begin(self, summary: Summary, scenario_toml: str, tables: Mapping[str, Columns]) -> None:
+        self._scenario_toml = scenario_toml
+        self.save(summary, tables)
+
+    def append(self, name: str, columns: Columns) -> None:
+        self._chunks[name].append(make_table(self._chunks[name][0].schema, columns))
+
+    def save(self, summary: Summary, tables: Mapping[str, Columns]) -> None:
+        self._summary = summary
+        self._chunks |= {name: [make_table(SCHEMAS[name], columns)] for name, columns in tables.items()}
+
+    def results(self) -> Results:
+        whole = {name: pa.concat_tables(chunks) for name, chunks in self._chunks.items()}
+        return Results(self._summary, whole, self._scenario_toml)
+
+
+class FolderWriter:
     """Tables are written before the checkpoint and the summary that count on them.
 
     After a kill the tables may be ahead of both: `load` stops at the summary, and resuming at the checkpoint.
     """
 
-    def __init__(self, folder: Path, tables: list[str]) -> None:
-        self._folder = folder
-        self._parts = {name: PartWriter(folder / f"{name}.parquet", SCHEMAS[name]) for name in tables}
+    def __init__(self, folder: Path, growing: Iterable[str], sampled: bool) -> None:
+        self.folder = folder
+        self._parts = {
+            name: PartWriter(folder / f"{name}.parquet", schema_of(name, sampled)) for name in growing
+        }
+        self.growing = set(self._parts)
 
-    def begin(self, summary: dict[str, Any], scenario_toml: str, sites: pa.Table) -> None:
+    def begin(self, summary: Summary, scenario_toml: str, tables: Mapping[str, Columns]) -> None:
         """Replace whatever run the folder holds with one of no periods."""
-        if read_summary(self._folder):
+        if folders.read_summary(self.folder):
             # The old run's must never be taken for the new one's.
-            (self._folder / CHECKPOINT).unlink(missing_ok=True)
-            (self._folder / SCENARIO).unlink(missing_ok=True)
+            for name in (CHECKPOINT, END_STATE, SCENARIO):
+                (self.folder / name).unlink(missing_ok=True)
         self._write_summary(summary)
-        remove_run(self._folder, keep_summary=True)
-        write_text(self._folder / SCENARIO, scenario_toml)
-        write_table(self._folder / "sites.parquet", sites)
+        folders.remove_run(self.folder, keep_summary=True)
+        self.describe(scenario_toml, tables)
 
-    def go_back(self, rows: dict[str, int], summary: dict[str, Any]) -> None:
+    def describe(self, scenario_toml: str, tables: Mapping[str, Columns]) -> None:
+        write_text(self.folder / SCENARIO, scenario_toml)
+        self._write_tables(tables)
+
+    def last_state(self) -> dict[str, Any] | None:
+        saved = (self.folder / name for name in (CHECKPOINT, END_STATE))
+        return next((read_checkpoint(path) for path in saved if path.exists()), None)
+
+    def go_back(self, rows: dict[str, int], summary: Summary) -> None:
         """Return the folder to a checkpoint, at which the tables had so many rows."""
         for name, parts in self._parts.items():
             parts.restore(rows[name])
         self._write_summary(summary)
+        folders.remove_report(self.folder)
         for parts in self._parts.values():
             parts.drop_later_rows()
 
-    def append(self, name: str, table: pa.Table) -> None:
-        self._parts[name].append(table)
+    def append(self, name: str, columns: Columns) -> None:
+        self._parts[name].append(make_table(self._parts[name].schema, columns))
 
-    def save(self, summary: dict[str, Any], totals: pa.Table, state: dict[str, Any] | None) -> None:
+    def checkpoint(self, state: dict[str, Any]) -> None:
         for parts in self._parts.values():
             parts.save()
-        if state is not None:
-            rows = {name: parts.rows for name, parts in self._parts.items()}
-            write_checkpoint(self._folder / CHECKPOINT, state | {"rows": rows})
-        write_table(self._folder / "totals.parquet", totals)
+        rows = {name: parts.rows for name, parts in self._parts.items()}
+        write_checkpoint(self.folder / CHECKPOINT, state | {"rows": rows})
+
+    def save(self, summary: Summary, tables: Mapping[str, Columns]) -> None:
+        for parts in self._parts.values():
+            parts.save()
+        self._write_tables(tables)
+        if summary["complete"] and (self.folder / CHECKPOINT).exists():
+            rename(self.folder / CHECKPOINT, self.folder / END_STATE)
         self._write_summary(summary)
         if summary["complete"]:
-            (self._folder / CHECKPOINT).unlink(missing_ok=True)
+            shutil.rmtree(self.folder / WINDOWS, ignore_errors=True)
 
-    def _write_summary(self, summary: dict[str, Any]) -> None:
-        write_text(self._folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+    def results(self) -> Results:
+        return Results(folders.read_summary(self.folder) or {}, self.folder.resolve())
+
+    def _write_tables(self, tables: Mapping[str, Columns]) -> None:
+        for name, columns in tables.items():
+            write_table(self.folder / f"{name}.parquet", make_table(SCHEMAS[name], columns))
+
+    def _write_summary(self, summary: Summary) -> None:
+        write_text(self.folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+
+
+Writer = MemoryWriter | FolderWriter

@@ -1,19 +1,35 @@
 """The kinds of value that scenario keys take."""
 
+import re
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    field_validator,
+)
 
 from fairbeam.simulator.scenario.durations import format_duration, parse_duration
 from fairbeam.simulator.scenario.paths import locate
+from fairbeam.simulator.scenario.quantities import in_own_unit
 
 
 class Section(BaseModel):
     """A table of the scenario."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _without_unit(cls, value: Any, info: ValidationInfo) -> Any:
+        return in_own_unit(info.field_name or "", value)
 
 
 def _not_boolean(value: Any) -> Any:
@@ -37,6 +53,19 @@ def _as_moment(value: Any) -> datetime:
         except (ValueError, OverflowError):
             pass
     raise ValueError(f"must be a date and time such as 2026-01-01T00:00:00Z, not {value!r}")
+
+
+def _as_start(value: Any) -> datetime | str:
+    return "file" if _lower(value) == "file" else _as_moment(value)
+
+
+def _as_moment_or_duration(value: Any) -> datetime | timedelta:
+    is_date = isinstance(value, date) or re.match(r"\s*\d{4}-\d", str(value))
+    return _as_moment(value) if is_date else parse_duration(value)
+
+
+def _as_written(value: datetime | timedelta) -> datetime | str:
+    return format_duration(value) if isinstance(value, timedelta) else value
 
 
 def _as_pair(value: Any) -> Any:
@@ -74,7 +103,8 @@ Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=360)]
 Place = Annotated[tuple[Latitude, Longitude], BeforeValidator(_as_pair)]
 Names = Annotated[tuple[Annotated[str, BeforeValidator(str)], ...], OneOrMany, Field(min_length=1)]
-Moment = Annotated[datetime, BeforeValidator(_as_moment)]
+Start = Annotated[datetime | Literal["file"], BeforeValidator(_as_start)]
+When = Annotated[timedelta | datetime, BeforeValidator(_as_moment_or_duration), PlainSerializer(_as_written)]
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration)]
 PositiveDuration = Annotated[Duration, AfterValidator(_above_zero)]
 InputPath = Annotated[Path, BeforeValidator(_as_path), PlainSerializer(str)]

@@ -1,6 +1,10 @@
 """The version that scenario files and result folders carry."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# What format 1 does where its scenarios say nothing, for the two defaults that format 2 corrects.
+FORMAT_1_RAIN_CURVE = "lognormal"
+FORMAT_1_ADMISSION = "urgent"
 
 
 def check_format(version: object, source: object) -> None:

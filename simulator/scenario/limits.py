@@ -7,7 +7,8 @@ import psutil
 
 MAX_BEAMS = 500
 MAX_TERMINALS = 20_000
-MAX_PERIODS = 200_000_000
+MAX_PERIODS = 200_000_000  # steps, in a sampled run
+MAX_WINDOWS = 1_000_000
 MAX_TABLE_ROWS = 2_000_000_000
 MAX_QUEUE_CELLS = 20_000_000  # terminals x traffic.max_wait_periods
 MAX_PLAN_CELLS = 50_000_000  # slots x beams x (beams + group_size)

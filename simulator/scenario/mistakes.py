@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from difflib import SequenceMatcher
+from difflib import SequenceMatcher, get_close_matches
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 _MOST_SHOWN = 5
+_NEAR = 0.75
+_UNIT = re.compile(r"_([kmg]?hz|[kmg]?bps|db[iwm]?|deg|[ck]?m|k?w|k|m?s)$")
 _PHRASES = {
     "Input should be": "must be",
     "greater than or equal to": "at least",
@@ -16,6 +18,7 @@ _PHRASES = {
     "a valid integer": "a whole number",
     "a valid number": "a number",
     "a valid string": "text in quotes",
+    "a valid boolean": "true or false",
     "a valid tuple": "a list",
     "a valid dictionary": "a table",
 }
@@ -31,17 +34,23 @@ def known_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
 
 
 def unknown_key(key: str, model: type[BaseModel]) -> str:
-    typed = re.sub(r"\[\d+\]", "", key).lower()
-    typed_table, _, typed_name = typed.rpartition(".")
-
-    def likeness(known: str) -> float:
+    typed_table, _, typed_name = re.sub(r"\[\d+\]", "", key).lower().rpartition(".")
+    tables: dict[str, list[str]] = {}
+    likeness: dict[str, float] = {}
+    for known in known_keys(model):
         table, _, name = known.rpartition(".")
+        tables.setdefault(table, []).append(name)
         same_table = SequenceMatcher(None, typed_table, table).ratio()
-        # The right name in the wrong table, or a name without its unit, is the likeliest slip.
-        bonus = 0.5 * (name == typed_name) + 0.3 * name.startswith(typed_name)
-        return SequenceMatcher(None, typed_name, name).ratio() + 0.4 * same_table + bonus
-
-    return f"unknown key {key}; did you mean {max(known_keys(model), key=likeness)}?"
+        # A unit at the end says nothing of a key's meaning, so names are compared without it.
+        same_name = SequenceMatcher(None, _UNIT.sub("", typed_name), _UNIT.sub("", name)).ratio()
+        is_part = len(typed_name) > 2 and f"_{typed_name}_" in f"_{name}_"
+        if same_name >= (0.9 if same_table < _NEAR else _NEAR) or (is_part and same_table >= _NEAR):
+            likeness[known] = max(same_name, 0.8 * is_part) + 0.4 * same_table + 0.1 * (name == typed_name)
+    if likeness:
+        return f"unknown key {key}; did you mean {max(likeness, key=likeness.__getitem__)}?"
+    table = next(iter(get_close_matches(typed_table, tables, 1, _NEAR)), "")
+    where = f"[{table}]" if table else "a scenario"
+    return f"unknown key {key}; the keys of {where} are {', '.join(tables[table])}"
 
 
 def describe(error: ValidationError, model: type[BaseModel]) -> str:
@@ -72,8 +81,8 @@ def _sentence(key: str, finding: Any, model: type[BaseModel]) -> str:
         inside = [known for known in known_keys(model) if known.startswith(f"{key}.")]
         example = f" of keys such as {inside[0]}" if inside else ""
         return f"{key} must be a table{example}, not {value!r}"
-    if kind == "tuple_type" and key == "events":
-        return "events is a list of tables; head each with [[events]], in double brackets"
+    if kind == "tuple_type" and key in ("events", "terminals.classes"):
+        return f"{key} is a list of tables; head each with [[{key}]], in double brackets"
     if kind in ("too_short", "string_too_short"):
         return f"{key} must not be empty"
     reason = finding["msg"].split(", unable")[0].split(", got")[0]

@@ -10,14 +10,23 @@ from pydantic import Field, ValidationError, model_validator
 
 from fairbeam.simulator import hooks
 from fairbeam.simulator.scenario import sections
-from fairbeam.simulator.scenario.durations import format_duration
-from fairbeam.simulator.scenario.fields import Moment, PositiveDuration, Section, Whole
-from fairbeam.simulator.scenario.formats import FORMAT_VERSION, check_format
-from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
+from fairbeam.simulator.scenario.clocks import Clocks, check_times
+from fairbeam.simulator.scenario.durations import format_duration, periods_until
+from fairbeam.simulator.scenario.fields import PositiveDuration, Section, Start, Whole
+from fairbeam.simulator.scenario.formats import FORMAT_1_RAIN_CURVE, FORMAT_VERSION, check_format
 from fairbeam.simulator.scenario.mistakes import describe, known_keys, unknown_key
 from fairbeam.simulator.scenario.overrides import apply_overrides
 from fairbeam.simulator.scenario.paths import locate, repoint_files
 from fairbeam.simulator.scenario.toml_files import read_toml
+
+# At their defaults these are left out of a format 1 scenario, whose text is then what its release wrote.
+_SINCE_FORMAT_1 = {
+    "weather.rain_curve": FORMAT_1_RAIN_CURVE,
+    "weather.seasons": False,
+    "traffic.burst_bytes": 0,
+    "link.phase_error_deg": 0,
+    "link.hopping": "queue",
+}
 
 
 class Scenario(Section):
@@ -28,13 +37,16 @@ class Scenario(Section):
 
     format_version: int = FORMAT_VERSION
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
-    start: Moment = datetime(2026, 1, 1, tzinfo=UTC)
+    start: Start = datetime(2026, 1, 1, tzinfo=UTC)
     duration: PositiveDuration = timedelta(days=1)
     period: PositiveDuration = timedelta(seconds=10)
+    step: PositiveDuration | None = None
+    sampling: sections.SamplingSection = Field(default_factory=sections.SamplingSection)
     satellite: sections.SatelliteSection = Field(default_factory=sections.SatelliteSection)
     beams: sections.BeamsSection = Field(default_factory=sections.BeamsSection)
     terminals: sections.TerminalsSection = Field(default_factory=sections.TerminalsSection)
     link: sections.LinkSection = Field(default_factory=sections.LinkSection)
+    feeder: sections.FeederSection = Field(default_factory=sections.FeederSection)
     weather: sections.WeatherSection = Field(default_factory=sections.WeatherSection)
     traffic: sections.TrafficSection = Field(default_factory=sections.TrafficSection)
     scheduler: sections.SchedulerSection = Field(default_factory=sections.SchedulerSection)
@@ -45,6 +57,8 @@ class Scenario(Section):
         check_format(settings.get("format_version", FORMAT_VERSION), "the scenario")
         if isinstance(settings.get("scheduler"), str):
             settings["scheduler"] = {"name": settings["scheduler"]}
+        if settings.get("format_version") == 1 and isinstance(settings.get("weather", {}), dict):
+            settings["weather"] = {"rain_curve": FORMAT_1_RAIN_CURVE} | settings.get("weather", {})
         try:
             super().__init__(**settings)
         except ValidationError as error:
@@ -52,21 +66,10 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
-        period, duration = format_duration(self.period), format_duration(self.duration)
-        if self.period > self.duration:
-            raise ValueError(
-                f"period ({period}) is longer than duration ({duration}); shorten period or lengthen duration"
-            )
-        require_at_most(self.periods, MAX_PERIODS, "periods", "shorten duration or lengthen period")
-        if self.duration > datetime.max.replace(tzinfo=UTC) - self.start:
-            raise ValueError(f"duration ({duration}) runs past the year 9999; shorten it")
-        interval = self.output.terminal_interval
-        if interval and interval % self.period:
-            nearest = max(round(interval / self.period), 1) * self.period
-            raise ValueError(
-                f"output.terminal_interval ({format_duration(interval)}) must be a whole number of "
-                f'periods ({period}), such as "{format_duration(nearest)}"'
-            )
+        if self.traffic.max_wait is not None:
+            periods = max(round(self.traffic.max_wait / self.period), 1)
+            self.__dict__["traffic"] = self.traffic.model_copy(update={"max_wait_periods": periods})
+        check_times(self)
         return self
 
     @classmethod
@@ -91,11 +94,29 @@ class Scenario(Section):
     @classmethod
     def _overridden(cls, settings: dict[str, Any], overrides: Mapping[str, Any]) -> Self:
         for key, value in overrides.items():
-            is_open_table = key.startswith(("scheduler.", "traffic.beam_scale."))
+            is_open_table = key.startswith(
+                ("scheduler.", "traffic.beam_scale.", "terminals.classes.", "terminals.columns.")
+            )
             if value is None and not is_open_table and key not in known_keys(cls):
                 raise ValueError(unknown_key(key, cls))
         apply_overrides(settings, overrides)
         return cls(**_plain(settings))
+
+    @property
+    def sampled(self) -> bool:
+        """Whether windows stand for the run, in place of every period."""
+        return bool(self.sampling.windows or self.sampling.precision)
+
+    @property
+    def clocks(self) -> Clocks:
+        """The run's lengths of time, in periods."""
+        warm_up = self.sampling.warm_up
+        return Clocks(
+            self.periods,
+            (self.step or self.period) // self.period,
+            self.traffic.max_wait_periods,
+            None if warm_up is None else periods_until(warm_up, self.period),
+        )
 
     @property
     def periods(self) -> int:
@@ -104,7 +125,14 @@ class Scenario(Section):
 
     def to_dict(self) -> dict[str, Any]:
         """The tables as TOML holds them. `Scenario(**scenario.to_dict())` is an equal scenario."""
-        return _plain(self.model_dump())
+        settings = _plain(self.model_dump())
+        if self.traffic.max_wait is not None:
+            del settings["traffic"]["max_wait_periods"]
+        for key, default in _SINCE_FORMAT_1.items() if self.format_version == 1 else ():
+            table, name = key.split(".")
+            if settings[table][name] == default:
+                del settings[table][name]
+        return settings
 
     def to_toml(self) -> str:
         settings = self.to_dict()
@@ -113,9 +141,13 @@ class Scenario(Section):
             (settings, "events"),
             (settings["weather"], "storms"),
             (settings["traffic"], "beam_scale"),
+            (settings["terminals"], "classes"),
         ):
             if not table[key]:
                 del table[key]
+        for unused in ("sampling", "feeder"):
+            if getattr(self, unused) == type(getattr(self, unused))():
+                del settings[unused]
         return tomli_w.dumps(settings)
 
     def input_files(self) -> dict[str, Path]:
@@ -134,6 +166,12 @@ class Scenario(Section):
         """Raise the ValueError that a run would start with: read the files, place the sites, make the
         schedulers and try the events, but fit no weather and run no period."""
         hooks.check_scenario(self)
+
+
+def scenario_or_default(scenario: object, taker: str) -> Scenario:
+    if scenario is not None and not isinstance(scenario, Scenario):
+        raise ValueError(f"{taker} takes a Scenario, such as Scenario.from_file(path), not {scenario!r}")
+    return scenario or Scenario()
 
 
 def _plain(value: Any) -> Any:

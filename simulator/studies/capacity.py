@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -12,6 +11,7 @@ import pandas as pd
 
 from fairbeam.simulator.analysis.statistics import mean_with_interval, ratio_with_interval
 from fairbeam.simulator.engine.compiling import announcing_compilation
+from fairbeam.simulator.engine.stepwise import Progress
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.folder import STUDY_TABLE
 from fairbeam.simulator.scenario import Scenario
@@ -26,9 +26,10 @@ from fairbeam.simulator.studies.design import (
 )
 from fairbeam.simulator.studies.runs_table import RunsTable
 from fairbeam.simulator.studies.search import ALL_MEET, FOUND, NONE_MEETS, LoadSearch
+from fairbeam.simulator.studies.venue import Venue
 from fairbeam.simulator.studies.workers.jobs import FIGURES, Figures, Job, each_notice_once
 from fairbeam.simulator.studies.workers.pools import Pool
-from fairbeam.simulator.studies.workers.spreading import check_spread, open_pool
+from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import Setup
 
 AT_CAPACITY = ("worst_terminal_loss", "jain", "mean_delay_s")
@@ -36,8 +37,6 @@ FAILED = "a run failed"
 _MEAN, _SCALE = "traffic.mean_bps", "traffic.scale"
 _STEP_FROM_ANOTHER_SEED = 1.04
 _USUAL_RUNS = 6
-
-Progress = Callable[[int, int], None]
 
 
 class Capacity(NamedTuple):
@@ -61,6 +60,10 @@ def capacity(
     resume: bool = False,
     force: bool = False,
     progress: Progress | None = None,
+    sites: Any = None,
+    weather: Any = None,
+    traffic: Any = None,
+    channel: Any = None,
 ) -> Capacity:
     """Find each scheduler's mean load, in bit/s a terminal, at which `unmet_fraction` reaches `loss`.
 
@@ -68,19 +71,17 @@ def capacity(
     """
     if not isinstance(loss, Real) or not 0 < loss < 1:
         raise ValueError(f"loss must be a fraction between 0 and 1, such as 0.01 for 1 %, not {loss!r}")
-    design = design_study(scenario, vary or {}, schedulers, seeds, DEFAULT_SCHEDULERS)
-    folder = None if out is None else Path(out)
-    check_spread(workers, cluster, [case.plugin for case in design.cases])
-    earlier = folders.check_destination(folder, resume=resume, force=force)
+    venue, inputs = Venue(out, resume, force, workers, cluster), Inputs(sites, weather, traffic, channel)
+    folder, earlier = venue.folder, venue.earlier
+    design = design_study(scenario, vary or {}, schedulers, seeds, inputs, earlier, DEFAULT_SCHEDULERS)
+    venue.check(design)
     with each_notice_once(), announcing_compilation():
         cases = [_searchable(case, design) for case in design.cases]
         description = design.describe("capacity", loss=float(loss))
         description["searches"] = [case.fingerprint for case in cases]
         known = _earlier_runs(folder, earlier, description) if folder and earlier else {}
-        with (
-            open_pool(workers, cluster) as pool,
-            folders.claimed(folder, description, resume=resume, force=force),
-        ):
+        with venue.open(design, description) as pool:
+            pool.sharing.decisive_loss = float(loss)
             with RunsTable(folder) as runs:
                 searches = _Searches(design, cases, float(loss), pool, runs, known, progress)
                 searches.run()
@@ -141,7 +142,7 @@ def _earlier_runs(folder: Path, earlier: dict[str, Any], now: dict[str, Any]) ->
         )
     rows = folders.read_runs(folder).to_dict("records") if (folder / STUDY_TABLE).exists() else []
     return {
-        (row["search"], row["seed"], row["setting"]): {name: row[name] for name in FIGURES}
+        (row["search"], row["seed"], row["setting"]): {name: row.get(name) for name in FIGURES}
         | {"complete": True, "error": None}
         for row in rows
         if row["complete"]
@@ -198,8 +199,7 @@ class _Searches:
             if figures := self.known.get((case.fingerprint, seed, setting)):
                 self._record(key, setting, figures)
                 continue
-            scenario = case.case.scenario.with_overrides({"seed": seed, case.key: setting})
-            job = Job(f"{case.case}, seed {seed}", scenario, case.case.plugin)
+            job = case.case.run(seed, {case.key: setting})
             self._jobs[job] = key, setting
             self.pool.waiting.append(job)
             return

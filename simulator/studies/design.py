@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import re
+import tomllib
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -20,7 +21,11 @@ from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.scenario.formats import FORMAT_VERSION
+from fairbeam.simulator.scenario.model import scenario_or_default
+from fairbeam.simulator.scenario.quantities import in_own_unit
 from fairbeam.simulator.scenario.toml_files import parse_value
+from fairbeam.simulator.studies.workers.jobs import Run
+from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import Setup, prepare
 from fairbeam.simulator.world.scheduling import NamedScheduler
 
@@ -42,7 +47,8 @@ class Case:
     values: dict[str, Any]
     scheduler: str
     scenario: Scenario
-    plugin: object = None  # a scheduler given as an object
+    plugin: object  # a scheduler given as an object
+    inputs: Inputs
 
     def __str__(self) -> str:
         return _describe(self.values, self.scheduler)
@@ -63,9 +69,13 @@ class Case:
             name += "-" + hashlib.sha256(repr((parts, self.scheduler)).encode()).hexdigest()[:8]
         return f"{name}_seed-{seed}"
 
+    def run(self, seed: int, overrides: Mapping[str, Any] | None = None) -> Run:
+        scenario = self.scenario.with_overrides({"seed": seed, **(overrides or {})})
+        return Run(f"{self}, seed {seed}", scenario, self.plugin, self.inputs)
+
     def check(self, seed: int) -> Setup:
         try:
-            return prepare(self.scenario.with_overrides({"seed": seed}), deepcopy(self.plugin))
+            return prepare(self.scenario.with_overrides({"seed": seed}), deepcopy(self.plugin), self.inputs)
         except ValueError as error:
             raise ValueError(f"with {self}: {error}" if self.values else str(error)) from None
 
@@ -78,6 +88,10 @@ class Design:
     seeds: list[int]
     cases: list[Case]
     lists_scheduler_name: bool  # the schedulers came from varying scheduler.name, which then has a column
+
+    @property
+    def sampled(self) -> bool:
+        return any(case.scenario.sampled for case in self.cases)
 
     def columns(self, case: Case, seed: int) -> dict[str, Any]:
         """What tells a run from the others in the table of runs."""
@@ -106,11 +120,14 @@ def design_study(
     vary: Vary,
     schedulers: Schedulers | None,
     seeds: Seeds,
+    inputs: Inputs,
+    earlier: Description | None,
     default_schedulers: Iterable[str] | None = None,
 ) -> Design:
-    scenario = Scenario() if scenario is None else scenario
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"a study takes a Scenario, such as Scenario.from_file(path), not {scenario!r}")
+    """`earlier` describes the study that this one goes on with."""
+    scenario = scenario_or_default(scenario, "a study")
+    if earlier and tomllib.loads(earlier["scenario"]).get("format_version") == 1:
+        scenario = scenario.with_overrides({"format_version": 1})
     if not isinstance(vary, Mapping):
         raise ValueError(f'vary must be a dict of lists, such as {{"link.slots": [5, 10]}}, not {vary!r}')
     lists = {key: _distinct(key, values) for key, values in vary.items()}
@@ -131,7 +148,7 @@ def design_study(
         raise ValueError(f"the study has {runs:,} runs, past the limit of {MAX_RUNS:,}; vary fewer values")
     _require_takers(scenario, lists, list(plugins.values()))
     cases = [
-        _case(scenario, dict(zip(lists, values, strict=True)), label, plugin)
+        _case(scenario, dict(zip(lists, values, strict=True)), label, plugin, inputs)
         for values in product(*lists.values())
         for label, plugin in plugins.items()
     ]
@@ -170,7 +187,7 @@ def _describe(values: dict[str, Any], scheduler: str) -> str:
     return ", ".join([*(f"{key}={as_text(value)}" for key, value in values.items()), scheduler])
 
 
-def _case(scenario: Scenario, values: dict[str, Any], label: str, plugin: object) -> Case:
+def _case(scenario: Scenario, values: dict[str, Any], label: str, plugin: object, inputs: Inputs) -> Case:
     name = plugin if isinstance(plugin, str) else None
     options = scenario.scheduler.options | {_option(key): v for key, v in values.items() if _option(key)}
     taken = {key: value for key, value in options.items() if name and takes_option(name, key)}
@@ -180,7 +197,9 @@ def _case(scenario: Scenario, values: dict[str, Any], label: str, plugin: object
     except ValueError as error:
         raise ValueError(f"with {_describe(values, label)}: {error}") from None
     # Absolute paths mean the same to every worker.
-    return Case(values, label, changed.with_input_files(changed.input_files()), None if name else plugin)
+    return Case(
+        values, label, changed.with_input_files(changed.input_files()), None if name else plugin, inputs
+    )
 
 
 def _option(key: str) -> str:
@@ -205,7 +224,10 @@ def _require_takers(scenario: Scenario, lists: dict[str, list[Any]], plugins: li
 def _distinct(key: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise ValueError(f"the values of {key} must be a list, not {values!r}")
-    listed = [_plain(value) for value in values]
+    try:
+        listed = [in_own_unit(key, _plain(value)) for value in values]
+    except ValueError as error:
+        raise ValueError(f"{key} {error}") from None
     if not listed:
         raise ValueError(f"{key} has no values; give one or more")
     seen: set[str] = set()

@@ -14,7 +14,7 @@ from fairbeam.simulator.studies.workers.jobs import FIGURES
 
 logger = logging.getLogger(__name__)
 
-_COUNTS = ("periods", "lost_transmissions")
+_COUNTS = ("periods", "windows", "lost_transmissions", "feeder_switches")
 _TIME_SHARE_FOR_SAVING = 0.02
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,14 @@ from fairbeam.simulator.scenario.durations import format_duration, periods_until
 from fairbeam.simulator.scenario.limits import MAX_PLAN_CELLS, require_at_most
 from fairbeam.simulator.scenario.mistakes import known_keys, unknown_key
 from fairbeam.simulator.scenario.sections import DEFAULT_POWER_PER_BEAM_W, Event, LinkSection
-from fairbeam.simulator.world import streams
+from fairbeam.simulator.world.customers import Customers
 from fairbeam.simulator.world.scheduling import NamedScheduler
 from fairbeam.simulator.world.sites import Sites
 
 logger = logging.getLogger(__name__)
 
 _LINK_KEYS = [key for key in LinkSection.model_fields if key != "csi_delay"]
+_NOT_THE_SCHEDULERS = ("c_im_db", "phase_error_deg", "hopping")  # They reach it through each Problem.
 CHANGEABLE_KEYS = (
     "scheduler",
     *(f"link.{key}" for key in _LINK_KEYS),
@@ -44,35 +45,60 @@ class Conditions:
     traffic_factor: NDArray[np.float64] | None
     storm_db: NDArray[np.float64] | None
     reported_storm_db: NDArray[np.float64] | None
+    gateway_storm_db: NDArray[np.float64]
+    distortion: float  # the amplifier's, over the signal
+    phase_error_rad: float
+    hopping: Any  # the rule
 
 
-def ordered_events(scenario: Scenario) -> list[tuple[int, Event]]:
+def ordered_events(scenario: Scenario, start: datetime) -> list[tuple[int, Event]]:
     """Each event with the first period that it affects. Events at one time keep the file's order."""
-    events = sorted(scenario.events, key=lambda event: event.at)
-    return [(periods_until(event.at, scenario.period), event) for event in events]
+    timed = [
+        (event.at - start if isinstance(event.at, datetime) else event.at, event) for event in scenario.events
+    ]
+    for at, event in timed:
+        if at < timedelta(0):
+            raise ValueError(
+                f"the event at {_when(event)} is before the run's start, {start}; move it or start"
+            )
+    return [
+        (periods_until(at, scenario.period), event) for at, event in sorted(timed, key=lambda pair: pair[0])
+    ]
 
 
 def build_timeline(
-    scenario: Scenario, antenna: Beams, sites: Sites, scheduler: NamedScheduler
+    scenario: Scenario,
+    start: datetime,
+    antenna: Beams,
+    sites: Sites,
+    customers: Customers,
+    scheduler: NamedScheduler,
 ) -> dict[int, Conditions]:
     """The conditions by the period at which they begin, in order. Building them validates every event."""
     current = scenario.model_copy(update={"events": ()})
-    conditions = _conditions(current, scenario, antenna, sites, scheduler)
-    timeline = {0: conditions}
-    for period, event in ordered_events(scenario):
-        at = format_duration(event.at)
+    timeline = {0: _conditions(current, scenario, antenna, sites, customers, scheduler)}
+    for period, event in ordered_events(scenario, start):
         try:
             _require_changeable(event.set)
             previous, current = current, current.with_overrides(event.set)
             if "scheduler.name" in event.set or current.scheduler != previous.scheduler:
-                seed = streams.scheduler_seed(scenario.seed, period)
-                scheduler = NamedScheduler.from_section(current.scheduler, seed)
-            timeline[period] = _conditions(current, scenario, antenna, sites, scheduler)
+                scheduler = NamedScheduler.from_scenario(current, period)
+            timeline[period] = _conditions(current, scenario, antenna, sites, customers, scheduler)
         except ValueError as error:
-            raise ValueError(f"the event at {at}: {error}") from None
+            raise ValueError(f"the event at {_when(event)}: {error}") from None
         if period >= scenario.periods:
-            logger.warning("The event at %s comes after the run's last period, so it never happens.", at)
+            logger.warning(
+                "The event at %s comes after the run's last period, so it never happens.", _when(event)
+            )
     return _with_late_reports(timeline, scenario.link.csi_delay, scenario.period)
+
+
+def total_power_w(scenario: Scenario, beams: int) -> float:
+    return scenario.link.total_power_w or DEFAULT_POWER_PER_BEAM_W * (_lit_beams(scenario, beams) or beams)
+
+
+def _when(event: Event) -> str:
+    return format_duration(event.at) if isinstance(event.at, timedelta) else str(event.at)
 
 
 def _require_changeable(changes: dict[str, Any]) -> None:
@@ -88,24 +114,55 @@ def _require_changeable(changes: dict[str, Any]) -> None:
 
 
 def _conditions(
-    current: Scenario, initial: Scenario, antenna: Beams, sites: Sites, scheduler: NamedScheduler
+    current: Scenario,
+    initial: Scenario,
+    antenna: Beams,
+    sites: Sites,
+    customers: Customers,
+    scheduler: NamedScheduler,
 ) -> Conditions:
+    link = current.link
     for key, beams in (
         ("beams.failed", current.beams.failed),
         ("traffic.beam_scale", current.traffic.beam_scale),
+        ("link.hopping", () if isinstance(link.hopping, str) else sum(link.hopping, ())),
     ):
         if beams and max(beams) >= antenna.count:
             raise ValueError(f"{key} names beam {max(beams)}, but the beams are 0 to {antenna.count - 1}")
-    storm_db = _storm_db(current, sites)
-    factor = _traffic_factor(current, initial, sites)
+    storm_db, gateway_storm_db = np.split(_storm_db(current, sites), [len(sites)])
     return Conditions(
-        scheduler, _link(current, antenna, sites), current.beams.failed, factor, storm_db, storm_db
+        scheduler,
+        _link(current, antenna, sites),
+        current.beams.failed,
+        _traffic_factor(current, initial, sites, customers),
+        storm_db=storm_db if current.weather.storms else None,
+        reported_storm_db=None,
+        gateway_storm_db=gateway_storm_db,
+        distortion=0.0 if link.c_im_db is None else 10 ** (-link.c_im_db / 10),
+        phase_error_rad=np.radians(link.phase_error_deg),
+        hopping=link.hopping,
     )
 
 
+def _lit_beams(scenario: Scenario, beams: int) -> int | None:
+    """None where all may be lit at once, with no pattern."""
+    lit, pattern = scenario.link.lit_beams, scenario.link.hopping
+    if lit and lit > beams:
+        raise ValueError(f"link.lit_beams is {lit}, but there are only {beams} beams; lower it")
+    if isinstance(pattern, str):
+        return None if lit == beams else lit
+    most = max(len(set(slot)) for slot in pattern)
+    if lit and most > lit:
+        raise ValueError(
+            f"link.hopping lights {most} beams in a slot, past link.lit_beams = {lit}; raise that"
+        )
+    return lit or most
+
+
 def _link(scenario: Scenario, antenna: Beams, sites: Sites) -> Link:
-    settings = {key: getattr(scenario.link, key) for key in _LINK_KEYS}
-    settings["total_power_w"] = scenario.link.total_power_w or DEFAULT_POWER_PER_BEAM_W * antenna.count
+    settings = {key: getattr(scenario.link, key) for key in _LINK_KEYS if key not in _NOT_THE_SCHEDULERS}
+    settings["total_power_w"] = total_power_w(scenario, antenna.count)
+    settings["lit_beams"] = _lit_beams(scenario, antenna.count)
     slots, group_size = scenario.link.slots, scenario.link.group_size
     if slots == "all":
         slots = settings["slots"] = -(-int(np.bincount(sites.beam).max()) // group_size)
@@ -118,7 +175,9 @@ def _link(scenario: Scenario, antenna: Beams, sites: Sites) -> Link:
     return Link(colour=antenna.colours(scenario.beams.colours).tolist(), **settings)
 
 
-def _traffic_factor(current: Scenario, initial: Scenario, sites: Sites) -> NDArray[np.float64] | None:
+def _traffic_factor(
+    current: Scenario, initial: Scenario, sites: Sites, customers: Customers
+) -> NDArray[np.float64] | None:
     traffic, initial_bps = current.traffic, initial.traffic.target_bps
     factor = np.full(len(sites), traffic.scale)
     for beam, scale in traffic.beam_scale.items():
@@ -128,18 +187,18 @@ def _traffic_factor(current: Scenario, initial: Scenario, sites: Sites) -> NDArr
             raise ValueError(
                 "traffic.mean_bps can change only if the run starts with one above 0; set traffic.scale"
             )
-        factor *= traffic.target_bps / initial_bps
+        factor[np.isnan(customers.mean_bps)] *= traffic.target_bps / initial_bps
     return None if (factor == 1).all() else factor
 
 
-def _storm_db(scenario: Scenario, sites: Sites) -> NDArray[np.float64] | None:
-    if not scenario.weather.storms:
-        return None
-    storm_db = np.zeros(len(sites))
+def _storm_db(scenario: Scenario, sites: Sites) -> NDArray[np.float64]:
+    """At the terminals, and then at the gateways."""
+    places_deg = np.vstack(
+        [np.column_stack([sites.latitude_deg, sites.longitude_deg]), *scenario.feeder.gateways]
+    )
+    storm_db = np.zeros(len(places_deg))
     for storm in scenario.weather.storms:
-        inside = (
-            channels.distance_km(*storm.centre, sites.latitude_deg, sites.longitude_deg) <= storm.radius_km
-        )
+        inside = channels.distance_km(*storm.centre, *places_deg.T) <= storm.radius_km
         if not inside.any():
             logger.warning("The storm at %s covers no terminal.", list(storm.centre))
         storm_db[inside] += storm.fade_db

@@ -1,15 +1,15 @@
 """Everything that can be checked before a run starts: quick mistakes first, and no long work."""
 
 import hashlib
-import logging
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from fairbeam.channels import Beams
 from fairbeam.schedulers.registry import option_defaults
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.scenario.durations import format_duration, periods_until
+from fairbeam.simulator.scenario.durations import periods_until
 from fairbeam.simulator.scenario.limits import (
     MAX_QUEUE_CELLS,
     MAX_TABLE_ROWS,
@@ -17,33 +17,47 @@ from fairbeam.simulator.scenario.limits import (
     require_memory,
 )
 from fairbeam.simulator.scenario.paths import on_foreign_drive
-from fairbeam.simulator.scenario.sections import DEFAULT_POWER_PER_BEAM_W, FileSection
-from fairbeam.simulator.world import streams
-from fairbeam.simulator.world.conditions import Conditions, build_timeline
-from fairbeam.simulator.world.scheduling import NamedScheduler
-from fairbeam.simulator.world.sites import Sites, build_antenna, place_terminals
-from fairbeam.simulator.world.sources import Source, build_traffic, read_measured_fades
-
-logger = logging.getLogger(__name__)
+from fairbeam.simulator.world.budget import Budget
+from fairbeam.simulator.world.conditions import Conditions, build_timeline, total_power_w
+from fairbeam.simulator.world.customers import Customers, equip
+from fairbeam.simulator.world.inputs import Inputs, checked_channel
+from fairbeam.simulator.world.notices import give_notices
+from fairbeam.simulator.world.scheduling import NamedScheduler, scheduler_options
+from fairbeam.simulator.world.sites import Sites, build_antenna, place_terminals, require_elevation
+from fairbeam.simulator.world.sources import (
+    MOST_WEATHER_SITES,
+    align,
+    build_traffic,
+    gateway_paths_deg,
+    measured_fades,
+    read_traces,
+)
 
 DEFAULT_TERMINAL_ROWS = 5_000_000
+_USUAL_WINDOWS = 1000
+_TRACES = ("traffic", "weather")
 
 
 @dataclass(frozen=True)
 class Setup:
     scenario: Scenario  # with every default filled in
+    start: datetime
     scheduler_name: str
+    plugin: object  # the caller's scheduler, if it is an object
+    inputs: Inputs
     input_hashes: dict[str, str]
     antenna: Beams
     sites: Sites
+    customers: Customers
+    budget: Budget
     timeline: dict[int, Conditions]
-    traffic: Source
-    measured_fades: Source | None
+    traffic: Any
+    measured_fades: Any
 
     @property
     def interval_periods(self) -> int:
-        assert self.scenario.output.terminal_interval is not None
-        return self.scenario.output.terminal_interval // self.scenario.period
+        interval = self.scenario.output.terminal_interval
+        return interval // self.scenario.period if interval else self.scenario.clocks.measured
 
     @property
     def logged_periods(self) -> range:
@@ -54,25 +68,85 @@ class Setup:
         first, end = (periods_until(moment, scenario.period) for moment in scenario.output.transmissions)
         return range(first, min(end, scenario.periods))
 
-    def table_rows(self) -> dict[str, int]:
-        """How long the tables will be; for the transmissions, at most."""
-        periods, link = self.scenario.periods, self.scenario.link
+    def table_rows(self, replayed: range | None = None) -> dict[str, int]:
+        """About how long the tables that grow with a run will be."""
+        scenario, link, clocks = self.scenario, self.scenario.link, self.scenario.clocks
         places = len(self.sites) if link.slots == "all" else link.slots * link.group_size * self.antenna.count
+        periods, sampled = len(replayed or range(clocks.periods)), scenario.sampled and not replayed
+        steps = -(-periods // clocks.step)
+        if sampled:
+            periods = min((scenario.sampling.windows or _USUAL_WINDOWS) * clocks.measured, periods)
         return {
             "periods": periods,
             "beams": periods * self.antenna.count,
             "terminals": -(-periods // self.interval_periods) * len(self.sites),
-            "transmissions": len(self.logged_periods) * places,
+            "transmissions": len(replayed or self.logged_periods) * places,
+            "steps": steps * sampled,
+            "gateways": steps * len(scenario.feeder.gateways),
         }
 
 
-def prepare(scenario: Scenario, plugin: object = None) -> Setup:
+def prepare(scenario: Scenario, plugin: object = None, inputs: Inputs | None = None) -> Setup:
     """`plugin` is a scheduler object to use in place of the one that the scenario names."""
+    inputs = inputs or Inputs()
     if plugin is None:
-        scheduler = NamedScheduler.from_section(scenario.scheduler, streams.scheduler_seed(scenario.seed, 0))
+        scheduler = NamedScheduler.from_scenario(scenario, 0)
     else:
         scheduler = NamedScheduler.from_object(plugin)
         scenario = scenario.with_overrides({"scheduler": {"name": scheduler.name}})
+    channel = None if inputs.channel is None else checked_channel(inputs.channel)
+    scenario = _without_what_is_replaced(scenario, inputs, channel)
+    files = _existing_files(scenario)
+    if scenario.sampled:
+        inputs.require_state("sampling")
+
+    antenna = build_antenna(scenario)
+    _check_beams(scenario, antenna.count, channel)
+    scenario = scenario.with_overrides({"link.total_power_w": total_power_w(scenario, antenna.count)})
+    sites = place_terminals(scenario, antenna, inputs.sites, channel)
+    _check_memory(scenario, len(sites), antenna.count)
+    customers = equip(scenario, sites)
+    frames = read_traces(scenario, inputs)
+    start, offsets_s = align(scenario, frames)
+    traces = {name: (getattr(inputs, name), frames.get(name), offsets_s.get(name, 0.0)) for name in _TRACES}
+
+    defaults: dict[str, Any] = {"beams.count": antenna.count}
+    if inputs.traffic is None:
+        defaults["traffic.mean_bps"] = scenario.traffic.target_bps
+    rows_each = -(-scenario.periods * len(sites) // DEFAULT_TERMINAL_ROWS)
+    interval = scenario.output.terminal_interval or rows_each * scenario.period
+    defaults["output.terminal_interval"] = None if scenario.sampled else interval
+    if plugin is None:
+        defaults |= _unset_options(scenario)
+    setup = Setup(
+        scenario=scenario.with_overrides(defaults).with_input_files(files),
+        start=start,
+        scheduler_name=scheduler.name,
+        plugin=plugin,
+        inputs=inputs,
+        timeline=build_timeline(scenario, start, antenna, sites, customers, scheduler),
+        antenna=antenna,
+        sites=sites,
+        customers=customers,
+        budget=Budget(scenario, antenna, sites, customers, channel),
+        traffic=build_traffic(scenario, start, sites, customers, *traces["traffic"]),
+        measured_fades=measured_fades(scenario, sites, *traces["weather"]),
+        input_hashes={key: _sha256(path) for key, path in files.items()} | inputs.digests(),
+    )
+    _check_tables(setup)
+    give_notices(scenario, sites, customers, setup.timeline, inputs)
+    return setup
+
+
+def _without_what_is_replaced(scenario: Scenario, inputs: Inputs, channel: Any) -> Scenario:
+    tables = {"sites": "terminals", "weather": "weather", "traffic": "traffic"}
+    changes: dict[str, Any] = {f"{tables[name]}.file": None for name in inputs.given() if name in tables}
+    if channel is not None and scenario.beams.file is None:
+        changes["beams.count"] = channel.shape[1]
+    return scenario.with_overrides(changes) if changes else scenario
+
+
+def _existing_files(scenario: Scenario) -> dict[str, Path]:
     files = scenario.input_files()
     for key, path in files.items():
         if not path.exists():
@@ -81,68 +155,44 @@ def prepare(scenario: Scenario, plugin: object = None) -> Setup:
                 f"{key}: {path} {reason}. A path in a scenario file is relative to that file, "
                 "and one on the command line to the working directory"
             )
-    _warn_of_idle_settings(scenario)
+    return files
 
-    antenna = build_antenna(scenario)
-    if scenario.beams.colours > antenna.count:
+
+def _check_beams(scenario: Scenario, beams: int, channel: Any) -> None:
+    if scenario.beams.colours > beams:
         raise ValueError(
-            f"beams.colours is {scenario.beams.colours}, but there are only {antenna.count} beams to use "
+            f"beams.colours is {scenario.beams.colours}, but there are only {beams} beams to use "
             "them; lower beams.colours, and link.bandwidth_hz too if a part of the band is to lie idle"
         )
-    sites = place_terminals(scenario, antenna)
-    cells = len(sites) * scenario.traffic.max_wait_periods
-    require_at_most(cells, MAX_QUEUE_CELLS, "places in its queues", "lower traffic.max_wait_periods")
-    _check_memory(scenario, len(sites), antenna.count)
-    timeline = build_timeline(scenario, antenna, sites, scheduler)
-
-    rows_each = -(-scenario.periods * len(sites) // DEFAULT_TERMINAL_ROWS)
-    defaults = {
-        "beams.count": antenna.count,
-        "link.total_power_w": scenario.link.total_power_w or DEFAULT_POWER_PER_BEAM_W * antenna.count,
-        "traffic.mean_bps": scenario.traffic.target_bps,
-        "output.terminal_interval": scenario.output.terminal_interval or rows_each * scenario.period,
-    }
-    if plugin is None:
-        defaults |= _unset_options(scenario)
-    setup = Setup(
-        scenario=scenario.with_overrides(defaults).with_input_files(files),
-        scheduler_name=scheduler.name,
-        input_hashes={key: _sha256(path) for key, path in files.items()},
-        antenna=antenna,
-        sites=sites,
-        timeline=timeline,
-        traffic=build_traffic(scenario, sites),
-        measured_fades=read_measured_fades(scenario, sites),
-    )
-    _check_tables(setup)
-    return setup
+    if channel is not None and channel.shape[1] != beams:
+        raise ValueError(
+            f"channel has {channel.shape[1]} columns and beams.file {beams} beams; give one a beam"
+        )
+    if (paths_deg := gateway_paths_deg(scenario)) is not None:
+        names = [f"gateway {index}" for index in range(paths_deg.shape[1])]
+        require_elevation(names, paths_deg[2], "move it in feeder.gateways")
+        if (carrying := len(names) - scenario.feeder.spares) > beams:
+            raise ValueError(f"{carrying} gateways are to carry {beams} beams; raise feeder.spares")
 
 
 def _unset_options(scenario: Scenario) -> dict[str, Any]:
     return {
         f"scheduler.{option}": default
-        for option, default in option_defaults(scenario.scheduler.name).items()
+        for option, default in (
+            option_defaults(scenario.scheduler.name) | scheduler_options(scenario)
+        ).items()
         if type(default) in (str, int, float, bool) and option not in (*scenario.scheduler.options, "name")
     }
 
 
-def _warn_of_idle_settings(scenario: Scenario) -> None:
-    for name, section in scenario:
-        if isinstance(section, FileSection) and section.file is None:
-            for key in (*section.reader_settings(), "unit", "pick"):
-                if getattr(section, key, None) is not None:
-                    logger.warning("%s.%s does nothing without %s.file.", name, key, name)
-    if left_over := scenario.duration % scenario.period:
-        logger.warning(
-            "The last %s of the duration is less than a period and is left out.", format_duration(left_over)
-        )
-
-
 def _check_memory(scenario: Scenario, terminals: int, beams: int) -> None:
+    cells = terminals * scenario.traffic.max_wait_periods
+    require_at_most(cells, MAX_QUEUE_CELLS, "places in its queues", "lower traffic.max_wait_periods")
+    places = terminals if scenario.format_version == 1 else min(terminals, MOST_WEATHER_SITES)
     correlated = scenario.weather.file is None and scenario.weather.model != "clear"
-    weather_bytes = 12 * terminals**2 if correlated else 0
+    weather_bytes = 12 * places**2 if correlated else 0
     channel_bytes = 5 * 16 * terminals * beams
-    queue_bytes = 2 * 8 * terminals * scenario.traffic.max_wait_periods
+    queue_bytes = 2 * 8 * cells
     require_memory(
         weather_bytes + channel_bytes + queue_bytes,
         f"the weather, channels and queues of {terminals:,} terminals",

@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +18,8 @@ from fairbeam.simulator.world import streams
 logger = logging.getLogger(__name__)
 
 _MOST_NAMED = 3
+_PLACE = ("latitude_deg", "longitude_deg")
+_OUTSIDE, _PAST_PER_BEAM, _TOO_LOW = "outside the coverage", "past terminals.per_beam", "satellite too low"
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,24 @@ class Sites:
     latitude_deg: NDArray[np.float64]
     longitude_deg: NDArray[np.float64]
     elevation_deg: NDArray[np.float64]
+    listed: list[str]  # the names before any site was dropped
+    row: NDArray[np.int64]  # of each terminal among those
+    label: str = ""  # of the file
+    extras: dict[str, Any] = field(default_factory=dict)  # its other columns
+    dropped: dict[str, Any] | None = None  # the columns of the table of that name
 
     def __len__(self) -> int:
         return len(self.name)
+
+    @property
+    def height_m(self) -> NDArray[np.float64]:
+        """NaN where the map's is used."""
+        return np.asarray(self.extras.get("height_m", np.full(len(self), np.nan)), dtype=float)
+
+    def origin_of(self, terminal: Any) -> str:
+        """For a message."""
+        line = f"{self.label}, line {self.extras['line'][terminal]}: " if "line" in self.extras else ""
+        return f"{line}terminal {self.name[terminal]}"
 
 
 def build_antenna(scenario: Scenario) -> Beams:
@@ -42,28 +61,45 @@ def build_antenna(scenario: Scenario) -> Beams:
             spacing_deg=beams.spacing_deg,
         )
     pick = list(beams.pick) if beams.pick else None
-    grid = traces.read_antenna(beams.file, pick, **beams.reader_settings())
+    grid = traces.read_antenna(
+        beams.file,
+        pick,
+        satellite_longitude_deg=satellite_deg,
+        pointing_deg=beams.centre,
+        **beams.reader_settings(),
+    )
     require_at_most(len(grid.names), MAX_BEAMS, "beams", "choose some with beams.pick")
     return channels.GridBeams(
         grid.latitude_deg, grid.longitude_deg, grid.gain_dbi, grid.phase_deg, satellite_deg
     )
 
 
-def place_terminals(scenario: Scenario, antenna: Beams) -> Sites:
-    if scenario.terminals.file is None:
-        per_beam = scenario.terminals.per_beam
-        require_at_most(antenna.count * per_beam, MAX_TERMINALS, "terminals", "lower terminals.per_beam")
-        rng = streams.generator(scenario.seed, streams.TERMINALS)
-        latitude, longitude, beam = channels.draw_terminals(antenna, per_beam, scenario.beams.edge_db, rng)
-        names = [f"T{terminal}" for terminal in range(len(beam))]
-        mend = "move beams.centre or satellite.longitude_deg"
+def place_terminals(scenario: Scenario, antenna: Beams, frame: Any = None, channel: Any = None) -> Sites:
+    """`frame` replaces terminals.file. A `channel` says how many there are, and which beam serves each."""
+    beam = None if channel is None else np.abs(channel).argmax(axis=1)
+    if frame is None and scenario.terminals.file is None:
+        sites, mend = _drawn(scenario, antenna, beam), "move beams.centre or satellite.longitude_deg"
     else:
-        names, latitude, longitude, beam = _sites_from_file(scenario, antenna)
-        require_at_most(len(names), MAX_TERMINALS, "terminals", "lower terminals.per_beam")
-        mend = f"take such sites out of {scenario.terminals.file}, or move satellite.longitude_deg"
+        sites = _listed(scenario, antenna, frame, beam)
+        require_at_most(len(sites), MAX_TERMINALS, "terminals", "lower terminals.per_beam")
+        mend = f"take such sites out of {sites.label}, or move satellite.longitude_deg"
+    require_elevation(sites.name, sites.elevation_deg, mend)
+    return sites
+
+
+def _drawn(scenario: Scenario, antenna: Beams, wanted: NDArray[np.int64] | None) -> Sites:
+    per_beam = scenario.terminals.per_beam if wanted is None else int(np.bincount(wanted).max())
+    require_at_most(antenna.count * per_beam, MAX_TERMINALS, "terminals", "lower terminals.per_beam")
+    rng = streams.generator(scenario.seed, streams.TERMINALS)
+    latitude, longitude, beam = channels.draw_terminals(antenna, per_beam, scenario.beams.edge_db, rng)
+    if wanted is not None:
+        rank = (
+            np.cumsum(wanted[:, None] == np.arange(antenna.count), axis=0)[np.arange(len(wanted)), wanted] - 1
+        )
+        latitude, longitude, beam = (each[wanted * per_beam + rank] for each in (latitude, longitude, beam))
+    names = [f"T{terminal}" for terminal in range(len(beam))]
     elevation = channels.elevation_deg(latitude, longitude, scenario.satellite.longitude_deg)
-    require_elevation(names, elevation, mend)
-    return Sites(names, np.ascontiguousarray(beam, dtype=np.int64), latitude, longitude, elevation)
+    return Sites(names, beam, latitude, longitude, elevation, names, np.arange(len(names)))
 
 
 def require_elevation(names: Sequence[str], elevation_deg: NDArray[np.float64], mend: str) -> None:
@@ -80,41 +116,71 @@ def _too_low(names: Sequence[str], elevation_deg: NDArray[np.float64]) -> str:
     return f"the satellite is below {MIN_ELEVATION_DEG:g} degrees of elevation from {named}{others}"
 
 
-def _sites_from_file(
-    scenario: Scenario, antenna: Beams
-) -> tuple[list[str], NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
+def _listed(scenario: Scenario, antenna: Beams, frame: Any, beam: NDArray[np.int64] | None) -> Sites:
     """The first `per_beam` sites that each beam covers, in the file's order."""
     terminals = scenario.terminals
-    assert terminals.file is not None
-    table = traces.read_sites(terminals.file, **terminals.reader_settings())
+    source, label = (terminals.file, str(terminals.file)) if frame is None else (frame, "the sites frame")
+    table = traces.read_sites(source, extras=True, columns=terminals.columns, **terminals.reader_settings())
     names = [str(name) for name in table["name"]]
-    latitude, longitude = (
-        table[column].to_numpy(dtype=float) for column in ("latitude_deg", "longitude_deg")
-    )
-    beam = channels.assign_beams(antenna, latitude, longitude, scenario.beams.edge_db)
-    by_beam = [np.flatnonzero(beam == index)[: terminals.per_beam] for index in range(antenna.count)]
-    kept = np.sort(np.concatenate(by_beam))
+    latitude, longitude = (table[column].to_numpy(dtype=float) for column in _PLACE)
+    if beam is None:
+        beam = channels.assign_beams(antenna, latitude, longitude, scenario.beams.edge_db)
+        if table.attrs.get("order_guessed") and (beam < 0).all():
+            swapped = channels.assign_beams(
+                antenna, longitude.clip(-90, 90), latitude, scenario.beams.edge_db
+            )
+            if (swapped >= 0).any() and np.abs(longitude).max() <= 90:
+                logger.warning(
+                    "%s is read with the longitude first: only so is any site under the beams.", label
+                )
+                latitude, longitude, beam = longitude, latitude, swapped
+        by_beam = [np.flatnonzero(beam == index)[: terminals.per_beam] for index in range(antenna.count)]
+        kept = np.sort(np.concatenate(by_beam))
+    elif len(beam) == len(names):
+        kept = np.arange(len(names))
+    else:
+        raise ValueError(
+            f"channel has {len(beam):,} rows and {label} {len(names):,} sites; give a row for each"
+        )
 
-    outside = np.flatnonzero(beam < 0)
-    elevation = channels.elevation_deg(
-        latitude[outside], longitude[outside], scenario.satellite.longitude_deg
-    )
-    too_low = _too_low([names[site] for site in outside], elevation)
+    elevation = channels.elevation_deg(latitude, longitude, scenario.satellite.longitude_deg)
+    outside, left = np.flatnonzero(beam < 0), np.setdiff1d(np.arange(len(names)), kept)
+    too_low = _too_low([names[site] for site in outside], elevation[outside])
     too_low = f" ({too_low})" if too_low else ""
     if not len(kept):
         nearest = np.argmin(channels.distance_km(latitude, longitude, *antenna.centres_deg[0]))
         raise ValueError(
-            f"{terminals.file}: no site is in the coverage of the beams{too_low}. The nearest is at "
+            f"{label}: no site is in the coverage of the beams{too_low}. The nearest is at "
             f"[{latitude[nearest]:.1f}, {longitude[nearest]:.1f}], and the beams lie around "
             f"[{antenna.centres_deg[:, 0].mean():.1f}, {antenna.centres_deg[:, 1].mean():.1f}]; "
             "set beams.centre and satellite.longitude_deg to cover them"
         )
-    if len(kept) < len(names):
+    if len(left):
         logger.warning(
             f"%s: using {len(kept):,} of {len(names):,} sites; {len(outside):,} are outside the coverage%s "
-            f"and {len(names) - len(kept) - len(outside):,} are past terminals.per_beam = %s.",
-            terminals.file.name,
+            f"and {len(left) - len(outside):,} are past terminals.per_beam = %s. The results' dropped_sites "
+            "lists them, starting with %s.",
+            Path(label).name,
             too_low,
             terminals.per_beam,
+            ", ".join(names[site] for site in left[:_MOST_NAMED]),
         )
-    return [names[site] for site in kept], latitude[kept], longitude[kept], beam[kept]
+    unseen = elevation[left] < MIN_ELEVATION_DEG
+    reasons = np.select([beam[left] >= 0, unseen], [_PAST_PER_BEAM, _TOO_LOW], _OUTSIDE)
+    return Sites(
+        [names[site] for site in kept],
+        beam[kept],
+        latitude[kept],
+        longitude[kept],
+        elevation[kept],
+        listed=names,
+        row=kept,
+        label=label,
+        extras={key: table[key].to_numpy()[kept] for key in table if key not in ("name", *_PLACE)},
+        dropped={
+            "name": [names[site] for site in left],
+            "latitude_deg": latitude[left],
+            "longitude_deg": longitude[left],
+            "reason": reasons,
+        },
+    )

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-TERMINALS, PHASES, WEATHER, TRAFFIC, SCHEDULER = range(5)
+TERMINALS, PHASES, WEATHER, TRAFFIC, SCHEDULER, LUMPS, PHASE_ERRORS, WINDOWS = range(8)
 
 
-def generator(seed: int, stream: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+def generator(seed: int, stream: int, *place: int) -> np.random.Generator:
+    """`place` picks one of many within a stream, each of which can be had without the others."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *place)))
 
 
 def scheduler_seed(seed: int, first_period: int) -> int:

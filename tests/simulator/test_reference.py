@@ -7,9 +7,10 @@ from functools import reduce
 import pytest
 
 from fairbeam.simulator import Scenario, simulate
-from fairbeam.simulator.results.tables import SCHEMAS
+from fairbeam.simulator.results.tables import MEASURED, SCHEMAS
 from fairbeam.simulator.scenario import limits
 from fairbeam.simulator.scenario.mistakes import known_keys
+from fairbeam.simulator.scenario.sections import TerminalClass
 from tests.simulator.helpers import rows, small
 
 
@@ -19,14 +20,17 @@ def named(page, heading):
 
 def test_every_key_is_documented_once():
     keys = [key for key in known_keys(Scenario) if not key.startswith(("events.", "weather.storms."))]
-    tables = {key.split(".")[0] for key in keys if "." in key}
+    tables = {key.rpartition(".")[0] for key in keys}
     assert sorted(named("scenario.md", "Keys")) == sorted(set(keys) - tables)
 
 
 def test_the_documented_defaults_are_the_real_ones():
     for keys, default, _ in rows("scenario.md", "Keys"):
         for key in re.findall("`(.+?)`", keys):
-            if default:
+            if key.startswith("terminals.classes."):
+                field = TerminalClass.model_fields[key.rpartition(".")[2]]
+                assert default == ("`1`" if field.default == 1 else ""), key
+            elif default:
                 value = tomllib.loads(f"value = {default.strip('`')}")["value"]
                 assert Scenario().with_overrides({key: value}) == Scenario(), key
             else:
@@ -35,7 +39,7 @@ def test_the_documented_defaults_are_the_real_ones():
 
 @pytest.mark.parametrize("table", SCHEMAS)
 def test_every_column_is_documented(table):
-    shared = [] if table in ("sites", "transmissions") else named("output.md", "Rates and bits")
+    shared = named("output.md", "Rates and bits") if table in (*MEASURED, "totals") else []
     assert sorted(named("output.md", table) + shared) == sorted(SCHEMAS[table].names)
 
 

@@ -13,36 +13,25 @@ _ROW_BYTES = 120
 
 
 def command(
-    scenario_file: options.ScenarioFile = None,
+    work: options.Work,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="A name from `fairbeam schedulers`, or path/to/file.py:Class."),
     ] = None,
-    duration: options.Duration = None,
-    seed: options.Seed = None,
-    settings: options.Settings = None,
-    out: options.OutFolder = None,
-    resume: options.Resume = False,
-    force: options.Force = False,
 ) -> None:
     """Simulate one scenario and write its tables."""
-    scenario = options.build_scenario(
-        scenario_file, settings, scheduler=scheduler, duration=duration, seed=seed
-    )
-    folder = options.output_folder(out, "run", resume=resume)
-    if out is None:
-        _require_modest_size(scenario)
-
     from fairbeam.simulator import SchedulerError, simulate
+    from fairbeam.simulator.engine.resuming import stored_scenario
     from fairbeam.simulator.results.headline import headline
 
+    scenario = work.scenario(stored_scenario(work.out) if work.resume and work.out else None, scheduler)
+    arguments = work.arguments(scenario, "run")
+    folder = arguments["out"]
+    if work.out is None and not scenario.sampled:
+        _require_modest_size(scenario)
     try:
-        with progress_bar("Simulating") as progress:
-            results = simulate(scenario, out=folder, resume=resume, force=force, progress=progress)
-    except KeyboardInterrupt as interrupt:
-        if folder.exists():
-            interrupt.add_note(f"To go on, give the same command with --out {folder} --resume.")
-        raise
+        with options.advising_resume("run", folder), progress_bar("Simulating") as progress:
+            results = simulate(scenario, progress=progress, **arguments)
     except SchedulerError as error:
         if error.results and error.results.summary["periods"]:
             error.add_note(f"The periods before it are in {folder}.")

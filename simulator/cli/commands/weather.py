@@ -11,16 +11,25 @@ from fairbeam.simulator.cli.console import print_rows, progress_bar
 _KEYS = (
     "seed",
     "start",
+    "format_version",
     "weather.model",
+    "weather.rain_curve",
+    "weather.seasons",
     "satellite.longitude_deg",
     "satellite.frequency_ghz",
     "terminals.gain_dbi",
+    "terminals.dish_m",
 )
 
 
 def command(
     sites: Annotated[
-        list[str], typer.Option("--site", metavar="LAT,LON", help="Degrees north and east. May be repeated.")
+        list[str],
+        typer.Option(
+            "--site",
+            metavar="LAT,LON[,HEIGHT_M]",
+            help="Degrees north and east, and metres above the sea. May be repeated.",
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .parquet or .csv file.")],
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="How long.  [default: 1y]")] = None,

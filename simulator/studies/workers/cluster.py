@@ -19,7 +19,7 @@ from fairbeam.simulator.engine.summary import versions
 from fairbeam.simulator.results.files import rename, replacing
 from fairbeam.simulator.results.folder import SUMMARY, remove_run
 from fairbeam.simulator.studies.workers import cluster_worker as remote
-from fairbeam.simulator.studies.workers.jobs import Figures, Job, failure
+from fairbeam.simulator.studies.workers.jobs import ClusterLostError, Figures, Job, failure
 from fairbeam.simulator.studies.workers.pools import ATTEMPTS, Pool
 
 logger = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ class ClusterPool(Pool):
         with suppress(OSError, RuntimeError, AttributeError):
             if self._client.status == "running":
                 return self._client.nthreads()
-        raise ConnectionError("the connection to the cluster was lost; restart it, then go on with --resume")
+        raise ClusterLostError("the connection to the cluster was lost; restart it, then go on with --resume")
 
     def _submit(self, job: Job) -> None:
         inputs = {
@@ -98,7 +98,7 @@ class ClusterPool(Pool):
             for key, path in job.scenario.input_files().items()
         }
         key = f"fairbeam-{uuid.uuid4().hex}"
-        future = self._client.submit(remote.run, self._study, job, inputs, key=key)
+        future = self._client.submit(remote.run, self._study, remote.pack(job), inputs, key=key)
         future.add_done_callback(lambda _: self._one_ended.set())
         self._running[future] = job
 

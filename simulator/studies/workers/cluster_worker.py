@@ -4,14 +4,17 @@ import errno
 import json
 import shutil
 import threading
+import tomllib
 import uuid
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import tomli_w
 
 from fairbeam.simulator.engine.summary import versions
 from fairbeam.simulator.results.folder import SCENARIO, SUMMARY, read_summary
-from fairbeam.simulator.results.loading import Results
+from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.studies.workers.jobs import Figures, Job, execute
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -30,7 +33,22 @@ class Reply:
     versions: dict[str, str] = field(default_factory=dict)
 
 
-def run(study: str, job: Job, inputs: dict[str, str]) -> Reply:
+class Packed(NamedTuple):
+    """A job with its paths as text, since one system's Path cannot be unpickled on another."""
+
+    job: Job  # with no scenario and no folder
+    settings: dict[str, Any]
+    files: dict[str, tuple[str, str]]  # by key: the path, and its last part
+    keeps_folder: bool
+
+
+def pack(job: Job) -> Packed:
+    files = {key: (str(path), path.name) for key, path in job.scenario.input_files().items()}
+    bare = replace(job, scenario=Scenario(), folder=None, from_checkpoint=False)
+    return Packed(bare, job.scenario.to_dict(), files, job.folder is not None)
+
+
+def run(study: str, packed: Packed, inputs: dict[str, str]) -> Reply:
     """`inputs` gives, for each key that names a file, the folder in which the worker keeps its copy."""
     from distributed import get_worker
 
@@ -38,14 +56,9 @@ def run(study: str, job: Job, inputs: dict[str, str]) -> Reply:
     if not all(has_input(study, name, worker) for name in inputs.values()):
         return Reply(worker.address)
     root, folder = _root(study, worker), f"run-{uuid.uuid4().hex}"
-    originals = job.scenario.input_files()
-    copies = {key: (root / name).resolve() / originals[key].name for key, name in inputs.items()}
-    moved = replace(
-        job,
-        scenario=job.scenario.with_input_files(copies),
-        folder=root / folder if job.folder else None,
-        from_checkpoint=False,
-    )
+    copies = {key: (root / name).resolve() / packed.files[key][1] for key, name in inputs.items()}
+    scenario = Scenario(**packed.settings).with_input_files(copies)
+    moved = replace(packed.job, scenario=scenario, folder=root / folder if packed.keeps_folder else None)
 
     def stop_if_ended(done: int, total: int) -> None:
         if study in _ended:
@@ -55,10 +68,10 @@ def run(study: str, job: Job, inputs: dict[str, str]) -> Reply:
         figures = execute(moved, stop_if_ended)
     if study in _ended:
         shutil.rmtree(root, ignore_errors=True)
-    paths = {str(copies[key]): str(originals[key]) for key in inputs}
+    paths = {str(copies[key]): packed.files[key][0] for key in inputs}
     if summary := read_summary(root / folder):
-        scenario = Results(summary, root / folder).scenario.with_input_files(originals)
-        (root / folder / SCENARIO).write_bytes(scenario.to_toml().encode())
+        settings = _repoint(tomllib.loads((root / folder / SCENARIO).read_text("utf-8")), paths)
+        (root / folder / SCENARIO).write_bytes(tomli_w.dumps(settings).encode())
         (root / folder / SUMMARY).write_text(json.dumps(_repoint(summary, paths), indent=2) + "\n", "utf-8")
     files = {
         file.relative_to(root / folder).as_posix(): file.stat().st_size

@@ -1,7 +1,7 @@
-"""One run of a study, wherever it is carried out, and the figures that it yields."""
+"""A run of a study, or some windows of a sampled one, wherever it is carried out."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
@@ -10,24 +10,37 @@ from typing import Any
 
 import numpy as np
 
-from fairbeam.simulator.engine.plugins import explain
-from fairbeam.simulator.engine.run import simulate
+from fairbeam.simulator.engine.plugins import SchedulerError, explain
+from fairbeam.simulator.engine.run import run_scenario
+from fairbeam.simulator.engine.sampling.sampler import Sharing
+from fairbeam.simulator.engine.sampling.windows import Batch
+from fairbeam.simulator.engine.stepwise import Progress
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.world.inputs import Inputs
 
 Figures = dict[str, Any]
 
 _FROM_SUMMARY = (
     "unmet_fraction",
+    "unmet_fraction_low",
+    "unmet_fraction_high",
+    "sustained_loss",
+    "backlog_fraction",
+    "link_availability",
     "mean_min_octr",
     "mean_delay_s",
+    "p99_delay_s",
     "max_fade_db",
     "periods",
+    "windows",
     "arrived_bits",
     "served_bits",
     "dropped_bits",
     "backlog_bits",
+    "policed_bits",
     "lost_transmissions",
+    "feeder_switches",
     "wall_s",
     "schedule_s",
 )
@@ -35,30 +48,47 @@ _FROM_TOTALS = ("worst_terminal_loss", "jain", "availability", "arrived_bps")
 FIGURES = (*_FROM_SUMMARY, *_FROM_TOTALS)
 
 
+class ClusterLostError(ConnectionError):
+    """No run can go on, so it ends the study and not one run alone."""
+
+
 @dataclass(frozen=True, eq=False)
-class Job:
+class Run:
     title: str
     scenario: Scenario
-    plugin: object = None
+    plugin: object
+    inputs: Inputs
     folder: Path | None = None  # without one, only the figures are kept
     from_checkpoint: bool = False
 
-
-def execute(job: Job, progress: Callable[[int, int], None] | None = None) -> Figures:
-    """A run that fails is a result like any other, so that the study goes on."""
-    try:
-        results = simulate(
-            job.scenario,
-            deepcopy(job.plugin),  # No run may see the state that another left.
-            out=job.folder,
-            resume=job.from_checkpoint,
-            force=not job.from_checkpoint,
-            tables=job.folder is not None,
+    def run(self, progress: Progress | None = None, sharing: Sharing | None = None) -> Figures:
+        results = run_scenario(
+            self.scenario,
+            deepcopy(self.plugin),  # No run may see the state that another left.
+            self.inputs,
+            folder=self.folder,
+            resume=self.from_checkpoint,
+            force=not self.from_checkpoint,
+            tables=self.folder is not None,
             progress=progress,
+            sharing=sharing,
         )
         return figures_of(results)
+
+
+Job = Run | Batch
+
+
+def execute(job: Job, *arguments: Any) -> Figures:
+    """A job that fails is a result like any other, so that the study goes on."""
+    try:
+        return job.run(*arguments)
+    except ClusterLostError:
+        raise
     except (ValueError, OSError) as error:
-        return failure(str(error))
+        return failure(str(error)) | (
+            {"by_scheduler": True} if isinstance(job, Batch) and isinstance(error, SchedulerError) else {}
+        )
     except (Exception, SystemExit) as error:
         return failure(explain(error))
 

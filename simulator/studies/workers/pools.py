@@ -6,13 +6,17 @@ import signal
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from typing import Any
 
 import psutil
 
+from fairbeam.simulator.engine.plugins import SchedulerError
+from fairbeam.simulator.engine.sampling.sampler import Sharing
+from fairbeam.simulator.engine.sampling.windows import Batch
+from fairbeam.simulator.engine.stepwise import Progress
 from fairbeam.simulator.studies.workers.jobs import Figures, Job, execute, failure, silence_notices
 
 logger = logging.getLogger(__name__)
@@ -27,14 +31,28 @@ class Pool:
 
     def __init__(self) -> None:
         self.waiting: deque[Job] = deque()
-        self.on_progress: Callable[[float], None] = lambda share_of_a_run: None
+        self.progress: Progress | None = None  # within a job that runs in this process
+        self.sharing = Sharing()
         self._losses: Counter[Job] = Counter()
 
     def finished(self) -> Iterator[tuple[Job, Figures]]:
         """Each job as it ends, until none is left. Jobs may be added to `waiting` meanwhile."""
         while self.waiting:
             job = self.waiting.popleft()
-            yield job, execute(job, lambda done, total: self.on_progress(done / total))
+            yield job, execute(job, self.progress, self.sharing)
+
+    def spread(self, batches: list[Batch]) -> Iterator[Figures]:
+        """The answers of one run's windows. After a failure, those under way are still waited for."""
+        failed = None
+        self.waiting.extend(batches)
+        for _, answer in self.finished():
+            if answer["error"]:
+                failed = failed or answer
+                self.waiting.clear()
+            else:
+                yield answer
+        if failed:
+            raise (SchedulerError if failed.get("by_scheduler") else ValueError)(failed["error"])
 
     def close(self) -> None:
         pass

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from fairbeam.simulator import Scenario, load, simulate
-from fairbeam.simulator.cli.commands.init import EXAMPLES
 from fairbeam.simulator.cli.console import print_rows
+from fairbeam.simulator.cli.options import EXAMPLES
 from fairbeam.simulator.engine import compiling
 from tests.simulator.helpers import SMALL, assert_same, by_terminal, small
 
@@ -32,7 +32,7 @@ def test_run_writes_the_results_and_sums_them_up(cli):
     assert done.code == 0
     results = load("runs/run-1")
     assert_same(results, simulate(small(seed=3, duration="5min"), "oma"))
-    for text in ("Unmet traffic", "delay", "fade", f"{results.summary['mean_min_octr']:.3f}", "run-1"):
+    for text in ("Lost traffic", "delay", "fade", f"{results.summary['mean_min_octr']:.3f}", "run-1"):
         assert text in done.out
     assert "run-2" in cli("run", *SET_SMALL).out
 

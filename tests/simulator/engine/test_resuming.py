@@ -8,10 +8,10 @@ import pytest
 
 from fairbeam.schedulers import create
 from fairbeam.simulator import SchedulerError, load, simulate
-from fairbeam.simulator.engine import interruptions, run
+from fairbeam.simulator.engine import interruptions, stepwise
 from fairbeam.simulator.results import parts
 from fairbeam.simulator.results.checkpoint import read_checkpoint, write_checkpoint
-from fairbeam.simulator.world import sources
+from fairbeam.simulator.world import course, stepping
 from tests.simulator.helpers import TABLES, Spy, assert_same, small
 
 
@@ -21,8 +21,8 @@ class Crash(BaseException):
 
 @pytest.fixture
 def saving_often(monkeypatch):
-    monkeypatch.setattr(run, "CHECKPOINT_INTERVAL_S", 0)
-    monkeypatch.setattr(run, "_MOST_PERIODS_UNWATCHED", 1)
+    monkeypatch.setattr(stepwise, "CHECKPOINT_INTERVAL_S", 0)
+    monkeypatch.setattr(stepwise, "_MOST_PERIODS_UNWATCHED", 1)
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
 
 
@@ -61,7 +61,8 @@ def test_a_crash_before_any_one_write_loses_nothing(tmp_path, monkeypatch, savin
 
 def test_a_run_resumes_from_every_period(tmp_path, monkeypatch, saving_often):
     """That takes in the edges of blocks, intervals and parts, and the periods before and after events."""
-    monkeypatch.setattr(sources, "block_periods", lambda terminals: 5)
+    monkeypatch.setattr(stepping, "block_length", lambda terminals: 5)
+    monkeypatch.setattr(course, "block_length", lambda terminals: 5)
     monkeypatch.setattr(parts, "PART_ROWS", 64)
     storm = {"centre": [48, 9], "radius_km": 300, "fade_db": 5}
     scenario = small(

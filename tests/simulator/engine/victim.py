@@ -10,13 +10,13 @@ import signal
 from pathlib import Path
 
 from fairbeam.simulator.cli import main
-from fairbeam.simulator.engine import run
+from fairbeam.simulator.engine import stepwise
 from fairbeam.simulator.results import parts
 
 PART_ROWS = 4096
 
 if __name__ == "__main__":
-    parts.PART_ROWS, run.CHECKPOINT_INTERVAL_S = PART_ROWS, 0.03
+    parts.PART_ROWS, stepwise.CHECKPOINT_INTERVAL_S = PART_ROWS, 0.03
     if moment := os.environ.get("KILL_AT"):
         name, _, text = moment.partition(":")
         replace = Path.replace

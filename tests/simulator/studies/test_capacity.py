@@ -92,11 +92,11 @@ def test_a_resumed_search_repeats_no_run(tmp_path, monkeypatch):
     whole = capacity(quick(), "jopd", seeds=2)
     execute, executed = pools.execute, []
 
-    def count(job, progress):
+    def count(job, *arguments):
         executed.append(job)
         if len(executed) == 3:
             raise KeyboardInterrupt
-        return execute(job, progress)
+        return execute(job, *arguments)
 
     monkeypatch.setattr(pools, "execute", count)
     with pytest.raises(KeyboardInterrupt):

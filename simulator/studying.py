@@ -1,4 +1,4 @@
-"""The public functions that join folders which know nothing of each other."""
+"""`compare`, `sweep` and `capacity`, which join a study to its report."""
 
 from collections.abc import Callable
 from functools import wraps

@@ -1,0 +1,123 @@
+"""Chooses the windows: strata of like tiles, and a random few from each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairbeam.simulator.engine.sampling.strain import AIRTIME, BEAM_AIRTIME, DEAD_BITS, TERMINAL_AIRTIME
+from fairbeam.simulator.engine.sampling.survey import Survey
+from fairbeam.simulator.world import streams
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+PILOT, MAIN = range(2)
+
+_MOST_STRATA = 40
+_WINDOWS_IN_A_STRATUM = 8
+_MOST_NEIGHBOURS = 12
+# How the main windows are shared out. The last two keep a bad guess from hiding any part of the run.
+_BY_GUESS, _BY_STRAIN, _EVENLY = 0.6, 0.25, 0.15
+_FOR_DEAD_LINKS = 0.2  # of those that go by strain
+_TILES_AT_A_TIME = 2**18
+
+
+class Drawn(NamedTuple):
+    tile: Integers
+    kind: Integers
+
+
+NONE = Drawn(np.empty(0, np.int64), np.empty(0, np.int64))
+
+
+class Strata:
+    """The kinds of cell in order of `rank`, cut into runs that each deserve about as many windows.
+
+    `appeal` is each kind's share of the windows. The tiles of `known` are left out, having been run.
+    """
+
+    def __init__(self, survey: Survey, appeal: Floats, rank: Floats, windows: int, known: Drawn) -> None:
+        self._survey, self._known = survey, known
+        tiles = survey.tiles_of_kind - np.bincount(known.kind, minlength=len(appeal))
+        lengths = [len(survey.tiling.span(tile)) for tile in known.tile]
+        periods = survey.periods_of_kind - np.bincount(known.kind, lengths, len(appeal))
+        appeal = appeal * (tiles > 0)
+        count = int(np.clip(windows // _WINDOWS_IN_A_STRATUM, 1, _MOST_STRATA))
+        dead = survey.log_strain[:, DEAD_BITS]
+        order = np.lexsort((survey.log_strain[:, BEAM_AIRTIME], rank, dead))
+        before = np.empty(len(appeal))
+        before[order] = np.cumsum(appeal[order]) - appeal[order] / 2
+        level = np.minimum(before / max(appeal.sum(), 1e-300) * count, count - 1).astype(np.int64)
+        is_apart = np.isfinite(dead) & (count > 1)  # Dead links get strata of their own, however rare.
+        self.of_kind = np.unique(level + is_apart, return_inverse=True)[1]
+        self.tiles = np.bincount(self.of_kind, tiles).astype(np.int64)
+        self.periods = np.bincount(self.of_kind, periods).astype(float)
+        self._appeal = np.bincount(self.of_kind, appeal)
+
+    def draw(self, windows: int, stage: int, seeds: tuple[int, int]) -> Drawn:
+        """Every tile has a random key, and a stratum gives those with the least.
+
+        So a larger draw holds a smaller one, and runs whose strata differ still share most of their windows.
+        """
+        wanted, tiling = self._allot(windows), self._survey.tiling
+        bar = (wanted + 8 * np.sqrt(wanted) + 30) / np.maximum(self.tiles, 1)  # Enough keys lie under it.
+        found, first = [], 0
+        for chunk, rows in enumerate(
+            self._survey.rows("cells", max(_TILES_AT_A_TIME // tiling.in_a_cell, 1))
+        ):
+            kind = np.repeat(rows["kind"], tiling.in_a_cell)[: tiling.count - first]
+            key = streams.generator(seeds[0], streams.WINDOWS, seeds[1], stage, chunk).random(len(kind))
+            low = np.flatnonzero(
+                key < np.repeat(bar[self.of_kind[rows["kind"]]], tiling.in_a_cell)[: len(kind)]
+            )
+            low = low[~np.isin(first + low, self._known.tile)]
+            found.append((first + low, kind[low], key[low]))
+            first += len(kind)
+        tile, kind, key = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(key)
+        chosen = np.sort(
+            np.concatenate([order[self.of_kind[kind[order]] == h][:n] for h, n in enumerate(wanted)])
+        )
+        return Drawn(tile[chosen], kind[chosen].astype(np.int64))
+
+    def _allot(self, windows: int) -> Integers:
+        """Two each, for a variance, and the rest one by one where the appeal is least met."""
+        wanted = np.minimum(self.tiles, min(2, windows))
+        for _ in range(min(windows, self.tiles.sum()) - wanted.sum()):
+            wanted[np.argmax(np.where(wanted < self.tiles, self._appeal / (wanted + 0.5), -1))] += 1
+        return wanted
+
+
+def appeal_of_strain(survey: Survey) -> Floats:
+    """Leans to the kinds whose airtime is rarely passed, and to those with dead links."""
+    share, appeal = survey.periods_of_kind / survey.tiling.periods, []
+    for airtime in survey.log_strain[:, [BEAM_AIRTIME, TERMINAL_AIRTIME]].T:
+        level = np.unique(-airtime, return_inverse=True)[1]
+        of_level = np.bincount(level, share)
+        appeal.append(_as_shares(share * (np.cumsum(of_level) - of_level / 2 + 1e-5)[level] ** -0.75))
+    dead = _as_shares(share * np.exp(survey.log_strain[:, DEAD_BITS] / 2))
+    return _as_shares((1 - _FOR_DEAD_LINKS) * (appeal[0] + appeal[1]) / 2 + _FOR_DEAD_LINKS * dead)
+
+
+def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> tuple[Floats, Floats]:
+    """Each kind's appeal and its guessed loss, from the pilot's windows that are most like it.
+
+    `loss_bits` is what each of those lost in a period, its dead links aside.
+    """
+    from scipy.spatial import KDTree
+
+    share = survey.periods_of_kind / survey.tiling.periods
+    guess = spread = np.zeros(len(share))
+    if (neighbours := min(len(loss_bits) // 8, _MOST_NEIGHBOURS)) > 1:
+        strain = survey.log_strain[:, [BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME]]
+        strain = strain.clip(strain[np.isfinite(strain)].min(initial=0.0))
+        strain = strain / (strain[pilot.kind].std(axis=0) + 0.01) * [2, 1, 0.7]
+        near = loss_bits[KDTree(strain[pilot.kind]).query(strain, neighbours)[1]]
+        guess, spread = near.mean(axis=1), near.std(axis=1)
+    by_guess = _as_shares(share * (spread + 0.1 * guess))
+    return _as_shares(_BY_GUESS * by_guess + _BY_STRAIN * appeal_of_strain(survey) + _EVENLY * share), guess
+
+
+def _as_shares(amounts: Floats) -> Floats:
+    return amounts / (amounts.sum() or 1.0)

@@ -1,0 +1,156 @@
+"""What the windows and the pass say together of the whole run."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairbeam.simulator.engine import queues, tallies
+from fairbeam.simulator.engine.figures import Sums, ratio
+from fairbeam.simulator.engine.sampling.drawing import Drawn, Strata
+from fairbeam.simulator.engine.sampling.strain import DEAD, OFFERED, POLICED
+from fairbeam.simulator.engine.sampling.survey import Survey
+from fairbeam.simulator.engine.sampling.weighing import interval, weigh
+from fairbeam.simulator.engine.sampling.windows import Window
+
+Floats = NDArray[np.float64]
+
+# A window in a few numbers. The first three are met by the weights, in the order of the pass's sums.
+_OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS = range(7)
+
+
+def outline(window: Window, periods: int) -> Floats:
+    sums, foreseen = Sums(*window["sums"]), window["foreseen"].sum(axis=1)
+    arrived, served, dropped = sums.by_terminal[tallies.ARRIVED : tallies.BACKLOG].sum(axis=1)
+    policed = sums.of_plans[queues.POLICED].sum()
+    growth = arrived - served - dropped
+    return np.array([arrived + policed, foreseen[POLICED], foreseen[DEAD], policed, dropped, growth, periods])
+
+
+def live_loss_bits(outlines: Floats) -> Floats:
+    """What each window lost in a period beyond the traffic of its dead links."""
+    return np.maximum(outlines[:, _DROPPED] - outlines[:, _DEAD], 0) / outlines[:, _PERIODS]
+
+
+class Estimate:
+    """The windows of the pilot stand for themselves alone, so what they taught cannot bias the rest."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        load: float,
+        strata: Strata,
+        pilot: Drawn,
+        main: Drawn,
+        outlines: dict[int, Floats],
+    ) -> None:
+        self._survey, self._traffic = survey, survey.traffic * load
+        known, drawn = (
+            np.array([outlines[tile] for tile in each.tile]).reshape(-1, 7) for each in (pilot, main)
+        )
+        exact, lengths = self._traffic.sum(axis=(0, 2)), drawn[:, _PERIODS]
+        means = drawn / lengths[:, None]
+        left = exact - known[:, :3].sum(axis=0)
+        weighed = weigh(
+            strata.of_kind[main.kind], lengths, strata.periods, means[:, :3], left * (left > 1e-9 * exact)
+        )
+        weights = np.r_[np.ones(len(known)), weighed.stands_for / lengths]
+        self.weights = dict(
+            sorted(zip([*pilot.tile.tolist(), *main.tile.tolist()], weights.tolist(), strict=True))
+        )
+
+        # Where the weights meet the pass's totals, as they mostly do, these are plain weighted sums.
+        total = np.einsum("w,wf->f", weights, np.vstack([known, drawn]))
+        total *= exact[OFFERED] / total[_OFFERED] if total[_OFFERED] else 0.0
+        self.policed_bits = float(
+            np.clip(total[_POLICED] - total[_FORESEEN_POLICED] + exact[POLICED], 0, exact[OFFERED])
+        )
+        self.arrived_bits = float(exact[OFFERED]) - self.policed_bits
+        self.dropped_bits = float(np.clip(total[_DROPPED] - total[_DEAD] + exact[DEAD], 0, self.arrived_bits))
+
+        deviations = weighed.deviations(means[:, _DROPPED] - means[:, _DEAD]) if len(drawn) else np.empty(0)
+        low, high = interval(self.dropped_bits, deviations, weighed.freedom)
+        if not self.dropped_bits:  # The rule of three, for windows that would lose all their traffic.
+            high = (
+                3
+                * (
+                    weighed.stands_for
+                    * np.maximum(means[:, _OFFERED], exact[OFFERED] / survey.tiling.periods)
+                ).max(initial=0.0)
+                or np.inf
+            )
+        growth_bits = float(total[_GROWTH])
+        is_growing = (
+            len(drawn)
+            and growth_bits
+            > 3 * np.linalg.norm(weighed.deviations(means[:, _GROWTH])) + 1e-6 * self.arrived_bits
+        )
+        lost, self.low, self.high, self.sustained = (
+            min(float(bits) / self.arrived_bits, 1.0) if self.arrived_bits else 0.0
+            for bits in (self.dropped_bits, low, high, self.dropped_bits + growth_bits * bool(is_growing))
+        )
+        self.lost = lost
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "unmet_fraction": self.lost,
+            "unmet_fraction_low": self.low,
+            "unmet_fraction_high": self.high,
+            "sustained_loss": self.sustained,
+            "windows": len(self.weights),
+        }
+
+    def by_terminal(self, read: Callable[[int], Window]) -> tuple[Sums, Floats, Floats]:
+        """The whole run's sums, and the arrived and the dropped bits (months, N).
+
+        A few windows miss most of one terminal's outages, so the pass gives those, and they the rest.
+        """
+        survey, traffic = self._survey, self._traffic
+        ends = [month.stop for month in survey.months.values()]
+        beyond = np.zeros((2, *traffic[:, 0].shape))  # policed and dropped, over what the pass foresaw
+        total: Any = 0, 0, 0, 0, 0
+        for tile, weight in self.weights.items():
+            window = read(tile)
+            sums, foreseen = Sums(*window["sums"]), window["foreseen"]
+            total = [so_far + weight * more for so_far, more in zip(total, (*sums, foreseen), strict=True)]
+            month = np.searchsorted(ends, survey.tiling.first(tile), side="right")
+            beyond[0, month] += weight * (sums.of_plans[queues.POLICED] - foreseen[POLICED])
+            beyond[1, month] += weight * (sums.by_terminal[tallies.DROPPED] - foreseen[DEAD])
+        policed = _adding_up_to(self.policed_bits, traffic[:, POLICED] + beyond[0], traffic[:, OFFERED])
+        arrived = traffic[:, OFFERED] - policed
+        dropped = _adding_up_to(self.dropped_bits, traffic[:, DEAD] + beyond[1], arrived)
+
+        whole, foreseen = Sums(*total[:4]), total[4]
+        field, plans, periods = whole.by_terminal, whole.of_plans, survey.tiling.periods
+        committed_share = np.nan_to_num(ratio(plans[queues.COMMITTED], field[tallies.ARRIVED]))
+        mean_delay_s = np.nan_to_num(ratio(field[tallies.DELAY], field[tallies.SERVED]))
+        unseen_down = survey.links.down_periods() - foreseen[3]
+        field[tallies.ARRIVED], field[tallies.DROPPED] = arrived.sum(axis=0), dropped.sum(axis=0)
+        kept_bits = np.maximum(field[tallies.ARRIVED] - field[tallies.DROPPED], 0)
+        field[tallies.BACKLOG] = np.minimum(
+            sums.by_terminal[tallies.BACKLOG], kept_bits
+        )  # The run's last tile.
+        field[tallies.SERVED] = kept_bits - field[tallies.BACKLOG]
+        field[tallies.DELAY] = mean_delay_s * field[tallies.SERVED]
+        field[tallies.FADE], field[tallies.MAX_FADE] = survey.fade_sum_db, survey.max_fade_db
+        field[tallies.LOSSY] = np.rint(field[tallies.LOSSY] + unseen_down).clip(0, periods)
+        field[tallies.MET] = np.rint(field[tallies.MET]).clip(0, periods - field[tallies.LOSSY])
+        plans[queues.POLICED], plans[queues.COMMITTED] = (
+            policed.sum(axis=0),
+            committed_share * field[tallies.ARRIVED],
+        )
+        plans[queues.COMMITTED_DROPPED] += committed_share * (traffic[:, DEAD].sum(axis=0) - foreseen[DEAD])
+        most = np.minimum(plans[queues.COMMITTED], field[tallies.DROPPED])
+        plans[queues.COMMITTED_DROPPED] = plans[queues.COMMITTED_DROPPED].clip(0, most)
+        return whole, arrived, dropped
+
+
+def _adding_up_to(total: float, parts: Floats, most: Floats) -> Floats:
+    """The parts, each from 0 to its `most`, scaled to a total that was estimated as a whole."""
+    parts = parts.clip(0, most)
+    if parts.sum() >= total:
+        return parts * (total / (parts.sum() or 1.0))
+    room = (most - parts) * (parts > 0)
+    room = room if room.sum() >= total - parts.sum() else most - parts
+    return parts + room * ((total - parts.sum()) / (room.sum() or 1.0))

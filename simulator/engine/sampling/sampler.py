@@ -1,0 +1,239 @@
+"""A sampled run from end to end: the pass, a pilot, and rounds of windows until the loss is known."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from fairbeam.simulator.engine import tallies
+from fairbeam.simulator.engine.calendar import times_of
+from fairbeam.simulator.engine.figures import Sums, figures_of, totals_of
+from fairbeam.simulator.engine.plugins import SchedulerError
+from fairbeam.simulator.engine.sampling import drawing
+from fairbeam.simulator.engine.sampling.drawing import Drawn, Strata
+from fairbeam.simulator.engine.sampling.estimates import Estimate, live_loss_bits, outline
+from fairbeam.simulator.engine.sampling.survey import Survey, load_of
+from fairbeam.simulator.engine.sampling.windows import Batch, Window, run_window, start_of_warm_up
+from fairbeam.simulator.engine.stepwise import Progress
+from fairbeam.simulator.engine.summary import site_tables, summarise
+from fairbeam.simulator.results.checkpoint import read_checkpoint, write_checkpoint
+from fairbeam.simulator.results.folder import SCENARIO, WINDOWS
+from fairbeam.simulator.results.headline import loss_text
+from fairbeam.simulator.results.tables import SCHEMAS
+from fairbeam.simulator.results.writer import FolderWriter, Writer
+from fairbeam.simulator.world.course import World
+
+USUAL_MOST_WINDOWS = 5000  # where only a precision is asked for
+_MOST_WITHOUT_A_LOSS = 1000
+_LARGEST_PILOT = 300
+_SMALLEST_ROUND = 60
+_WINDOWS_IN_A_BATCH = 4
+_SURVEYS_KEPT = 4
+_SAVE_INTERVAL_S = 3.0
+_PARTS, _SHARE_OF_THE_PASS = 1000, 0.05  # of a progress bar
+
+
+@dataclass
+class Sharing:
+    """What the sampled runs of a study have in common."""
+
+    spread: Callable[[list[Batch]], Iterable[dict[str, Any]]] | None = None  # gives each batch's answer
+    decisive_loss: float | None = None  # A run may stop once its loss is far to one side of this.
+    surveys: dict[str, Survey] = field(default_factory=dict)
+
+
+class SampledRun:
+    """Every choice follows from the scenario, so a run resumes by asking again for the same windows."""
+
+    def __init__(self, world: World, writer: Writer, sharing: Sharing, progress: Progress | None) -> None:
+        self._world, self._setup, self._writer, self._sharing = world, world.setup, writer, sharing
+        self._progress, self._shown, self._expected = progress, 0, 1
+        self._outlines: dict[int, Any] = {}
+        self._name, self._schedule_s = uuid.uuid4().hex, 0.0
+        self._started_s = self._saved_s = perf_counter()
+
+    def go(self, goes_on: bool) -> None:
+        writer, scenario = self._writer, self._setup.scenario
+        if goes_on and isinstance(writer, FolderWriter) and (writer.folder / SCENARIO).exists():
+            windows = len(list((writer.folder / WINDOWS).glob("[0-9]*")))
+            writer.go_back(dict.fromkeys(writer.growing, 0), self._summary_so_far() | {"windows": windows})
+            writer.describe(scenario.to_toml(), site_tables(self._setup))
+        else:
+            writer.begin(self._summary_so_far(), scenario.to_toml(), site_tables(self._setup))
+        with ExitStack() as held:
+            self._store = (
+                writer.folder / WINDOWS if writer.folder else Path(held.enter_context(TemporaryDirectory()))
+            )
+            self._store.mkdir(exist_ok=True)
+            self._load, name = load_of(self._setup)
+            surveys = self._sharing.surveys
+            if name not in surveys:
+                surveys[name] = Survey(self._world, lambda done: self._show(done * _SHARE_OF_THE_PASS))
+            self._survey = surveys[name] = surveys.pop(name)  # The least recently used is the first.
+            while len(surveys) > _SURVEYS_KEPT:
+                del surveys[next(iter(surveys))]
+            try:
+                estimate = self._sample()
+            except SchedulerError as error:
+                writer.save(self._summary_so_far() | {"error": str(error)}, {})
+                error.results = writer.results()
+                raise
+            self._write(estimate)
+        self._show(1.0)
+
+    def _sample(self) -> Estimate:
+        survey, keys = self._survey, self._setup.scenario.sampling
+        seeds = self._setup.scenario.seed, keys.seed
+        most = min(keys.windows or USUAL_MOST_WINDOWS, survey.tiling.count)
+        size = min(most // 4, _LARGEST_PILOT, round(2 / (keys.precision or 0.01) ** 2))
+        windows = min(most, size + max(size, _SMALLEST_ROUND))
+        self._expected = min(most, 2 * windows) if keys.precision else most
+
+        # The last tile is always run, for the backlog at the run's end.
+        pilot = Drawn(np.array([survey.tiling.count - 1]), np.array([survey.last_kind]))
+        if size > 2:
+            by_strain = Strata(
+                survey, drawing.appeal_of_strain(survey), np.zeros(len(survey.log_strain)), size - 1, pilot
+            )
+            pilot = Drawn(*map(np.append, by_strain.draw(size - 1, drawing.PILOT, seeds), pilot))
+        self._run(pilot)
+        losses = live_loss_bits(np.array([self._outlines[tile] for tile in pilot.tile]))
+        planned = (windows if keys.precision else most) - len(pilot.tile)
+        strata = Strata(survey, *drawing.guided_by_pilot(survey, pilot, losses), planned, pilot)
+        windows = min(most, max(windows, len(pilot.tile) + 3 * len(strata.tiles)))
+        while True:
+            main = strata.draw(windows - len(pilot.tile), drawing.MAIN, seeds)
+            self._run(main)
+            estimate = Estimate(survey, self._load, strata, pilot, main, self._outlines)
+            if note := getattr(self._progress, "note", None):
+                note(f"{loss_text(estimate.figures())} lost, from {len(estimate.weights):,} windows")
+            self._expected = min(self._needed(estimate, len(pilot.tile), len(main.tile)) or most, most)
+            if windows >= self._expected:
+                return estimate
+            windows = min(max(self._expected, round(1.1 * windows)), round(1.5 * windows), most)
+
+    def _needed(self, estimate: Estimate, pilot: int, main: int) -> int | None:
+        """About how many windows it takes in all, or None for as many as are allowed."""
+        keys, decisive = self._setup.scenario.sampling, self._sharing.decisive_loss
+        is_light = decisive and max(estimate.sustained, estimate.high if estimate.lost else 0) < decisive / 2
+        if is_light or (decisive and estimate.low > 2 * decisive):
+            return pilot + main
+        if not keys.precision:
+            return None
+        if not estimate.lost:
+            return keys.windows or _MOST_WITHOUT_A_LOSS
+        excess = (estimate.high - estimate.low) / 2 / (keys.precision * estimate.lost)
+        return pilot + (main if excess <= 1 + 1e-9 else int(main * excess**2) + 1)
+
+    def _run(self, drawn: Drawn) -> None:
+        new = [tile for tile in drawn.tile.tolist() if tile not in self._outlines]
+        stored = {tile for tile in new if self._path(tile).exists()}
+        for tile in stored:
+            self._take(tile, self._read(tile))
+        for tile, window in self._windows([tile for tile in new if tile not in stored]):
+            write_checkpoint(self._path(tile), window)
+            self._take(tile, window)
+            if len(self._outlines) == 1 or perf_counter() - self._saved_s > _SAVE_INTERVAL_S:
+                self._writer.save(self._summary_so_far(), {})
+                self._saved_s = perf_counter()
+
+    def _windows(self, tiles: list[int]) -> Iterator[tuple[int, Window]]:
+        setup, survey, with_tables = self._setup, self._survey, bool(self._writer.growing)
+        spans = {tile: survey.tiling.span(tile) for tile in tiles}
+        work = [
+            (tile, (span, survey.world.bookmark(start_of_warm_up(setup.scenario, span))))
+            for tile, span in spans.items()
+        ]
+        if self._sharing.spread is None:
+            yield from ((tile, run_window(self._world, *each, with_tables)) for tile, each in work)
+            return
+        size = int(np.clip(len(work) // 32, 1, _WINDOWS_IN_A_BATCH))
+        shared = (
+            f"some windows of {setup.scheduler_name}",
+            setup.scenario,
+            setup.plugin,
+            setup.inputs,
+            self._name,
+        )
+        batches = [
+            Batch(*shared, dict(work[first : first + size]), with_tables)
+            for first in range(0, len(work), size)
+        ]
+        for answer in self._sharing.spread(batches):
+            yield from answer["windows"].items()
+
+    def _take(self, tile: int, window: Window) -> None:
+        self._outlines[tile] = outline(window, len(self._survey.tiling.span(tile)))
+        self._schedule_s += window["schedule_s"]
+        self._show(
+            _SHARE_OF_THE_PASS + (0.99 - _SHARE_OF_THE_PASS) * min(len(self._outlines) / self._expected, 1)
+        )
+
+    def _write(self, estimate: Estimate) -> None:
+        setup, survey, writer, periods = self._setup, self._survey, self._writer, self._setup.scenario.periods
+        rows = []
+        for number, (tile, weight) in enumerate(estimate.weights.items()):
+            window, span = self._read(tile), survey.tiling.span(tile)
+            for name, table in window["tables"].items():
+                columns = {column: table[column] for column in table.dtype.names}
+                writer.append(
+                    name,
+                    columns | {"window": np.full(len(table), number), "weight": np.full(len(table), weight)},
+                )
+            sums = Sums(*window["sums"]).by_terminal
+            bits = sums[tallies.ARRIVED : tallies.BACKLOG + 1].sum(axis=1)
+            rows.append(
+                (number, times_of(setup, span.start), weight, len(span), *bits, sums[tallies.MAX_FADE].max())
+            )
+        for name in writer.growing & {"steps", "gateways"}:
+            for table in survey.rows(name):
+                if name == "steps":
+                    table["arrived_bits"] *= self._load
+                writer.append(name, {column: table[column] for column in SCHEMAS[name].names})
+
+        whole, arrived_bits, dropped_bits = estimate.by_terminal(self._read)
+        down_periods = survey.links.down_periods()
+        figures = (
+            figures_of(whole, periods, setup.scenario.period.total_seconds(), down_periods)
+            | estimate.figures()
+        )
+        tables = {
+            "totals": totals_of(whole, periods, setup.sites.beam, down_periods),
+            "outages": survey.links.outages(),
+            "months": survey.links.months(survey.months, arrived_bits, dropped_bits),
+            "windows": dict(zip(SCHEMAS["windows"].names, zip(*rows, strict=True), strict=True)),
+        }
+        writer.save(self._summary(figures | {"feeder_switches": survey.links.switches()}), tables)
+
+    def _summary_so_far(self) -> dict[str, Any]:
+        """Windows stand for no period until they are weighed."""
+        terminals = len(self._setup.sites)
+        nothing = Sums(tallies.empty_sums(terminals), np.zeros((3, terminals)), np.zeros(1), np.zeros(3))
+        figures = figures_of(nothing, 0, 0.0, np.zeros(terminals))
+        unknown = dict.fromkeys(
+            key for key in figures if key.startswith(("unmet_fraction", "sustained", "worst"))
+        )
+        return self._summary(figures | unknown | {"windows": len(self._outlines), "feeder_switches": 0})
+
+    def _summary(self, figures: dict[str, Any]) -> dict[str, Any]:
+        return summarise(
+            self._setup,
+            figures | {"wall_s": perf_counter() - self._started_s, "schedule_s": self._schedule_s},
+        )
+
+    def _path(self, tile: int) -> Path:
+        return self._store / f"{tile}.npz"
+
+    def _read(self, tile: int) -> Window:
+        return read_checkpoint(self._path(tile))
+
+    def _show(self, share: float) -> None:
+        self._shown = max(self._shown, int(share * _PARTS))
+        if self._progress:
+            self._progress(self._shown, _PARTS)

@@ -1,0 +1,95 @@
+"""The weight of each window, and the interval of the loss that the weights give."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+WARM_UP_DOUBT = 0.01  # No interval is narrower: a window's queues are near the whole run's, not the same.
+_MOST_TILT = 5.0  # the factor by which a weight may be moved to meet a known total
+_WINDOWS_FOR_A_TOTAL = 8
+
+
+class Weighed(NamedTuple):
+    """Of windows drawn at random within strata. Values are given as means over each window's periods."""
+
+    stratum: Integers
+    stands_for: Floats  # periods of the run, for each window as a whole
+    controls: Floats  # (windows, totals): the values whose known totals these weights meet
+
+    def deviations(self, values: Floats) -> Floats:
+        """Each window's part in the error of the weighted total. Their squares add up to its variance."""
+        residual = _centred(self.stratum, self.stands_for, values[:, None])[:, 0]
+        controls, root = _centred(self.stratum, self.stands_for, self.controls), np.sqrt(self.stands_for)
+        residual -= controls @ np.linalg.lstsq(controls * root[:, None], residual * root)[0]
+        size = np.bincount(self.stratum)[self.stratum]
+        fitted = self.freedom / (self.freedom + controls.shape[1]) if self.freedom > 0 else 1.0
+        return self.stands_for * residual * np.sqrt(size / np.maximum(size - 1, 1) / fitted)
+
+    @property
+    def freedom(self) -> int:
+        return len(self.stratum) - len(np.unique(self.stratum)) - self.controls.shape[1]
+
+
+def weigh(stratum: Integers, lengths: Floats, periods: Floats, controls: Floats, totals: Floats) -> Weighed:
+    """Each stratum's windows stand for its `periods`, tilted to meet as many of `totals` as they can.
+
+    Meeting a total that the pass knows takes out the part of the error that goes with it (raking).
+    """
+    weighed = Weighed(
+        stratum,
+        lengths * (periods / np.bincount(stratum, lengths, len(periods)).clip(1))[stratum],
+        controls[:, :0],
+    )
+    even = weighed.stands_for
+    met: list[int] = []
+    for column in np.flatnonzero(totals > 0)[: len(stratum) // _WINDOWS_FOR_A_TOTAL].tolist():
+        shares = controls[:, [*met, column]] / totals[[*met, column]]
+        if (tilted := _rake(stratum, even, periods, shares)) is not None:
+            weighed, met = Weighed(stratum, tilted, shares * periods.sum()), [*met, column]
+    return weighed
+
+
+def interval(total: float, deviations: Floats, freedom: int) -> tuple[float, float]:
+    """The 95 % interval of a total of rare, skewed losses.
+
+    It is that of a gamma variable, and its top allows for half of one more window like the costliest, as
+    Fay and Feuer's does for a whole one (Statistics in Medicine 16, 1997).
+    """
+    if freedom < 1:
+        return 0.0, np.inf
+    variance = float(deviations @ deviations) * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
+    unseen = float(deviations.max(initial=0.0)) / 2
+
+    def quantile(mean: float, variance: float, share: float) -> float:
+        if mean <= 0 or variance <= (1e-6 * mean) ** 2:
+            return mean
+        return float(special.gammaincinv(mean**2 / variance, share) * variance / mean)
+
+    low, high = quantile(total, variance, 0.025), quantile(total + unseen, variance + unseen**2, 0.975)
+    return min(low, total * (1 - WARM_UP_DOUBT)), max(high, total * (1 + WARM_UP_DOUBT))
+
+
+def _rake(stratum: Integers, even: Floats, periods: Floats, shares: Floats) -> Floats | None:
+    """Weights with which each column of `shares` adds up to 1, if Newton's method finds any."""
+    tilt, weights = np.zeros(shares.shape[1]), even
+    for _ in range(50):
+        short = 1 - np.einsum("w,wt->t", weights, shares)
+        if np.abs(short).max() < 1e-12:
+            return weights if np.abs(np.log(weights / even)).max() < np.log(_MOST_TILT) else None
+        centred = _centred(stratum, weights, shares)
+        step = np.linalg.lstsq(np.einsum("w,ws,wt->st", weights, centred, centred), short)[0]
+        tilt += step / max(np.abs(centred @ step).max(), 1.0)
+        weights = even * np.exp((_centred(stratum, even, shares) @ tilt).clip(-50, 50))
+        weights *= periods[stratum] / np.bincount(stratum, weights)[stratum]
+    return None
+
+
+def _centred(stratum: Integers, weights: Floats, values: Floats) -> Floats:
+    sums = np.zeros((stratum.max(initial=0) + 1, values.shape[1]))
+    np.add.at(sums, stratum, weights[:, None] * values)
+    return values - sums[stratum] / np.bincount(stratum, weights)[stratum, None]

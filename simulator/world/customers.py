@@ -1,0 +1,122 @@
+"""What each terminal has and was sold: from its own row of the sites file, its class, or the scenario."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairbeam import channels
+from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.sections import TerminalClass
+from fairbeam.simulator.world.sites import Sites
+
+logger = logging.getLogger(__name__)
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Customers:
+    """By terminal. NaN stands where a terminal has no such value of its own."""
+
+    kind: list[str | None]  # its class
+    gain_dbi: Floats
+    noise_temperature_k: Floats
+    mean_bps: Floats
+    committed_bps: Floats  # 0 for none
+    peak_bps: Floats  # infinite for none
+    weight: Floats
+
+    @property
+    def have_plans(self) -> bool:
+        return bool(self.committed_bps.any() or np.isfinite(self.peak_bps).any())
+
+
+def equip(scenario: Scenario, sites: Sites) -> Customers:
+    terminals, frequency_ghz = scenario.terminals, scenario.satellite.frequency_ghz
+    kind = _classes_of(scenario, sites)
+    by_name = {each.name: each for each in terminals.classes}
+
+    def own(key: str) -> Floats:
+        return np.asarray(sites.extras.get(key, np.full(len(sites), np.nan)), dtype=float)
+
+    def of_class(key: str) -> Floats:
+        return np.array([getattr(by_name.get(name or ""), key, None) for name in kind], dtype=float)
+
+    def value(key: str, default: float | None = None) -> Floats:
+        return _first_known(own(key), of_class(key), np.array(default, dtype=float))
+
+    def gain_of(dish_m: Any, gain_dbi: Any) -> Floats:
+        dish_m = np.array(dish_m, dtype=float)
+        dish_dbi = channels.dish_gain_dbi(np.nan_to_num(dish_m, nan=1.0), frequency_ghz)
+        return np.where(np.isnan(dish_m), gain_dbi, dish_dbi)
+
+    customers = Customers(
+        kind,
+        _first_known(
+            gain_of(own("dish_m"), own("gain_dbi")),
+            gain_of(of_class("dish_m"), of_class("gain_dbi")),
+            gain_of(terminals.dish_m, terminals.gain_dbi),
+        ),
+        value("noise_temperature_k", terminals.noise_temperature_k),
+        value("mean_bps"),
+        value("committed_bps", 0.0),
+        value("peak_bps", np.inf),
+        value("weight", 1.0),
+    )
+    for terminal in np.flatnonzero(customers.committed_bps > customers.peak_bps)[:1]:
+        raise ValueError(
+            f"{sites.origin_of(terminal)}: committed_bps ({customers.committed_bps[terminal]:g}) is above "
+            f"peak_bps ({customers.peak_bps[terminal]:g}); change the site's value or its class's"
+        )
+    return customers
+
+
+def _first_known(*choices: Floats) -> Floats:
+    found = choices[0]
+    for choice in choices[1:]:
+        found = np.where(np.isnan(found), choice, found)
+    return found
+
+
+def _classes_of(scenario: Scenario, sites: Sites) -> list[str | None]:
+    classes = scenario.terminals.classes
+    stated = [
+        name if isinstance(name, str) else None for name in sites.extras.get("class", [None] * len(sites))
+    ]
+    if not classes:
+        return stated  # They still sort the results.
+    names = {each.name.strip().casefold(): each.name for each in classes}
+    kind = [name and names.get(name.strip().casefold()) for name in stated]
+    for terminal, name in enumerate(stated):
+        if name and not kind[terminal]:
+            raise ValueError(
+                f"{sites.origin_of(terminal)}: there is no class {name!r}; add it to [[terminals.classes]], "
+                f"which has {', '.join(names.values())}"
+            )
+    waiting = np.flatnonzero([not name for name in kind])
+    if len(waiting) and len(classes) > 1 and all(each.share is None for each in classes):
+        raise ValueError(
+            f"{sites.origin_of(waiting[0])} has no class; give each of [[terminals.classes]] a share, "
+            "or the sites file a column `class`"
+        )
+    for beam in np.unique(sites.beam[waiting]):
+        members = waiting[sites.beam[waiting] == beam]
+        for terminal, name in zip(members, _deal(classes, len(members)), strict=True):
+            kind[terminal] = name
+    if empty := [each.name for each in classes if each.name not in kind]:
+        logger.warning("No terminal is of the class %s.", " or ".join(empty))
+    return kind
+
+
+def _deal(classes: tuple[TerminalClass, ...], count: int) -> list[str]:
+    """Each goes to the class furthest behind its share, so a longer list begins with a shorter one."""
+    shares = np.array([each.share or 0.0 for each in classes])
+    behind, dealt = np.zeros(len(classes)), []
+    for _ in range(count):
+        behind += shares
+        dealt.append(int(np.argmax(behind)))
+        behind[dealt[-1]] -= shares.sum()
+    return [classes[index].name for index in dealt]

@@ -1,0 +1,132 @@
+"""Fades and arrivals at any periods, from sources with a row for each step and from traces.
+
+`edges` are rising period numbers. They cut time into segments, none of which crosses a step's end.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairbeam import channels
+from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.world.stepping import Stepper
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+EVERY = slice(None)
+# The order of channels.FadeTerms.
+_FADE, _REPORTED, _SLOW, _REPORTED_SLOW, _SCINTILLATION, _GATEWAYS = range(6)
+
+
+class Line:
+    """One of a Stepper's arrays, with a straight line from each step to the next."""
+
+    def __init__(self, stepper: Stepper, array: int, step: int) -> None:
+        self._stepper, self._array, self._step = stepper, array, step
+
+    def at(self, periods: NDArray[Any], columns: Any = EVERY) -> Floats:
+        """At rising periods, which need not be whole."""
+        steps, into = np.divmod(periods, self._step)
+        row = (steps - steps[0]).astype(np.int64)
+        if self._step == 1:
+            return self._rows(int(steps[0]), int(steps[-1]) + 1)[:, columns][row]
+        knots = self._rows(int(steps[0]), int(steps[-1]) + 2)[:, columns]
+        return knots[row] + (into / self._step)[:, None] * np.diff(knots, axis=0)[row]
+
+    def bounds(self, edges: Integers) -> tuple[Floats, Floats]:
+        """The least and the greatest value in each segment."""
+        if self._step == 1:
+            rows = self._rows(edges[0], edges[-1])
+            return rows, rows
+        first, last = self.at(edges[:-1]), self.at(edges[1:] - 1)
+        return np.minimum(first, last), np.maximum(first, last)
+
+    def _rows(self, first: int, end: int) -> Floats:
+        return self._stepper.rows(self._array, first, end)
+
+
+class SteppedFades:
+    """The weather's model, or the caller's own."""
+
+    def __init__(self, source: Any, scenario: Scenario, terminals: int) -> None:
+        clocks, self._source = scenario.clocks, source
+        self._step, self._period_s = clocks.step, scenario.period.total_seconds()
+        self._lag = scenario.link.csi_delay / scenario.period
+        self.stepper = Stepper(source, self._advance, terminals, clocks.steps + (clocks.step > 1))
+        self.slow = Line(self.stepper, _SLOW, clocks.step)
+        self.gateways = Line(self.stepper, _GATEWAYS, clocks.step)
+
+    def heard(self, first: int, end: int) -> tuple[Floats, ...]:
+        """The true and the reported fades of those periods, and the same without scintillation."""
+        if self._step == 1:
+            return tuple(
+                self.stepper.rows(array, first, end) for array in (_FADE, _REPORTED, _SLOW, _REPORTED_SLOW)
+            )
+        periods = np.arange(first, end)
+        times = [periods, np.maximum(periods - self._lag, 0)] if self._lag else [periods]
+        fades_db = slow_db = [self.slow.at(each) for each in times]
+        if self.stepper.rows(_SCINTILLATION, first // self._step, first // self._step + 1) is not None:
+            scale_db = Line(self.stepper, _SCINTILLATION, self._step)
+            flicker = self._source.scintillation(first, end - first, self._period_s)
+            fades_db = [
+                np.maximum(slow + scale_db.at(each) * fast, 0)
+                for slow, each, fast in zip(slow_db, times, flicker, strict=False)
+            ]
+        return fades_db[0], fades_db[-1], slow_db[0], slow_db[-1]
+
+    def of_steps(self, edges: Integers, high_db: Floats, storm_db: Floats | None) -> Floats:
+        """The fade that stands for each segment in the results: that at its step's start."""
+        steps = edges[:-1] // self._step
+        fade_db = self.stepper.rows(_FADE, steps[0], steps[-1] + 1)[steps - steps[0]]
+        return fade_db if storm_db is None else fade_db + storm_db
+
+    def _advance(self, steps: int) -> tuple[Any, ...]:
+        if isinstance(self._source, channels.Weather):
+            return self._source.advance_terms(steps)
+        return 2 * self._source.advance(steps)
+
+
+class TracedFades:
+    """A file's or a frame's fades, at their own times."""
+
+    def __init__(self, trace: Any, scenario: Scenario) -> None:
+        self._trace, self._period_s = trace, scenario.period.total_seconds()
+        self._delay_s = scenario.link.csi_delay.total_seconds()
+        self.slow = self
+
+    def heard(self, first: int, end: int) -> tuple[Floats, ...]:
+        times_s = np.arange(first, end) * self._period_s
+        fade_db = self._trace.at(times_s)
+        return 2 * (
+            fade_db,
+            self._trace.at(np.maximum(times_s - self._delay_s, 0)) if self._delay_s else fade_db,
+        )
+
+    def at(self, periods: Integers, columns: Any = EVERY) -> Floats:
+        return self._trace.at(periods * self._period_s, columns)
+
+    def bounds(self, edges: Integers) -> tuple[Floats, Floats]:
+        return self._trace.bounds(np.column_stack([edges[:-1], edges[1:] - 1]) * self._period_s)
+
+    def of_steps(self, edges: Integers, high_db: Floats, storm_db: Floats | None) -> Floats:
+        """The deepest, since a file may have many rows in a step."""
+        return high_db
+
+
+class SteppedTraffic:
+    """A model's or the caller's arrivals, whose rate holds through each step."""
+
+    def __init__(self, source: Any, scenario: Scenario, terminals: int) -> None:
+        self._step = scenario.clocks.step
+        self.stepper = Stepper(
+            source, lambda steps: (source.advance(steps),), terminals, scenario.clocks.steps
+        )
+
+    def bits_between(self, edges: Integers) -> Floats:
+        if self._step == 1:
+            return self.stepper.rows(0, edges[0], edges[-1])
+        steps = edges[:-1] // self._step
+        rows = self.stepper.rows(0, steps[0], steps[-1] + 1)
+        return rows[steps - steps[0]] * (np.diff(edges) / self._step)[:, None]
