@@ -1,3 +1,4 @@
+from .analysis import plots as plots
 from .engine.plugins import SchedulerError as SchedulerError
 from .engine.simulation import Simulation as Simulation
 from .report import write_report as write_report

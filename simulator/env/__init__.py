@@ -1,0 +1,1 @@
+"""A Gymnasium environment on the gateway. It needs the extra `rl`."""
