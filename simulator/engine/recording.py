@@ -65,6 +65,8 @@ class Recorder:
             outcome.offered_bps,
             outcome.scheduled,
             outcome.mean_feed_power_w,
+            outcome.feed_power_w,
+            outcome._details[2],
             outcome.lost_transmissions,
             (outcome.min_octr, outcome.mean_octr, outcome.jain),
             self._sites.beam,

@@ -11,9 +11,10 @@ Floats = NDArray[np.float64]
 DEMAND, OFFERED, UNMET, ARRIVED, SERVED, DROPPED, BACKLOG = range(7)
 # What follows them in a beam's or a period's row: the order of those tables' columns.
 SCHEDULED, LOST, MIN_OCTR, WORST_FADE, POWER, MEAN_OCTR, JAIN = range(7, 14)
+LIT = POWER + 1  # in a beam's row
 # What follows them in a terminal's sums.
 FADE, MAX_FADE, MET, LOSSY, DELAY = range(7, 12)
-BEAM_FIELDS, PERIOD_FIELDS, TERMINAL_FIELDS = POWER + 1, JAIN + 1, DELAY + 1
+BEAM_FIELDS, PERIOD_FIELDS, TERMINAL_FIELDS = LIT + 1, JAIN + 1, DELAY + 1
 
 
 def empty_sums(*shape: int) -> Floats:
@@ -29,7 +30,9 @@ def tally_period(
     fade_db: Floats,
     offered_bps: Floats,
     scheduled: NDArray[np.bool_],
+    mean_feed_power_w: Floats,
     feed_power_w: Floats,
+    slot_share: Floats,
     lost: NDArray[np.int64],
     octr_figures: tuple[float, float, float],
     beam: NDArray[np.int64],
@@ -48,7 +51,9 @@ def tally_period(
     whole[WORST_FADE] = -np.inf
     for index in range(len(by_beam)):
         sums = by_beam[index]
-        sums[LOST], sums[POWER] = lost[index], feed_power_w[index]
+        sums[LOST], sums[POWER] = lost[index], mean_feed_power_w[index]
+        for slot in range(len(slot_share)):
+            sums[LIT] += slot_share[slot] if feed_power_w[slot, index] > 0 else 0.0
         for field in range(LOST + 1):
             whole[field] += sums[field]
         whole[POWER] += sums[POWER]

@@ -37,7 +37,9 @@ SCHEMAS = {
     "periods": _schema(
         f"time {_FLOWS} scheduled lost_transmissions min_octr max_fade_db power_w mean_octr jain"
     ),
-    "beams": _schema(f"time beam {_FLOWS} scheduled lost_transmissions min_octr max_fade_db feed_power_w"),
+    "beams": _schema(
+        f"time beam {_FLOWS} scheduled lost_transmissions min_octr max_fade_db feed_power_w lit_share"
+    ),
     "terminals": _schema(
         f"time terminal beam {_FLOWS} octr fade_db max_fade_db periods met_periods loss_periods"
     ),

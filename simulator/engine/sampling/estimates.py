@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 
 # A window in a few numbers. The first three are met by the weights, in the order of the pass's sums.
 _OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS = range(7)
+_ROUNDING = 1e-9
 
 
 def outline(window: Window, periods: int) -> Floats:
@@ -34,7 +35,10 @@ def live_loss_bits(outlines: Floats) -> Floats:
 
 
 class Estimate:
-    """The windows of the pilot stand for themselves alone, so what they taught cannot bias the rest."""
+    """The windows of the pilot stand for themselves alone, so what they taught cannot bias the rest.
+
+    `known` and `drawn` are the outlines of the pilot's windows and of the main ones.
+    """
 
     def __init__(
         self,
@@ -42,55 +46,41 @@ class Estimate:
         load: float,
         strata: Strata,
         pilot: Drawn,
+        known: Floats,
         main: Drawn,
-        outlines: dict[int, Floats],
+        drawn: Floats,
     ) -> None:
         self._survey, self._traffic = survey, survey.traffic * load
-        known, drawn = (
-            np.array([outlines[tile] for tile in each.tile]).reshape(-1, 7) for each in (pilot, main)
-        )
-        exact, lengths = self._traffic.sum(axis=(0, 2)), drawn[:, _PERIODS]
+        exact, drawn = self._traffic.sum(axis=(0, 2)), drawn.reshape(-1, known.shape[1])
+        lengths, left = drawn[:, _PERIODS], exact - known[:, :3].sum(axis=0)
         means = drawn / lengths[:, None]
-        left = exact - known[:, :3].sum(axis=0)
-        weighed = weigh(
-            strata.of_kind[main.kind], lengths, strata.periods, means[:, :3], left * (left > 1e-9 * exact)
-        )
+        totals = np.where(left > _ROUNDING * exact, left, 0.0)
+        weighed = weigh(strata.of_kind[main.kind], lengths, strata.periods, means[:, :3], totals)
         weights = np.r_[np.ones(len(known)), weighed.stands_for / lengths]
-        self.weights = dict(
-            sorted(zip([*pilot.tile.tolist(), *main.tile.tolist()], weights.tolist(), strict=True))
-        )
+        self.weights = dict(sorted(zip(np.r_[pilot.tile, main.tile].tolist(), weights.tolist(), strict=True)))
 
         # Where the weights meet the pass's totals, as they mostly do, these are plain weighted sums.
         total = np.einsum("w,wf->f", weights, np.vstack([known, drawn]))
         total *= exact[OFFERED] / total[_OFFERED] if total[_OFFERED] else 0.0
-        self.policed_bits = float(
-            np.clip(total[_POLICED] - total[_FORESEEN_POLICED] + exact[POLICED], 0, exact[OFFERED])
-        )
-        self.arrived_bits = float(exact[OFFERED]) - self.policed_bits
-        self.dropped_bits = float(np.clip(total[_DROPPED] - total[_DEAD] + exact[DEAD], 0, self.arrived_bits))
+        policed_bits = total[_POLICED] - total[_FORESEEN_POLICED] + exact[POLICED]
+        self.policed_bits = float(np.clip(policed_bits, 0, exact[OFFERED]))
+        arrived_bits = float(exact[OFFERED]) - self.policed_bits
+        self.dropped_bits = float(np.clip(total[_DROPPED] - total[_DEAD] + exact[DEAD], 0, arrived_bits))
 
-        deviations = weighed.deviations(means[:, _DROPPED] - means[:, _DEAD]) if len(drawn) else np.empty(0)
-        low, high = interval(self.dropped_bits, deviations, weighed.freedom)
-        if not self.dropped_bits:  # The rule of three, for windows that would lose all their traffic.
-            high = (
-                3
-                * (
-                    weighed.stands_for
-                    * np.maximum(means[:, _OFFERED], exact[OFFERED] / survey.tiling.periods)
-                ).max(initial=0.0)
-                or np.inf
-            )
-        growth_bits = float(total[_GROWTH])
-        is_growing = (
-            len(drawn)
-            and growth_bits
-            > 3 * np.linalg.norm(weighed.deviations(means[:, _GROWTH])) + 1e-6 * self.arrived_bits
+        low, high, growth_bits = 0.0, np.inf, 0.0
+        if len(drawn) and self.dropped_bits:
+            deviations = weighed.deviations(means[:, _DROPPED] - means[:, _DEAD])
+            low, high = interval(self.dropped_bits, deviations, weighed.freedom)
+        elif len(drawn):  # The rule of three, for windows that would lose all their traffic.
+            usual_bits = exact[OFFERED] / survey.tiling.periods
+            high = 3 * (weighed.stands_for * np.maximum(means[:, _OFFERED], usual_bits)).max()
+        if len(drawn):  # Queues swing, so only a growth beyond chance counts.
+            chance_bits = 3 * np.linalg.norm(weighed.deviations(means[:, _GROWTH])) + 1e-6 * arrived_bits
+            growth_bits = total[_GROWTH] if total[_GROWTH] > chance_bits else 0.0
+        self.lost, self.low, self.high, self.sustained = (
+            min(float(bits) / arrived_bits, 1.0) if arrived_bits else 0.0
+            for bits in (self.dropped_bits, low, high, self.dropped_bits + growth_bits)
         )
-        lost, self.low, self.high, self.sustained = (
-            min(float(bits) / self.arrived_bits, 1.0) if self.arrived_bits else 0.0
-            for bits in (self.dropped_bits, low, high, self.dropped_bits + growth_bits * bool(is_growing))
-        )
-        self.lost = lost
 
     def figures(self) -> dict[str, Any]:
         return {

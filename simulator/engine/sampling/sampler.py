@@ -15,9 +15,8 @@ from fairbeam.simulator.engine import tallies
 from fairbeam.simulator.engine.calendar import times_of
 from fairbeam.simulator.engine.figures import Sums, figures_of, totals_of
 from fairbeam.simulator.engine.plugins import SchedulerError
-from fairbeam.simulator.engine.sampling import drawing
-from fairbeam.simulator.engine.sampling.drawing import Drawn, Strata
-from fairbeam.simulator.engine.sampling.estimates import Estimate, live_loss_bits, outline
+from fairbeam.simulator.engine.sampling.estimates import Estimate, outline
+from fairbeam.simulator.engine.sampling.rounds import Rounds
 from fairbeam.simulator.engine.sampling.survey import Survey, load_of
 from fairbeam.simulator.engine.sampling.windows import Batch, Window, run_window, start_of_warm_up
 from fairbeam.simulator.engine.stepwise import Progress
@@ -29,10 +28,6 @@ from fairbeam.simulator.results.tables import SCHEMAS
 from fairbeam.simulator.results.writer import FolderWriter, Writer
 from fairbeam.simulator.world.course import World
 
-USUAL_MOST_WINDOWS = 5000  # where only a precision is asked for
-_MOST_WITHOUT_A_LOSS = 1000
-_LARGEST_PILOT = 300
-_SMALLEST_ROUND = 60
 _WINDOWS_IN_A_BATCH = 4
 _SURVEYS_KEPT = 4
 _SAVE_INTERVAL_S = 3.0
@@ -49,11 +44,11 @@ class Sharing:
 
 
 class SampledRun:
-    """Every choice follows from the scenario, so a run resumes by asking again for the same windows."""
+    """Each window is kept in a file as it ends, until all can be weighed."""
 
     def __init__(self, world: World, writer: Writer, sharing: Sharing, progress: Progress | None) -> None:
         self._world, self._setup, self._writer, self._sharing = world, world.setup, writer, sharing
-        self._progress, self._shown, self._expected = progress, 0, 1
+        self._progress, self._shown = progress, 0
         self._outlines: dict[int, Any] = {}
         self._name, self._schedule_s = uuid.uuid4().hex, 0.0
         self._started_s = self._saved_s = perf_counter()
@@ -88,51 +83,17 @@ class SampledRun:
         self._show(1.0)
 
     def _sample(self) -> Estimate:
-        survey, keys = self._survey, self._setup.scenario.sampling
-        seeds = self._setup.scenario.seed, keys.seed
-        most = min(keys.windows or USUAL_MOST_WINDOWS, survey.tiling.count)
-        size = min(most // 4, _LARGEST_PILOT, round(2 / (keys.precision or 0.01) ** 2))
-        windows = min(most, size + max(size, _SMALLEST_ROUND))
-        self._expected = min(most, 2 * windows) if keys.precision else most
+        def note(estimate: Estimate) -> None:
+            if tell := getattr(self._progress, "note", None):
+                tell(f"{loss_text(estimate.figures())} lost, from {len(estimate.weights):,} windows")
 
-        # The last tile is always run, for the backlog at the run's end.
-        pilot = Drawn(np.array([survey.tiling.count - 1]), np.array([survey.last_kind]))
-        if size > 2:
-            by_strain = Strata(
-                survey, drawing.appeal_of_strain(survey), np.zeros(len(survey.log_strain)), size - 1, pilot
-            )
-            pilot = Drawn(*map(np.append, by_strain.draw(size - 1, drawing.PILOT, seeds), pilot))
-        self._run(pilot)
-        losses = live_loss_bits(np.array([self._outlines[tile] for tile in pilot.tile]))
-        planned = (windows if keys.precision else most) - len(pilot.tile)
-        strata = Strata(survey, *drawing.guided_by_pilot(survey, pilot, losses), planned, pilot)
-        windows = min(most, max(windows, len(pilot.tile) + 3 * len(strata.tiles)))
-        while True:
-            main = strata.draw(windows - len(pilot.tile), drawing.MAIN, seeds)
-            self._run(main)
-            estimate = Estimate(survey, self._load, strata, pilot, main, self._outlines)
-            if note := getattr(self._progress, "note", None):
-                note(f"{loss_text(estimate.figures())} lost, from {len(estimate.weights):,} windows")
-            self._expected = min(self._needed(estimate, len(pilot.tile), len(main.tile)) or most, most)
-            if windows >= self._expected:
-                return estimate
-            windows = min(max(self._expected, round(1.1 * windows)), round(1.5 * windows), most)
+        scenario, decisive_loss = self._setup.scenario, self._sharing.decisive_loss
+        self._rounds = Rounds(self._survey, scenario, self._load, self._run, decisive_loss)
+        return self._rounds.go(note)
 
-    def _needed(self, estimate: Estimate, pilot: int, main: int) -> int | None:
-        """About how many windows it takes in all, or None for as many as are allowed."""
-        keys, decisive = self._setup.scenario.sampling, self._sharing.decisive_loss
-        is_light = decisive and max(estimate.sustained, estimate.high if estimate.lost else 0) < decisive / 2
-        if is_light or (decisive and estimate.low > 2 * decisive):
-            return pilot + main
-        if not keys.precision:
-            return None
-        if not estimate.lost:
-            return keys.windows or _MOST_WITHOUT_A_LOSS
-        excess = (estimate.high - estimate.low) / 2 / (keys.precision * estimate.lost)
-        return pilot + (main if excess <= 1 + 1e-9 else int(main * excess**2) + 1)
-
-    def _run(self, drawn: Drawn) -> None:
-        new = [tile for tile in drawn.tile.tolist() if tile not in self._outlines]
+    def _run(self, tiles: list[int]) -> Any:
+        """The windows' outlines. Those that a stopped run left are read, not run again."""
+        new = [tile for tile in tiles if tile not in self._outlines]
         stored = {tile for tile in new if self._path(tile).exists()}
         for tile in stored:
             self._take(tile, self._read(tile))
@@ -142,6 +103,7 @@ class SampledRun:
             if len(self._outlines) == 1 or perf_counter() - self._saved_s > _SAVE_INTERVAL_S:
                 self._writer.save(self._summary_so_far(), {})
                 self._saved_s = perf_counter()
+        return np.array([self._outlines[tile] for tile in tiles])
 
     def _windows(self, tiles: list[int]) -> Iterator[tuple[int, Window]]:
         setup, survey, with_tables = self._setup, self._survey, bool(self._writer.growing)
@@ -172,7 +134,8 @@ class SampledRun:
         self._outlines[tile] = outline(window, len(self._survey.tiling.span(tile)))
         self._schedule_s += window["schedule_s"]
         self._show(
-            _SHARE_OF_THE_PASS + (0.99 - _SHARE_OF_THE_PASS) * min(len(self._outlines) / self._expected, 1)
+            _SHARE_OF_THE_PASS
+            + (0.99 - _SHARE_OF_THE_PASS) * min(len(self._outlines) / self._rounds.expected, 1)
         )
 
     def _write(self, estimate: Estimate) -> None:
