@@ -15,6 +15,10 @@ RAIN = first_order_bank([9.0186e-4, 5.0990e-5], [[0.3746, 0.7738]])
 RAIN_AND_VAPOUR = first_order_bank([9.0186e-4, 5.0990e-5, 3.65e-6], [[0.3746, 0.7738, 0.0], [0.0, 0.0, 1.0]])
 
 _GAMMA_SHAPE = 10
+# P.618's total takes the air to be humid whenever the path is wet, but the correlation of the two outputs is
+# only 0.44. These weights on them give a humidity of unit variance, whose correlation with the rain is 0.95.
+_HUMIDITY_WEIGHTS = (0.797, 0.348)
+_MOST_HUMID = 2.58  # 0.5 % of the time: P.618's total counts any more gas as part of the rain
 
 
 class Attenuation:
@@ -34,7 +38,8 @@ class Attenuation:
         else:
             self._cloud, self._cloud_cap_db = curves.lognormal_curve(sites.cloud), sites.cloud_cap_db
         deviate = np.linspace(-REACH, REACH, CELLS + 1)[:, None]
-        vapour_db = sites.vapour_scale_db * np.power(-special.log_ndtr(-deviate), sites.vapour_exponent)
+        humidity = np.minimum(deviate, _MOST_HUMID) if p618 else deviate
+        vapour_db = sites.vapour_scale_db * np.power(-special.log_ndtr(-humidity), sites.vapour_exponent)
         self._humid_terms = (
             np.ascontiguousarray((vapour_db + sites.oxygen_db).T),
             sites.scintillation_db,
@@ -51,13 +56,14 @@ class Attenuation:
         rain_db = self._rain(rain)
         if not self.total:
             return (rain_db,)
+        vapour, scintillation = others
         if self.p618:
             water_db = self._rain_and_cloud(rain)
+            vapour = _HUMIDITY_WEIGHTS[0] * rain + _HUMIDITY_WEIGHTS[1] * vapour
         else:
             water_db = self._cloud(rain)
             np.minimum(water_db, self._cloud_cap_db, out=water_db, where=rain_db > 0)
             water_db += rain_db
-        vapour, scintillation = others
         return _add_humid_terms(rain_db, water_db, vapour, scintillation, *self._humid_terms)
 
 

@@ -59,7 +59,7 @@ class Weather:
         rng: np.random.Generator,
         report_delay_s: float = 0.0,
         dish_diameter_m: ArrayLike = 0.75,
-        rain_curve: str = "lognormal",
+        rain_curve: str = "p618",
         height_m: ArrayLike | None = None,
         seasons_from: datetime | None = None,
         gateways_deg: ArrayLike | None = None,

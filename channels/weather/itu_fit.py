@@ -171,15 +171,18 @@ def fit_sites(
     return {name: values[..., 1:] for name, values in fields.items()}
 
 
-def main() -> None:
-    """Read the arguments of `fit_sites` from standard input and write its result, both as .npz."""
-    request = np.load(io.BytesIO(sys.stdin.buffer.read()))
+def answer(packed: bytes) -> bytes:
+    """The result of `fit_sites` for its arguments, both as .npz."""
+    request, result = np.load(io.BytesIO(packed)), io.BytesIO()
     warnings.simplefilter("ignore")
     with redirect_stdout(sys.stderr):
         read_maps_in_part()
         sites, (*settings, singly) = request["sites"], request["settings"].tolist()
         fits = [fit_sites(part, *settings) for part in np.hsplit(sites, sites.shape[1] if singly else 1)]
     fields = {name: np.concatenate([fit[name] for fit in fits], axis=-1) for name in fits[0]}
-    answer = io.BytesIO()
-    np.savez(answer, **fields)  # type: ignore[arg-type]
-    sys.stdout.buffer.write(answer.getvalue())
+    np.savez(result, **fields)  # type: ignore[arg-type]
+    return result.getvalue()
+
+
+def main() -> None:
+    sys.stdout.buffer.write(answer(sys.stdin.buffer.read()))

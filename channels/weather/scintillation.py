@@ -16,10 +16,10 @@ SCINTILLATION = unit_variance_filter(
     zeros_hz=[-0.18953, -2.0211, -14.601],
 )
 
-_SKEW = 0.025
+_SKEW = 0.035  # fitted to the depths of P.618's scintillation from 0.01 to 5 %
 _MEMORY_S = 20.0  # after which 0.02 % of a state is left
 _FEWEST_PERIODS, _SHORTEST_SEGMENT_S = 256, 1.0
-_KEPT_SEGMENTS = 4  # two for the true series and two for the reported one
+_KEPT_SEGMENTS = 4  # calls come in order, and reports lag a little
 _ENDS = 3  # a place that GaussianField does not draw from
 _FIRST_KEY = 2**62  # reports reach back before period 0, and keys cannot be negative
 
@@ -52,21 +52,18 @@ class Flicker:
         self._pulls = [_pull(ends_s - back_s, ends_s[-1]) for back_s in sorted({0.0, earlier_s})]
         self._segments: dict[int, Floats] = {}
 
-    def stretch(self, first: int, periods: int, earlier: bool = False) -> Floats:
-        """(periods, N) from period `first` on: at each period, or `earlier_s` before it."""
-        values = np.empty((periods, self._field.state.shape[1]))
-        done = 0
-        while done < periods:
-            index, row = divmod(first + done, self._periods)
-            rows = self._segment(index)[-1 if earlier else 0, row : row + periods - done]
-            values[done : done + len(rows)] = rows
-            done += len(rows)
+    def stretches(self, firsts: list[int], periods: int) -> Floats:
+        """(1 or 2, periods, N): each period from `firsts[0]`, and `earlier_s` before each from the next."""
+        values, length = np.empty((len(firsts), periods, self._field.state.shape[1])), self._periods
+        spans = [range(first // length, (first + periods - 1) // length + 1) for first in firsts]
+        for index in sorted(set().union(*spans)):
+            segment = self._segments.pop(index) if index in self._segments else self._draw(_FIRST_KEY + index)
+            self._segments = dict([*self._segments.items(), (index, segment)][-_KEPT_SEGMENTS:])
+            for series, first, path in zip(values, firsts, (segment[0], segment[-1]), strict=False):
+                offset = index * length - first
+                start, stop = (min(max(row, 0), periods) for row in (offset, offset + length))
+                series[start:stop] = path[start - offset : stop - offset]
         return values
-
-    def _segment(self, index: int) -> Floats:
-        segment = self._segments.pop(index) if index in self._segments else self._draw(_FIRST_KEY + index)
-        self._segments = dict([*self._segments.items(), (index, segment)][-_KEPT_SEGMENTS:])
-        return segment
 
     def _draw(self, key: int) -> Floats:
         field, keys = self._field, range(key - len(self._remembered), key + 1)

@@ -76,7 +76,9 @@ def site_statistics(
             os.utime(path)
         return statistics
     logger.info("Fitting the ITU-R weather statistics of %d site(s) for the first time.", sites_deg.shape[1])
-    packed = _fit_in_child(sites, settings)
+    request = io.BytesIO()
+    np.savez(request, sites=sites, settings=settings)
+    packed = _fit_in_child(request.getvalue())
     statistics = _unpack(packed, sites_deg)
     _store(path, packed)
     return statistics
@@ -103,13 +105,11 @@ def _unpack(packed: bytes, sites_deg: Floats) -> SiteStatistics:
     return SiteStatistics(**fields)
 
 
-def _fit_in_child(sites: Floats, settings: Floats) -> bytes:
+def _fit_in_child(request: bytes) -> bytes:
     # Not multiprocessing: that fails in daemonic workers, and reruns scripts that lack a __main__ guard.
-    request = io.BytesIO()
-    np.savez(request, sites=sites, settings=settings)
     child = subprocess.run(
         [sys.executable, "-P", "-c", _CHILD, *map(str, sys.path)],
-        input=request.getvalue(),
+        input=request,
         capture_output=True,
         env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         check=False,

@@ -108,9 +108,8 @@ class Synthesiser:
         key = (period_s, earlier_s, self._fields[0].seed[1])
         if key not in self._flickers:
             self._flickers = {key: Flicker(len(self._site_of_path), period_s, earlier_s, [_FLICKER, key[2]])}
-        flicker = self._flickers[key]
-        series = [flicker.stretch(first - whole, periods, earlier=True)] if whole or earlier_s else []
-        return [self._shaped(gaussian) for gaussian in (flicker.stretch(first, periods), *series)]
+        firsts = [first, first - whole] if whole or earlier_s else [first]
+        return [self._shaped(gaussian) for gaussian in self._flickers[key].stretches(firsts, periods)]
 
     def get_state(self) -> dict[str, Any]:
         state = {

@@ -16,6 +16,7 @@ SITES = {
 }
 LATITUDE, LONGITUDE = np.array(list(SITES.values())).T
 ELEVATION = elevation_deg(LATITUDE, LONGITUDE, 13)
+PATHS = np.stack([LATITUDE, (LONGITUDE + 180) % 360 - 180, ELEVATION])
 YEAR_S = 365 * 86400
 
 
@@ -24,8 +25,8 @@ def weather(model="rain", step_s=60, seed=1, sites=slice(None), **options):
     return Weather(*paths, model, step_s=step_s, rng=np.random.default_rng(seed), **options)
 
 
-def statistics(total=True):
-    return site_statistics(np.stack([LATITUDE, (LONGITUDE + 180) % 360 - 180, ELEVATION]), 20.0, total=total)
+def statistics(total=True, **options):
+    return site_statistics(PATHS, 20.0, total=total, **options)
 
 
 def exceeded(series, percents):

@@ -7,8 +7,9 @@ from fairbeam.channels.geometry import distance_km
 from fairbeam.channels.weather.attenuation import RAIN, RAIN_AND_VAPOUR
 from fairbeam.channels.weather.correlation import SiteCorrelation
 from fairbeam.channels.weather.field import GaussianField, fill_normal, run_filter
-from fairbeam.channels.weather.scintillation import SCINTILLATION
+from fairbeam.channels.weather.scintillation import SCINTILLATION, Flicker
 from tests.channels.helpers import correlation
+from tests.channels.weather.accuracy import site_correlation
 
 FILTERS = pytest.mark.parametrize(
     "process", [RAIN, RAIN_AND_VAPOUR, SCINTILLATION], ids=["rain", "vapour", "scintillation"]
@@ -98,4 +99,25 @@ def test_sites_have_the_correlation_of_p1853_even_a_hair_apart():
     latitude[1], longitude[1] = latitude[0] + 1e-9, longitude[0]
     root = SiteCorrelation(latitude, longitude)(np.eye(250, dtype=np.float32))
     apart_km = distance_km(latitude[:, None], longitude[:, None], latitude, longitude)
-    assert_allclose(root.T @ root, 0.59 * np.exp(-apart_km / 31) + 0.41 * np.exp(-apart_km / 800), atol=1e-5)
+    assert_allclose(root.T @ root, site_correlation(apart_km), atol=1e-5)
+
+
+def test_further_places_have_it_too_even_on_a_site_or_on_each_other():
+    sites = np.random.default_rng(1).uniform([45, 4], [47, 7], (100, 2)).T.copy()
+    others = np.column_stack([sites[:, 3], [46, 5], [46.1, 5], [46, 5], [52, 0]])
+    field = SiteCorrelation(*sites, others)
+    at_sites = np.pad(field(np.eye(100, dtype=np.float32)), ((0, 5), (0, 0)))
+    own = [np.pad(remainders, (100, 5 - len(remainders))) for remainders in field.remainders]
+    root = np.hstack([at_sites, at_sites @ np.transpose(field.weights) + np.transpose(own)])
+    places = np.hstack([sites, others])
+    assert_allclose(root.T @ root, site_correlation(distance_km(*places[..., None], *places)), atol=1e-5)
+
+
+@pytest.mark.parametrize(("period_s", "earlier_s"), [(0.004, 0.001), (0.25, 0.1)])
+def test_flicker_has_the_filters_covariance_within_and_across_segments(period_s, earlier_s):
+    true, earlier = Flicker(6000, period_s, earlier_s, [0, 1]).stretches([-128, -128], 400)
+    for first, second in [(0, 0), (127, 128), (126, 130), (20, 100), (100, 160), (120, 390), (399, 399)]:
+        for series, back_s in ((true, 0), (earlier, earlier_s)):
+            expected = autocovariance(SCINTILLATION, (second - first) * period_s + back_s).item()
+            assert series[first].var() == pytest.approx(1, abs=0.06)
+            assert np.var(true[second] - series[first]) == pytest.approx(2 - 2 * expected, rel=0.06, abs=1e-9)

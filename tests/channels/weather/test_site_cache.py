@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fairbeam.channels.weather import site_statistics as cache
+from fairbeam.channels.weather.site_statistics import _fit_in_child
 from tests.channels.helpers import statistics
 
 SITES = np.array([[45.0], [9.0], [35.0]])
@@ -19,10 +20,11 @@ def fits(monkeypatch, tmp_path):
     """An empty cache in front of an instant fit. The list grows with each fit."""
     made = []
 
-    def fit(sites_deg, settings):
+    def fit(request):
+        sites, settings = np.load(io.BytesIO(request)).values()
         made.append(settings)
         packed = io.BytesIO()
-        np.savez(packed, rain=sites_deg[:3] * settings[0])
+        np.savez(packed, rain=sites[:3] * settings[0])
         return packed.getvalue()
 
     monkeypatch.setenv("FAIRBEAM_CACHE_DIR", str(tmp_path))
@@ -43,9 +45,11 @@ def test_the_key_holds_everything_that_the_values_depend_on(fits, monkeypatch):
     cache.site_statistics(SITES, 30)
     for options in ({"tilt_deg": 0}, {"total": True}, {"total": True, "dish_diameter_m": 2}):
         cache.site_statistics(SITES, 20, **options)
+    for options in ({"height_m": 0}, {"seasons": True}, {"singly": True}):
+        cache.site_statistics(SITES, 20, **options)
     monkeypatch.setattr(cache.metadata, "version", lambda name: "another")
     cache.site_statistics(SITES, 20)
-    assert len(fits) == 9
+    assert len(fits) == 12
 
 
 @pytest.mark.parametrize(
@@ -90,6 +94,7 @@ def test_it_stays_small_and_removes_only_its_own_files(fits, tmp_path, monkeypat
 
 
 def test_a_failed_fit_gives_its_cause(monkeypatch):
+    monkeypatch.setattr(cache, "_fit_in_child", _fit_in_child)
     monkeypatch.setattr(cache, "_CHILD", "raise MemoryError('no room')")
     with pytest.raises(OSError, match="MemoryError: no room"):
         cache.site_statistics(SITES, 21)

@@ -1,5 +1,7 @@
 import io
 import json
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from fairbeam.channels import Weather, distance_km
 from fairbeam.channels.weather.attenuation import Attenuation
 from fairbeam.channels.weather.correlation import SiteCorrelation
 from tests.channels.helpers import LATITUDE, LONGITUDE, correlation, statistics, weather
+from tests.channels.weather.accuracy import chance_of_both, site_correlation
 
 
 def plain_lognormal_db(deviate, probability, mean, spread):
@@ -36,21 +39,17 @@ def test_tabulated_kernels_equal_the_plain_formulas():
     assert_allclose(ours_db, [total_db, slow_db, scale_db], rtol=1e-3, atol=0.01)
 
 
-def chance_of_both(probabilities, rho):
-    return stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(stats.norm.ppf(probabilities))
-
-
 def test_rain_comes_together_in_time_and_space_as_stated():
     raining = weather(step_s=3600).advance(400_000)[0] > 0
-    probability = statistics(total=False).rain[0]
-    assert_allclose(raining.mean(axis=0), probability, rtol=0.06)
+    probability = statistics(total=False).rain_p618[0]
+    assert_allclose(raining.mean(axis=0), probability, rtol=0.06, atol=5e-5)
     for hours in (1, 6):
         rho = 0.2708 * np.exp(-9.0186e-4 * 3600 * hours) + 0.7292 * np.exp(-5.0990e-5 * 3600 * hours)
         both = np.mean(raining[hours:, 1] & raining[:-hours, 1])
         assert both == pytest.approx(chance_of_both(probability[[1, 1]], rho), rel=0.04)
     for other in (4, 5, 1):
         apart_km = distance_km(LATITUDE[0], LONGITUDE[0], LATITUDE[other], LONGITUDE[other])
-        rho = 0.59 * np.exp(-apart_km / 31) + 0.41 * np.exp(-apart_km / 800)
+        rho = site_correlation(apart_km)
         both = np.mean(raining[:, 0] & raining[:, other])
         assert both == pytest.approx(chance_of_both(probability[[0, other]], rho), rel=0.07)
 
@@ -103,9 +102,35 @@ def test_saved_state_goes_on_bit_for_bit(model, delay_s, steps):
     first, second = (weather(model, seed=seed, report_delay_s=delay_s) for seed in (1, 2))
     first.advance(steps)
     state = first.get_state()
-    expected = first.advance(9000)
+    expected = (*first.advance_terms(9000), *first.scintillation(7, 9, 0.1))
+    second.scintillation(7, 9, 0.1)
     second.set_state(through_files(state))
-    assert_array_equal(second.advance(9000), expected)
+    np.testing.assert_equal((*second.advance_terms(9000), *second.scintillation(7, 9, 0.1)), expected)
+
+
+@pytest.mark.parametrize("model", ["rain", "total"])
+def test_lognormal_weather_goes_on_from_a_state_of_the_first_release(model):
+    released = json.loads(Path(__file__).with_name("first_release.json").read_text())[model]
+    series = weather(model, 600, report_delay_s=700, rain_curve="lognormal")
+    # Another processor rounds the correlated noise differently.
+    assert_allclose(np.sum(series.advance(100), axis=1), released["first_sums_db"], rtol=1e-4)
+    series.set_state(released["state"])
+    assert_allclose(np.sum(series.advance(9000), axis=1), released["later_sums_db"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("model", ["rain", "total", "clear"])
+@pytest.mark.parametrize("delay_s", [0, 120])
+def test_terms_are_the_parts_of_the_fade(model, delay_s):
+    terms = weather(model, report_delay_s=delay_s).advance_terms(9000)
+    assert_array_equal(terms[:2], weather(model, report_delay_s=delay_s).advance(9000))
+    assert terms.gateway_db is None
+    if model != "total":
+        assert terms.slow_db is terms.fade_db and terms.reported_slow_db is terms.reported_db
+        assert terms.scintillation_db is None
+        return
+    flicker = (terms.fade_db - terms.slow_db) / terms.scintillation_db
+    assert (flicker.mean(), flicker.std()) == pytest.approx((0, 1.05), abs=0.02)
+    assert_array_equal(terms.reported_slow_db[delay_s // 60 :], terms.slow_db[: 9000 - delay_s // 60])
 
 
 def test_state_of_other_weather_is_refused():
@@ -139,6 +164,15 @@ def test_clear_sky_has_no_fade():
     [
         ({"model": "snow"}, "rain, total, clear"),
         ({"step_s": 0}, "step"),
+        ({"rain_curve": "P.618"}, "p618, lognormal"),
+        ({"height_m": [29_000]}, "site at 45, 9 has a height of 29000; give metres"),
+        ({"height_m": [1, 2]}, "2 heights for 1 sites"),
+        ({"dish_diameter_m": [np.nan]}, "dish_diameter_m of nan"),
+        ({"seasons_from": datetime(2026, 1, 1)}, "time zone"),
+        ({"gateways_deg": [45, 9, 35]}, "rows of latitudes"),
+        ({"gateways_deg": [[70], [9], [3]]}, "gateway at 70, 9 sees"),
+        ({"gateways_deg": [[45], [9], [35]], "gateway_frequency_ghz": 80}, "not at 80"),
+        ({"most_sites": 0}, "most_sites is 0"),
         ({"report_delay_s": float("nan")}, "delay"),
         ({"report_delay_s": 1e9}, "at most 100,000"),
         ({"frequency_ghz": 20e9}, "1 to 55 GHz"),
