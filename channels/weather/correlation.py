@@ -48,11 +48,11 @@ class SiteCorrelation:
         self._panels = [factor[start:stop, :stop].T.astype(np.float32) for start, stop in self._bands]
 
     def __call__(self, white: Noise) -> Noise:
-        """Correlate each row of (rows, sites)."""
+        """Correlate each row of (..., rows, sites)."""
         correlated = np.empty_like(white)
         with _thread_pools().limit(limits=1, user_api="blas"):
             for (start, stop), panel in zip(self._bands, self._panels, strict=True):
-                np.matmul(white[:, :stop], panel, out=correlated[:, start:stop])
+                np.matmul(white[..., :stop], panel, out=correlated[..., start:stop])
         return correlated
 
 

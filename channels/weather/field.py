@@ -106,6 +106,4 @@ class GaussianField:
         noise = np.empty((inputs, steps, self._sites), dtype=np.float32)
         for index, plane in enumerate(noise):
             fill_normal(self.generator(*place, index), plane)
-            if self._correlate is not None:
-                plane[:] = self._correlate(plane)
-        return noise
+        return noise if self._correlate is None else self._correlate(noise)
