@@ -207,9 +207,9 @@ class Gateway:
         )
 
 
-def run_until(env: simpy.Environment, process: simpy.Process) -> None:
+def run_until(env: simpy.Environment, event: simpy.Event) -> None:
     try:
-        env.run(until=process)
+        env.run(until=event)
     except BaseException as error:
         # SimPy raises a copy of a process's exception, with the original as its cause.
         original = error.__cause__

@@ -25,10 +25,8 @@ def headline(summary: dict[str, Any], folder: Path | None) -> list[tuple[str, st
         ("Worst terminal", figure("worst_terminal_loss", "{:.3g} % lost", 100)),
         ("Still queued", figure("backlog_fraction", "{:.3g} % of the traffic", 100)),
         ("Link availability", figure("link_availability", "{:.4f} %", 100)),
-        (
-            "Delay",
-            f"{figure('mean_delay_s', '{:,.4g} s')} mean, {figure('p99_delay_s', '{:,.4g} s')} at 99 %",
-        ),
+        ("Mean delay", figure("mean_delay_s", "{:,.4g} s")),
+        ("99 % within", figure("p99_delay_s", "{:,.4g} s")),
         ("Mean min OCTR", figure("mean_min_octr", "{:.3f}")),
         ("Worst fade", figure("max_fade_db", "{:.1f} dB")),
     ]

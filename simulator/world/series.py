@@ -85,7 +85,7 @@ class SteppedFades:
     def _advance(self, steps: int) -> tuple[Any, ...]:
         if isinstance(self._source, channels.Weather):
             return self._source.advance_terms(steps)
-        return 2 * self._source.advance(steps)
+        return *2 * self._source.advance(steps), None, None
 
 
 class TracedFades:

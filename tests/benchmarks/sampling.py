@@ -23,7 +23,7 @@ DAY = {
     "traffic.max_wait": "1s",
 }
 SCENARIOS = {
-    "Overload": DAY | {"weather.model": "clear", "traffic.mean_bps": 90e6},
+    "Overload": DAY | {"weather.model": "clear", "traffic.mean_bps": 150e6},
     "Rain": DAY
     | {"beams.centre": [6.5, 6.5], "seed": 3, "link.rate": "dvb-s2x", "traffic.mean_bps": 22e6}
     | {"terminals.noise_temperature_k": 235},

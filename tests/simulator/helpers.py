@@ -20,6 +20,16 @@ SMALL = {
     "traffic.max_wait_periods": 4,
 }
 
+# 40 dB over a few terminals, for ten minutes of an hour.
+STORM = {
+    "duration": "1h",
+    "weather.model": "clear",
+    "events": [
+        {"at": "20min", "set": {"weather.storms": [{"centre": [48.5, 9.0], "radius_km": 80, "fade_db": 40}]}},
+        {"at": "30min", "set": {"weather.storms": []}},
+    ],
+}
+
 
 def small(overrides=None, **top_level):
     return Scenario().with_overrides(SMALL | (overrides or {}) | top_level)

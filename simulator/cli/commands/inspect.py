@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from fairbeam.simulator.cli.options import Example, Settings, Work
+
 
 class FileKind(StrEnum):
     TRAFFIC = "traffic"
@@ -15,7 +17,12 @@ class FileKind(StrEnum):
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="Traffic, sites, fades, or an antenna's file or folder.")],
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="A scenario (.toml), or traffic, sites, fades, or an antenna's file or folder."),
+    ] = None,
+    example: Example = None,
+    settings: Settings = None,
     unit: Annotated[
         str | None,
         typer.Option(help="bit/s, kbit/s, Mbit/s, Gbit/s, bytes/s; bits or bytes in each interval; counter."),
@@ -45,7 +52,17 @@ def command(
     ] = None,
     kind: Annotated[FileKind | None, typer.Option(help="What the file holds, if it is mistaken.")] = None,
 ) -> None:
-    """Show how a file is understood, before simulating on it."""
+    """Show a scenario's link budget, load and cost, or how a file is understood, before simulating."""
+    if file is None or example or file.suffix.lower() == ".toml":
+        from fairbeam.simulator.cli.outlook import print_outlook
+
+        print_outlook(Work(file, example, settings=settings).scenario(None))
+        return
+    if settings:
+        raise ValueError(
+            f"--set changes a scenario, and {file} is not one (.toml); see fairbeam inspect --help"
+        )
+
     from fairbeam.simulator.cli.inspection import describe
     from fairbeam.traces.tables.options import Options
 

@@ -17,7 +17,7 @@ from fairbeam.simulator.engine.sampling.windows import Window
 Floats = NDArray[np.float64]
 
 # A window in a few numbers. The first three are met by the weights, in the order of the pass's sums.
-_OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS = range(7)
+_OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS, _DEAD_DROPPED = range(8)
 _ROUNDING = 1e-9
 
 
@@ -26,12 +26,15 @@ def outline(window: Window, periods: int) -> Floats:
     arrived, served, dropped = sums.by_terminal[tallies.ARRIVED : tallies.BACKLOG].sum(axis=1)
     policed = sums.of_plans[queues.POLICED].sum()
     growth = arrived - served - dropped
-    return np.array([arrived + policed, foreseen[POLICED], foreseen[DEAD], policed, dropped, growth, periods])
+    dead_dropped = np.minimum(sums.by_terminal[tallies.DROPPED], window["foreseen"][DEAD]).sum()
+    return np.array(
+        [arrived + policed, *foreseen[POLICED : DEAD + 1], policed, dropped, growth, periods, dead_dropped]
+    )
 
 
 def live_loss_bits(outlines: Floats) -> Floats:
     """What each window lost in a period beyond the traffic of its dead links."""
-    return np.maximum(outlines[:, _DROPPED] - outlines[:, _DEAD], 0) / outlines[:, _PERIODS]
+    return (outlines[:, _DROPPED] - outlines[:, _DEAD_DROPPED]).clip(0) / outlines[:, _PERIODS]
 
 
 class Estimate:
@@ -65,11 +68,14 @@ class Estimate:
         policed_bits = total[_POLICED] - total[_FORESEEN_POLICED] + exact[POLICED]
         self.policed_bits = float(np.clip(policed_bits, 0, exact[OFFERED]))
         arrived_bits = float(exact[OFFERED]) - self.policed_bits
-        self.dropped_bits = float(np.clip(total[_DROPPED] - total[_DEAD] + exact[DEAD], 0, arrived_bits))
+        # Shannon rates carry a little over a dead link, and a long buffer outlasts a short outage.
+        self._dead_loss = total[_DEAD_DROPPED] / total[_DEAD] if total[_DEAD] else 1.0
+        unseen_bits = self._dead_loss * (exact[DEAD] - total[_DEAD])
+        self.dropped_bits = float(np.clip(total[_DROPPED] + unseen_bits, 0, arrived_bits))
 
         low, high, growth_bits = 0.0, np.inf, 0.0
         if len(drawn) and self.dropped_bits:
-            deviations = weighed.deviations(means[:, _DROPPED] - means[:, _DEAD])
+            deviations = weighed.deviations(means[:, _DROPPED] - self._dead_loss * means[:, _DEAD])
             low, high = interval(self.dropped_bits, deviations, weighed.freedom)
         elif len(drawn):  # The rule of three, for windows that would lose all their traffic.
             usual_bits = exact[OFFERED] / survey.tiling.periods
@@ -106,16 +112,19 @@ class Estimate:
             total = [so_far + weight * more for so_far, more in zip(total, (*sums, foreseen), strict=True)]
             month = np.searchsorted(ends, survey.tiling.first(tile), side="right")
             beyond[0, month] += weight * (sums.of_plans[queues.POLICED] - foreseen[POLICED])
-            beyond[1, month] += weight * (sums.by_terminal[tallies.DROPPED] - foreseen[DEAD])
+            beyond[1, month] += weight * (
+                sums.by_terminal[tallies.DROPPED] - self._dead_loss * foreseen[DEAD]
+            )
         policed = _adding_up_to(self.policed_bits, traffic[:, POLICED] + beyond[0], traffic[:, OFFERED])
         arrived = traffic[:, OFFERED] - policed
-        dropped = _adding_up_to(self.dropped_bits, traffic[:, DEAD] + beyond[1], arrived)
+        dropped = _adding_up_to(self.dropped_bits, self._dead_loss * traffic[:, DEAD] + beyond[1], arrived)
 
         whole, foreseen = Sums(*total[:4]), total[4]
         field, plans, periods = whole.by_terminal, whole.of_plans, survey.tiling.periods
         committed_share = np.nan_to_num(ratio(plans[queues.COMMITTED], field[tallies.ARRIVED]))
         mean_delay_s = np.nan_to_num(ratio(field[tallies.DELAY], field[tallies.SERVED]))
-        unseen_down = survey.links.down_periods() - foreseen[3]
+        unseen_down = self._dead_loss * (survey.links.down_periods() - foreseen[3])
+        unseen_dead_bits = self._dead_loss * (traffic[:, DEAD].sum(axis=0) - foreseen[DEAD])
         field[tallies.ARRIVED], field[tallies.DROPPED] = arrived.sum(axis=0), dropped.sum(axis=0)
         kept_bits = np.maximum(field[tallies.ARRIVED] - field[tallies.DROPPED], 0)
         field[tallies.BACKLOG] = np.minimum(
@@ -130,7 +139,7 @@ class Estimate:
             policed.sum(axis=0),
             committed_share * field[tallies.ARRIVED],
         )
-        plans[queues.COMMITTED_DROPPED] += committed_share * (traffic[:, DEAD].sum(axis=0) - foreseen[DEAD])
+        plans[queues.COMMITTED_DROPPED] += committed_share * unseen_dead_bits
         most = np.minimum(plans[queues.COMMITTED], field[tallies.DROPPED])
         plans[queues.COMMITTED_DROPPED] = plans[queues.COMMITTED_DROPPED].clip(0, most)
         return whole, arrived, dropped

@@ -11,6 +11,7 @@ import pytest
 from fairbeam.simulator import Scenario, load, simulate
 from fairbeam.simulator.cli.console import print_rows
 from fairbeam.simulator.cli.options import EXAMPLES
+from fairbeam.simulator.cli.studies import scheduler_names
 from fairbeam.simulator.engine import compiling
 from tests.simulator.helpers import SMALL, assert_same, by_terminal, small
 
@@ -158,3 +159,20 @@ def test_weather_refuses_mistakes(cli, tmp_path, arguments, message):
     done = cli("weather", *arguments)
     assert done.code == 2 and message in done.err
     assert not list(tmp_path.iterdir())
+
+
+def test_commas_separate_schedulers_but_for_those_in_a_files_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("pf.py").touch()
+    Path("a,b.py").touch()
+    given = ["jopd,pf.py:PF", "pf.py:A, oma,a,b.py:B,gone.py:C"]
+    assert scheduler_names(given) == ["jopd", "pf.py:PF", "pf.py:A", "oma", "a,b.py:B", "gone.py:C"]
+
+
+def test_a_study_resumes_and_grows_from_its_folder_alone(cli):
+    flags = ["--example", "paper", "--duration", "5s", "--scheduler", "oma,jopd", "--seeds", 2]
+    assert cli("sweep", *flags, "--vary", "link.bandwidth_hz=250MHz,1GHz", "--out", "a").code == 0
+    assert "8 of 8 runs are done already" in cli("sweep", "a", "--resume").err
+    assert cli("sweep", "--out", "a", "--resume", "--duration", "8s").code == 0
+    runs = pd.read_parquet("a/runs.parquet")
+    assert set(runs["periods"]) == {8} and runs["link.bandwidth_hz"].unique().tolist() == [250e6, 1e9]

@@ -42,7 +42,7 @@ class PlainQueue:
 def test_queues_match_a_plain_first_in_first_out_queue(chances):
     rng, terminals = np.random.default_rng(chances), 6
     fast, plain = Queues(terminals, chances, PERIOD_S), [PlainQueue(chances) for _ in range(terminals)]
-    since = np.zeros(terminals)
+    since, waited_s = np.zeros(terminals), 0.0
     for _ in range(200):
         arrived = 10 ** rng.uniform(0, 9, terminals) * (rng.random(terminals) < 0.8)
         scheduled = rng.random(terminals) < 0.4
@@ -53,6 +53,8 @@ def test_queues_match_a_plain_first_in_first_out_queue(chances):
         for terminal, queue in enumerate(plain):
             expected = queue.step(arrived[terminal], offered_bps[terminal])
             np.testing.assert_allclose(ledger[list(expected), terminal], list(expected.values()), rtol=1e-12)
+        waited_s += ledger[queues.DELAY].sum()
+        assert fast.served_by_age @ np.arange(chances) * PERIOD_S == pytest.approx(waited_s)
         since = np.where(scheduled, 0, since + 1)
         np.testing.assert_array_equal(fast.periods_since_served, since)
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -218,3 +220,23 @@ def test_results_that_would_not_fit_in_memory_are_refused_at_once(monkeypatch):
 def test_a_scenario_past_a_limit_is_refused(overrides, message):
     with pytest.raises(ValueError, match=message):
         Scenario().with_overrides(overrides).check()
+
+
+def test_traffic_still_queued_is_no_success(caplog):
+    results = simulate(Scenario(duration="29min", period="60s", beams={"failed": [0, 1, 2, 3]}))
+    figures = ("unmet_fraction", "backlog_fraction", "sustained_loss", "link_availability")
+    assert [results.summary[figure] for figure in figures] == pytest.approx([0, 1, 1, 0])
+    assert (
+        "100 % of the traffic was still queued" in caplog.text and "too short for its buffer" in caplog.text
+    )
+
+
+@pytest.mark.parametrize(("served_from", "p99_delay_s"), [(1, 0), (2, 10), (4, 30)])
+def test_the_longest_delays_are_those_of_a_terminal_served_in_turn(served_from, p99_delay_s):
+    class InTurn(Spy):
+        def schedule(self, problem):
+            plan = super().schedule(problem)
+            return replace(plan, power_w=plan.power_w * (len(self.problems) % served_from == 0))
+
+    scenario = small({"terminals.per_beam": 1, "traffic.mean_bps": 1e3, "weather.model": "clear"})
+    assert simulate(scenario, InTurn()).summary["p99_delay_s"] == p99_delay_s

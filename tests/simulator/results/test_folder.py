@@ -139,3 +139,27 @@ def test_format_1_still_opens():
     assert results.summary.keys() <= again.summary.keys()
     for table in (*TABLES, "transmissions"):
         assert set(results.read(table).dtypes.items()) <= set(again.read(table).dtypes.items())
+
+
+def test_a_stopped_run_of_format_1_resumes_as_its_release_would_have(tmp_path, cli):
+    """The release wrote the folder, and in unbroken.parquet the periods of the same run left alone."""
+    stopped = FORMAT_1.with_name("format_1_stopped")
+    settings = Scenario.from_file(stopped / "scenario.toml").to_dict()
+    del settings["format_version"], settings["scheduler"]  # as its user would have written it
+    for scenario in (None, Scenario(**settings)):
+        folder = shutil.copytree(stopped, tmp_path / str(bool(scenario)))
+        results = simulate(scenario, out=folder, resume=True)
+        pd.testing.assert_frame_equal(
+            results.periods, pd.read_parquet(stopped / "unbroken.parquet"), rtol=1e-6
+        )
+        assert len(results.beams) == 48 and results.summary["p99_delay_s"] is None
+        assert results.totals["link_availability"].tolist() == [1, 1, 21 / 24, 21 / 24]
+
+
+def test_a_finished_run_is_made_longer_from_its_folder_alone(cli, tmp_path):
+    scenario = small({"output.terminal_interval": "70s"}, duration="100s")
+    simulate(scenario, out=tmp_path / "a")
+    done = cli("run", "--out", "a", "--resume", "--duration", "5min")
+    assert done.code == 0 and "Resuming at period 10 of 30" in done.err
+    assert_same(load(tmp_path / "a"), simulate(scenario.with_overrides({"duration": "5min"})))
+    assert "duration was 5min and is now 1min" in cli("run", "a", "--resume", "--duration", "1min").err

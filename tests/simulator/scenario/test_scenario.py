@@ -195,3 +195,49 @@ def test_a_name_in_a_legacy_code_page_gets_a_notice_and_a_comment_does_not(tmp_p
 def test_more_colours_than_beams_are_refused():
     with pytest.raises(ValueError, match="beams.colours is 4, but there are only 2 beams"):
         Scenario(beams={"count": 2, "colours": 4}).check()
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        ("link.bandwidth_hz", "500MHz", 5e8),
+        ("link.bandwidth_hz", "0,5 ghz", 5e8),
+        ("satellite.frequency_ghz", "19700 MHz", 19.7),
+        ("traffic.mean_bps", "30Mbps", 3e7),
+        ("traffic.mean_bps", "30 mbit/s", 3e7),
+        ("traffic.mean_bps", "3 MB/s", 2.4e7),
+        ("traffic.burst_bytes", "64 KiB", 65536),
+        ("link.beam_power_w", "120 W", 120),
+        ("link.beam_power_w", "20 dBW", 100),
+        ("terminals.dish_m", "74cm", 0.74),
+        ("link.sic_error", "1 %", 0.01),
+        ("link.phase_error_deg", "5°", 5),
+    ],
+)
+def test_quantities_are_taken_as_people_write_them(key, text, value):
+    assert Scenario().with_overrides({key: text}) == Scenario().with_overrides({key: value})
+
+
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        ("link.bandwidth_hz", "500 Mbit/s"),
+        ("traffic.mean_bps", "30 MHz"),
+        ("traffic.mean_bps", "30 MBPS"),
+        ("traffic.mean_bps", "1,500 kbit/s"),
+        ("link.beam_power_w", "120 MW"),
+        ("terminals.noise_temperature_k", "20 C"),
+        ("link.slots", "5 MHz"),
+    ],
+)
+def test_a_unit_of_another_kind_or_with_two_readings_is_refused(key, text):
+    with pytest.raises(ValueError, match=f"{key} must be"):
+        Scenario().with_overrides({key: text})
+
+
+@pytest.mark.parametrize(
+    "key", ["satellite.altitude_km", "link.modulation", "weather.snow", "traffic.protocol"]
+)
+def test_a_key_like_no_other_gets_its_tables_keys(key):
+    with pytest.raises(ValueError, match=rf"the keys of \[{key.partition('.')[0]}\] are "):
+        Scenario().with_overrides({key: 1})
