@@ -107,9 +107,11 @@ def draw_fades_db(seed: int, instances: int) -> Floats:
     latitude, longitude = _weather_sites()
     elevation = elevation_deg(latitude, longitude, _beams(Setting.spacing_deg).satellite_longitude_deg)
     rng = np.random.default_rng(seed)
-    return Weather(latitude, longitude, elevation, "total", step_s=_WEATHER_STEP_S, rng=rng).advance(
-        instances
-    )[0]
+    # The paper's weather is P.1853's own, whose rain is lognormal.
+    weather = Weather(
+        latitude, longitude, elevation, "total", step_s=_WEATHER_STEP_S, rng=rng, rain_curve="lognormal"
+    )
+    return weather.advance(instances)[0]
 
 
 class Instance:

@@ -22,25 +22,34 @@ def by_hand(beam_centres_deg):
     path = position_km(50.11, 8.68) - satellite
     range_km = np.linalg.norm(path)
     loss_db = 20 * np.log10(4 * np.pi * range_km * 1e3 * 20e9 / 299_792_458)
-    steps, snr = {"Range": range_km, "Free-space loss": loss_db}, {}
+    dish_dbi = 10 * np.log10(0.65 * (np.pi * 0.74 * 20e9 / 299_792_458) ** 2)
+    noise_dbw = 10 * np.log10(1.380649e-23 * 235 * 500e6)
+    sky_db = 10 * np.log10(1 + 275 * (1 - 10**-0.3) / 235)
+    steps = {"Range": range_km, "Free-space loss": loss_db, "Gain of its dish": dish_dbi}
+    steps |= {"Noise under a clear sky": noise_dbw}
+    snr = {}
     for name, centre in zip(("the other beam", "its own beam"), beam_centres_deg, strict=True):
         axis = position_km(*centre) - satellite
         angle = np.arccos(path @ axis / range_km / np.linalg.norm(axis))
         u = 2.07123 * np.sin(angle) / np.sin(np.radians(0.234))
         gain_dbi = 51.6 + 20 * np.log10(jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3)
-        snr[name] = 10 ** ((gain_dbi + 42.1 - loss_db - 3 + 126.47) / 10)
+        snr[name] = 10 ** ((gain_dbi + dish_dbi - loss_db - 3 - noise_dbw - sky_db) / 10)
         steps[f"Angle off {name}"], steps[f"Gain of {name}"] = np.degrees(angle), gain_dbi
         steps[f"SNR of a watt from {name}"] = snr[name]
     signal, group, beams = 100 * snr["its own beam"], 20 * snr["its own beam"], 120 * snr["the other beam"]
+    distortion, feeder_noise = (signal + group) * 10**-2.7, (signal + group) * 10**-2.3
     return steps, {
+        "sky_noise_db": sky_db,
+        "distortion": distortion,
+        "feeder_noise": feeder_noise,
         "signal": signal,
         "interference_group": group,
         "interference_beams": beams,
         "noise": 1,
         "decoding_order": 0,
-        "sinr_db": 10 * np.log10(signal / (group + beams + 1)),
-        "modcod": "QPSK 3/5",
-        "rate_bps": 1.188304 * 500e6 / 1.2 / 2,
+        "sinr_db": 10 * np.log10(signal / (group + beams + 1 + distortion + feeder_noise)),
+        "modcod": "QPSK 1/2",
+        "rate_bps": 0.988858 * 500e6 / 1.2 / 2,
     }
 
 
