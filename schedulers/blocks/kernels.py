@@ -19,7 +19,7 @@ from fairbeam.schedulers.blocks.coupling import (
 from fairbeam.schedulers.blocks.group_power import group_octr, power_for_sinrs, power_needed, power_to_weights
 from fairbeam.schedulers.blocks.linear import solve_dominant, solve_hermitian
 from fairbeam.schedulers.blocks.precoding import fit_precoder, precode_slot
-from fairbeam.schedulers.blocks.staircase import CLEARANCE, Climb, staircase_powers, start_climb, steps_fit
+from fairbeam.schedulers.blocks.staircase import CLEARANCE, Climb, staircase_powers, start_climb, try_steps
 from fairbeam.schedulers.contract.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, PLACE, POWER, insert_member
 from fairbeam.schedulers.contract.elementary import expm1, log1p
@@ -76,8 +76,8 @@ __all__ = [
     "squared",
     "staircase_powers",
     "start_climb",
-    "steps_fit",
     "terminal_powers",
     "terms_of",
+    "try_steps",
     "weighted_demand",
 ]

@@ -13,12 +13,25 @@ from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.blocks.linear import solve_dominant
 from fairbeam.schedulers.contract.arrays import Floats, Integers
-from fairbeam.schedulers.contract.decoding import COLUMNS, FDMA, INVERSE_GAIN, LOAD, NOMA, PLACE, POWER, TDMA
+from fairbeam.schedulers.contract.decoding import (
+    COLUMNS,
+    FDMA,
+    INVERSE_GAIN,
+    LOAD,
+    NOMA,
+    PLACE,
+    POWER,
+    TDMA,
+    insert_member,
+)
 from fairbeam.schedulers.contract.link import Rules
 from fairbeam.schedulers.contract.modcods import best_step, modcod_steps
 from fairbeam.schedulers.contract.problem import Problem
+from fairbeam.schedulers.contract.uncounted import uncounted
 
 CLEARANCE = 1 + 1e-7  # so that rounding leaves no SINR just under its threshold
+_EXACTLY, _QUICKLY = np.True_, np.False_  # numba would compile a callee again for each plain constant
+_GUIDED, _GROWTH = 4, 1.5
 
 
 class Staircase(NamedTuple):
@@ -42,82 +55,112 @@ class Climb(NamedTuple):
     step: Integers  # (beams, places) in the slot at hand
     group_w: Floats  # (slots, beams) for the last steps that fitted
     trial_w: Floats  # (slots, beams)
+    order: Integers  # (beams, places): each group's places, the strongest first
     group: Floats
     system: Floats
 
 
-@kernel
+@inline
 def start_climb(slots: int, beams: int, places: int) -> Climb:
     return Climb(
         np.zeros((beams, places), np.int64),
         np.zeros((slots, beams)),
         np.zeros((slots, beams)),
+        np.zeros((beams, places), np.int64),
         np.empty((places, COLUMNS)),
         np.empty((beams, beams + 1)),
     )
 
 
 @inline
-def _weigh_members(
-    rules: Rules, access: int, steps: Floats, step: Integers, beam: int, group: Floats, size: int
-) -> None:
-    """Write to the POWER column the group's watts for each unit of a member's inverse gain."""
-    leak = rules.sic_error if size > 1 else 0.0
-    growth, neediest, most_w = 1.0, 0, 0.0
-    for row in range(size - 1, -1, -1):
-        sinr = steps[step[beam, int(group[row, PLACE])], 0] * CLEARANCE
-        if access == NOMA:
-            sinr /= 1 + leak * sinr
-            group[row, POWER] = sinr * growth
-            growth *= 1 + (1 - leak) * sinr
-        else:
-            group[row, POWER] = sinr / size if access == FDMA else sinr
-            if sinr * group[row, INVERSE_GAIN] > most_w:
-                neediest, most_w = row, sinr * group[row, INVERSE_GAIN]
-    if access > FDMA:  # All hear the same power, so the neediest sets it.
-        for row in range(size):
-            if row != neediest:
-                group[row, POWER] = 0.0
+def _reorder(
+    access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, group_w: Floats
+) -> bool:
+    """Put `climb.order` as it is under `group_w`, and return whether it changed.
+
+    Where all members hear the same power the neediest sets it, and so goes last.
+    """
+    size, load, cross, _, _ = coupling
+    step, _, _, order, group, _ = climb
+    changed = False
+    for beam in range(len(order)):
+        members = size[slot, beam]
+        gather_group(cross, load, slot, beam, members, group_w, group)
+        for row in range(members if access > FDMA else 0):
+            place = int(group[row, PLACE])
+            insert_member(group, row, group[row, INVERSE_GAIN] * steps[step[beam, place], 0], 0.0, place)
+        for row in range(members):
+            changed |= order[beam, row] != group[row, PLACE]
+            order[beam, row] = group[row, PLACE]
+    return changed
 
 
-@kernel
-def steps_fit(rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb) -> bool:
-    """Whether the least powers that hold `climb.step` keep the limits. If so they become `climb.group_w`."""
-    size, load, cross, _, drive = coupling
-    step, group_w, trial_w, group, system = climb
-    beams = size.shape[1]
+@inline
+def _solve_steps(
+    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb
+) -> bool:
+    """The least powers that hold the steps in `climb.order`, into `climb.trial_w`. False if none do."""
+    size, _, cross, _, _ = coupling
+    step, _, trial_w, order, group, system = climb
+    beams = len(order)
     for beam in range(beams):
-        trial_w[slot, beam] = group_w[slot, beam]
-    previous = -1.0
-    for attempt in range(12):  # Linear for a given decoding order, which the solution may change.
-        checksum = 0.0
-        for beam in range(beams):
-            members = size[slot, beam]
-            for column in range(beams + 1):
-                system[beam, column] = 0.0
-            system[beam, beam] = 1.0
-            gather_group(cross, load, slot, beam, members, trial_w, group)
-            _weigh_members(rules, access, steps, step, beam, group, members)
+        members, growth = size[slot, beam], 1.0
+        leak = rules.sic_error if members > 1 and access == NOMA else 0.0
+        for row in range(members - 1, -1, -1):  # The group's watts for each unit of a member's inverse gain.
+            sinr = steps[step[beam, order[beam, row]], 0] * CLEARANCE
+            if access == NOMA:
+                sinr = sinr / (1 + leak * sinr) if leak else sinr
+                group[row, POWER] = sinr * growth
+                growth *= 1 + (1 - leak) * sinr
+            else:
+                group[row, POWER] = sinr / members if access == FDMA else sinr * (row == members - 1)
+        for column in range(beams + 1):
+            value = 1.0 if column == beam else 0.0
             for row in range(members):
-                weight, place = group[row, POWER], int(group[row, PLACE])
-                checksum += weight * math.sqrt(2.0 + place + beam * len(group))
-                for other in range(beams):
-                    system[beam, other] -= weight * cross[slot, beam, place, other]
-                system[beam, beams] += weight * cross[slot, beam, place, beams]
-                if access == NOMA and members > 1:
-                    system[beam, beam] -= weight * rules.sic_error
-        if checksum == previous:
-            break
-        previous = checksum
-        if attempt == 11 or not solve_dominant(system, beams, 1):
-            return False
-        for beam in range(beams):
-            trial_w[slot, beam] = system[beam, beams]
-    if not slot_excess(rules, drive, slot, trial_w)[0] <= 1:
+                weight = group[row, POWER]
+                value -= weight * cross[slot, beam, order[beam, row], column]
+                if leak and column == beam:
+                    value -= weight * leak
+            system[beam, column] = value if column < beams else 0.0 - value
+    if not solve_dominant(system, beams, 1):
         return False
     for beam in range(beams):
-        group_w[slot, beam] = trial_w[slot, beam]
+        trial_w[slot, beam] = system[beam, beams]
     return True
+
+
+@uncounted
+@kernel
+def try_steps(
+    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, exact: bool
+) -> float:
+    """The least powers that hold `climb.step`, over their limit. Up to 1, they become `climb.group_w`.
+
+    They are linear for a given decoding order, which they may change. Unless `exact`, the order of the
+    last call is tried first, and powers that fit are taken even if another order needs less.
+    """
+    group_w, trial_w = climb.group_w, climb.trial_w
+    source, excess, sorts, restarted = group_w, np.inf, exact, exact
+    for attempt in range(12):
+        if sorts and not _reorder(access, steps, coupling, slot, climb, source) and attempt:
+            break
+        if _solve_steps(rules, access, steps, coupling, slot, climb):
+            source, (excess, _) = trial_w, slot_excess(rules, coupling.drive, slot, trial_w)
+            if not exact and (access == FDMA or (access == NOMA and excess <= 1)):
+                break
+        elif restarted or access != NOMA:
+            return np.inf
+        else:
+            source, excess, restarted = trial_w, np.inf, True  # with the order that holds on the limit
+            for beam in range(group_w.shape[1]):
+                trial_w[slot, beam] = group_w[slot, beam]
+            _fill_to_limit(rules, coupling.drive, slot, trial_w)
+        sorts = True
+    else:
+        return np.inf
+    for beam in range(group_w.shape[1] if excess <= 1 else 0):
+        group_w[slot, beam] = trial_w[slot, beam]
+    return excess
 
 
 @inline
@@ -140,7 +183,7 @@ def shed_unreachable(
             for place in range(places):
                 climb.step[beam, place] = 0
         _fill_to_limit(rules, drive, slot, climb.group_w)
-        if steps_fit(rules, access, steps, coupling, slot, climb):
+        if try_steps(rules, access, steps, coupling, slot, climb, _EXACTLY) <= 1:
             return
         worst, worst_beam, worst_place = -1.0, 0, 0
         for beam in range(beams):
@@ -166,41 +209,56 @@ def _octr_at(
     return steps[step, 1] / (parts * coupling.load[slot, beam, place])
 
 
-@kernel
+@inline
 def _aim_at(
     access: int, steps: Floats, coupling: Coupling, slot: int, step: Integers, octr: float
 ) -> tuple[float, float]:
     """Set the lowest steps that reach `octr`. Returns the range (low, high] of aims that give these steps."""
-    low, high = 0.0, np.inf
+    low, high, top = 0.0, np.inf, len(steps) - 1
     for beam in range(len(step)):
         for place in range(coupling.size[slot, beam]):
-            index = 0
-            while index < len(steps) - 1:
-                reached = _octr_at(access, steps, coupling, slot, beam, place, index)
-                if reached >= octr:
-                    high = min(high, reached)
-                    break
-                low = max(low, reached)
+            load = (1 if access == NOMA else coupling.size[slot, beam]) * coupling.load[slot, beam, place]
+            index, span, nearly = 0, top + 1, octr * load * (1 - 1e-9)
+            while span > 1:
+                half = span >> 1
+                index += half * (steps[index + half - 1, 1] < nearly)
+                span -= half
+            while index < top and steps[index, 1] / load < octr:
                 index += 1
+            high = min(high, steps[index, 1] / load if index < top else np.inf)
+            low = max(low, steps[max(index - 1, 0), 1] / load if index else 0.0)
             step[beam, place] = index
     return low, high
 
 
+@uncounted
 @kernel
 def _climb_together(
     rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb
 ) -> None:
-    """Bisect for the highest OCTR that all reach. One on the top step holds nobody back."""
-    _, reached = _aim_at(access, steps, coupling, slot, climb.step, 0.0)
-    ceiling, _ = _aim_at(access, steps, coupling, slot, climb.step, np.inf)
-    ceiling *= 2
+    """Search for the highest OCTR that all reach. One on the top step holds nobody back."""
+    size, load, _, _, drive = coupling
+    reached, ceiling, heaviest = np.inf, 0.0, 0.0
+    for beam in range(size.shape[1]):
+        total = 0.0
+        for place in range(size[slot, beam]):
+            reached = min(reached, _octr_at(access, steps, coupling, slot, beam, place, 0))
+            ceiling = max(ceiling, _octr_at(access, steps, coupling, slot, beam, place, len(steps) - 1))
+            total += load[slot, beam, place]
+        heaviest = max(heaviest, total)
+    aim, excess, trial = 0.7 / heaviest, slot_excess(rules, drive, slot, climb.group_w)[0], 0
     while reached * (1 + 1e-12) < ceiling:  # Any closer, and no number might lie between the two.
-        aim = reached * math.sqrt(ceiling / reached)
+        # At first, aim just past where a power that grows as exp(rate) would meet its limit. Then bisect.
+        aim -= (
+            (math.log(excess) + (0.1 if excess > 1 else -0.1)) / (_GROWTH * heaviest)
+            if trial < _GUIDED
+            else np.inf
+        )
+        if not reached * (1 + 1e-12) < aim < ceiling:
+            aim = reached * math.sqrt(ceiling / reached)
         low, high = _aim_at(access, steps, coupling, slot, climb.step, aim)
-        if steps_fit(rules, access, steps, coupling, slot, climb):
-            reached = high
-        else:
-            ceiling = low
+        excess, trial = try_steps(rules, access, steps, coupling, slot, climb, _QUICKLY), trial + 1
+        reached, ceiling = (high, ceiling) if excess <= 1 else (reached, low)
     _aim_at(access, steps, coupling, slot, climb.step, reached)
 
 
@@ -222,7 +280,7 @@ def _raise_the_unmet(
         if low_beam < 0:
             return
         climb.step[low_beam, low_place] += 1
-        if not steps_fit(rules, access, steps, coupling, slot, climb):
+        if not try_steps(rules, access, steps, coupling, slot, climb, _QUICKLY) <= 1:
             climb.step[low_beam, low_place] -= 1
             stuck[low_beam, low_place] = True
 
@@ -236,7 +294,8 @@ def spend_on_steps(
     Spare power raises every SINR, which is a margin against a stale report.
     """
     size, load, cross, _, drive = coupling
-    step, group_w, _, group, _ = climb
+    step, group_w, _, _, group, _ = climb
+    try_steps(rules, access, steps, coupling, slot, climb, _EXACTLY)
     _fill_to_limit(rules, drive, slot, group_w)
     least = np.inf
     for beam in range(len(step)):

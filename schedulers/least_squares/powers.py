@@ -19,7 +19,7 @@ from fairbeam.schedulers.blocks.kernels import (
     inline,
     kernel,
     start_climb,
-    steps_fit,
+    try_steps,
 )
 from fairbeam.schedulers.least_squares.gap_descent import Slot, minimise_gaps, sinr_of
 
@@ -85,9 +85,9 @@ def modcod_powers(
     return power_w
 
 
-@inline
+@kernel
 def _fits(rules: Rules, ladder: Floats, coupling: Coupling, slot: int, climb: Climb) -> bool:
-    return steps_fit(rules, int(NOMA), ladder, coupling, slot, climb)
+    return try_steps(rules, int(NOMA), ladder, coupling, slot, climb, np.True_) <= 1
 
 
 @kernel
