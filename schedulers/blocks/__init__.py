@@ -11,6 +11,7 @@ from fairbeam.schedulers.blocks.grouping import GroupingScheduler, form_groups
 from fairbeam.schedulers.blocks.hopping import light_beams, lit_slots
 from fairbeam.schedulers.blocks.precoding import precode
 from fairbeam.schedulers.blocks.staircase import Staircase, modcod_staircase
+from fairbeam.schedulers.blocks.weighted_power import weighted_power
 from fairbeam.schedulers.contract import options
 
 __all__ = [
@@ -29,4 +30,5 @@ __all__ = [
     "modcod_staircase",
     "options",
     "precode",
+    "weighted_power",
 ]

@@ -19,37 +19,55 @@ from fairbeam.schedulers.blocks.coupling import (
 from fairbeam.schedulers.blocks.group_power import group_octr, power_for_sinrs, power_needed, power_to_weights
 from fairbeam.schedulers.blocks.linear import solve_dominant, solve_hermitian
 from fairbeam.schedulers.blocks.precoding import fit_precoder, precode_slot
-from fairbeam.schedulers.blocks.staircase import CLEARANCE, Climb, staircase_powers, start_climb, try_steps
+from fairbeam.schedulers.blocks.staircase import CLEARANCE, Climb, spend_on_steps, start_climb, try_steps
+from fairbeam.schedulers.blocks.trading import trade_steps
+from fairbeam.schedulers.blocks.weighted_power import spread_power
+from fairbeam.schedulers.blocks.worth import (
+    BANDS,
+    END,
+    FALL,
+    Curve,
+    backlog,
+    beam_value,
+    curve_of,
+    rate_at,
+    value_of,
+)
 from fairbeam.schedulers.contract.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, PLACE, POWER, insert_member
-from fairbeam.schedulers.contract.elementary import expm1, log1p
+from fairbeam.schedulers.contract.elementary import expm1
 from fairbeam.schedulers.contract.gains import received_gains, row_energy, squared
 from fairbeam.schedulers.contract.link import Rules, Terms
 from fairbeam.schedulers.contract.modcods import best_step
 from fairbeam.schedulers.contract.problem import terms_of
-from fairbeam.schedulers.contract.reception import SENT_BPS, receive
 
 __all__ = [
+    "BANDS",
     "CLEARANCE",
     "COLUMNS",
+    "END",
+    "FALL",
     "INVERSE_GAIN",
     "LEAST_GAIN",
     "NOMA",
     "PLACE",
     "POWER",
-    "SENT_BPS",
     "Climb",
     "Complexes",
     "Coupling",
+    "Curve",
     "Flags",
     "Floats",
     "Integers",
     "Rules",
     "Terms",
+    "backlog",
     "balance",
     "balanced_octr",
+    "beam_value",
     "best_step",
     "couple",
+    "curve_of",
     "entry",
     "expm1",
     "fit_precoder",
@@ -59,13 +77,12 @@ __all__ = [
     "insert_member",
     "kernel",
     "load_of",
-    "log1p",
     "measure_drive",
     "power_for_sinrs",
     "power_needed",
     "power_to_weights",
     "precode_slot",
-    "receive",
+    "rate_at",
     "received_gains",
     "relate_gains",
     "row_energy",
@@ -73,11 +90,14 @@ __all__ = [
     "slot_powers",
     "solve_dominant",
     "solve_hermitian",
+    "spend_on_steps",
+    "spread_power",
     "squared",
-    "staircase_powers",
     "start_climb",
     "terminal_powers",
     "terms_of",
+    "trade_steps",
     "try_steps",
+    "value_of",
     "weighted_demand",
 ]

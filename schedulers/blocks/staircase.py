@@ -132,7 +132,7 @@ def _solve_steps(
 @uncounted
 @kernel
 def try_steps(
-    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, exact: bool
+    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, exact: np.bool_
 ) -> float:
     """The least powers that hold `climb.step`, over their limit. Up to 1, they become `climb.group_w`.
 
@@ -316,7 +316,7 @@ def spend_on_steps(
             total += part
             least = min(least, _octr_at(access, steps, coupling, slot, beam, place, step[beam, place]))
         for row in range(members):
-            power_w[slot, beam, int(group[row, PLACE])] = sent_w * group[row, POWER] / total
+            power_w[slot, beam, int(group[row, PLACE])] = sent_w * group[row, POWER] / total if total else 0.0
     return least
 
 

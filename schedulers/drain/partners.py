@@ -3,118 +3,154 @@
 import numpy as np
 
 from fairbeam.schedulers.blocks.kernels import (
-    COLUMNS,
+    CLEARANCE,
     LEAST_GAIN,
     Complexes,
+    Curve,
     Floats,
     Integers,
     Rules,
+    Terms,
+    backlog,
     expm1,
     inline,
-    insert_member,
     kernel,
-    log1p,
-    power_for_sinrs,
+    rate_at,
     received_gains,
+    value_of,
 )
-from fairbeam.schedulers.drain.max_weight import Curve, rate_at
-from fairbeam.schedulers.drain.queue_value import backlog, value_of
 
-_SPLITS = (0.1, 0.25, 0.45, 0.7, 0.9)  # of the rate that the newcomer could have alone
+_SPARE_CANDIDATES = 2  # in a beam, beyond the places in its group
+_LEADER_SHARE = 0.2  # of a group's power, as candidates are ranked
+_SPLITS = 6  # of the rate between a leader and a partner
 
 
 @inline
-def _leader_sinr(
-    rules: Rules, inverse_gain: Floats, sinr: Floats, size: int, sent_w: float, group: Floats
+def _sinr_left(
+    rules: Rules, inverse_gain: Floats, sinr: Floats, size: int, member: int, sent_w: float
 ) -> float:
-    """What is left for member 0 when the others hold their `sinr`. Negative if they cannot."""
-    without_w = with_one_w = 0.0
-    for trial in range(2):  # The need is linear in the leader's SINR, once that is damped for the SIC error.
-        for member in range(size):
-            insert_member(
-                group, member, inverse_gain[member], sinr[member] if member else float(trial), member
+    """What is left for one member when the others hold their `sinr`. Negative if they cannot."""
+    leak, fixed_w, each_w = rules.sic_error, 0.0, 0.0  # The need is linear in its SINR, damped for the leak.
+    for one in range(size):
+        need_w = inverse_gain[one] + leak * sent_w
+        for other in range(size):
+            weaker = inverse_gain[other] > inverse_gain[one] or (
+                inverse_gain[other] == inverse_gain[one] and other > one
             )
-        without_w, with_one_w = with_one_w, power_for_sinrs(rules, group, size, sent_w)
-    leak = rules.sic_error if size > 1 else 0.0
-    damped = (sent_w - without_w) / (with_one_w - without_w) / (1 + leak)
+            if other != member and (weaker or other == one):
+                damped = sinr[other] / (1 + leak * sinr[other]) if leak else sinr[other]
+                need_w *= 1 + (1 - leak) * damped if weaker else damped
+        if one == member:
+            each_w += need_w
+            continue
+        fixed_w += need_w
+        if inverse_gain[member] > inverse_gain[one] or (
+            inverse_gain[member] == inverse_gain[one] and member > one
+        ):
+            each_w += (1 - leak) * need_w
+    damped = (sent_w - fixed_w) / each_w
     return damped / max(1 - leak * damped, 1e-12)
 
 
 @inline
-def _sinr_for(rules: Rules, curve: Curve, rate_bps: float) -> float:
-    return max(rules.margin * expm1(rate_bps / curve.bps_per_nat), curve.least_sinr)
+def _sinr_for(curve: Curve, rate_bps: float) -> float:
+    return max(curve.gap * expm1(rate_bps / curve.bps_per_nat), curve.least_sinr)
 
 
 @kernel
-def add_partners(
-    rules: Rules,
+def _candidates(
+    terms: Terms,
     curve: Curve,
-    colour: Integers,
     channel: Complexes,
     home_beam: Integers,
-    queued: Floats,
     worth: Floats,
     groups: Integers,
     precoder: Complexes,
     group_w: Floats,
-    rate_bps: Floats,
-) -> None:
-    """Fill the places after each leader's while that adds value, and write each member's `rate_bps`.
+) -> tuple[Integers, Floats]:
+    """Each beam's likeliest partners, padded with -1, and every terminal's inverse gain."""
+    rules, colour, _, self_noise = terms
+    beams, length = len(colour), _SPARE_CANDIDATES + rules.group_size
+    field, gains, heard = np.empty(beams, np.complex128), np.empty(beams), np.empty(len(home_beam))
+    listed, values = np.full((beams, length), -1, np.int64), np.zeros((beams, length))
+    for terminal in range(len(home_beam)):
+        home, rank = home_beam[terminal], length
+        if groups[0, home, 0] < 0 or backlog(worth, terminal) <= 0:
+            continue
+        received_gains(channel, terminal, precoder, 0, field, gains)
+        floor, sent_w = rules.noise, group_w[0, home]
+        for other in range(beams):
+            if other != home and colour[other] == colour[home]:
+                floor += gains[other] * group_w[0, other]
+        heard[terminal] = floor / max(gains[home], LEAST_GAIN) + self_noise[home] * sent_w
+        if terminal == groups[0, home, 0]:
+            continue
+        rate_bps = rate_at(curve, (1 - _LEADER_SHARE) * sent_w / (_LEADER_SHARE * sent_w + heard[terminal]))
+        value = value_of(worth, terminal, rate_bps)
+        while rank > 0 and value > values[home, rank - 1]:
+            if rank < length:
+                listed[home, rank], values[home, rank] = listed[home, rank - 1], values[home, rank - 1]
+            rank -= 1
+        if rank < length:
+            listed[home, rank], values[home, rank] = terminal, value
+    return listed, heard
+
+
+@kernel
+def add_partners(
+    terms: Terms,
+    curve: Curve,
+    channel: Complexes,
+    home_beam: Integers,
+    worth: Floats,
+    groups: Integers,
+    precoder: Complexes,
+    group_w: Floats,
+) -> Floats:
+    """Fill the places after each leader's while that adds value. Returns the SINRs, (beams, places).
 
     The arrays hold one slot. Its precoder and group powers stay, so each beam is decided alone.
     """
-    _, beams, places = groups.shape
-    field, gains, heard = np.empty(beams, np.complex128), np.empty(beams), np.full(len(home_beam), np.inf)
-    for terminal in range(len(home_beam)):
-        home = home_beam[terminal]
-        if groups[0, home, 0] >= 0 and backlog(queued, terminal) > 0:
-            received_gains(channel, terminal, precoder, 0, field, gains)
-            floor = rules.noise
-            for other in range(beams):
-                if other != home and colour[other] == colour[home]:
-                    floor += gains[other] * group_w[0, other]
-            heard[terminal] = floor / max(gains[home], LEAST_GAIN)
-    inverse_gain, sinr, group = np.empty(places), np.empty(places), np.empty((places, COLUMNS))
+    rules, (_, beams, places) = terms.rules, groups.shape
+    listed, heard = _candidates(terms, curve, channel, home_beam, worth, groups, precoder, group_w)
+    sinrs, inverse_gain = np.zeros((beams, places)), np.empty(places)
     for beam in range(beams):
-        leader, sent_w = groups[0, beam, 0], group_w[0, beam]
+        leader, sent_w, sinr = groups[0, beam, 0], group_w[0, beam], sinrs[beam]
         if leader < 0:
             continue
-        inverse_gain[0], heard[leader] = heard[leader], np.inf
-        rate_bps[leader] = rate_at(rules, curve, sent_w / inverse_gain[0])
+        inverse_gain[0] = heard[leader]
+        leader_sinr = sent_w / heard[leader]
         for place in range(1, places):
-            best, best_sinr, best_leader_bps = -1, 0.0, 0.0
-            best_value = alone_value = value_of(queued, worth, leader, rate_bps[leader]) * (1 + 1e-9)
-            for terminal in range(len(home_beam)):
-                if home_beam[terminal] != beam or heard[terminal] == np.inf:
+            most_bps = min(rate_at(curve, leader_sinr), curve.top_bps, backlog(worth, leader))
+            best, best_sinr, best_value = -1, 0.0, value_of(worth, leader, most_bps) * (1 + 1e-9)
+            sinr[0] = _sinr_for(curve, most_bps)
+            for rank in range(listed.shape[1]):
+                terminal = listed[beam, rank]
+                if terminal < 0:
                     continue
                 inverse_gain[place] = heard[terminal]
-                alone_bps, waiting_bps = (
-                    rate_at(rules, curve, sent_w / heard[terminal]),
-                    backlog(queued, terminal),
+                high_bps = min(
+                    0.9 * rate_at(curve, sent_w / heard[terminal]), curve.top_bps, backlog(worth, terminal)
                 )
-                previous = alone_value
-                for split in _SPLITS:
-                    partner_bps = min(split * alone_bps, waiting_bps)
-                    sinr[place] = _sinr_for(rules, curve, partner_bps)
-                    left = _leader_sinr(rules, inverse_gain, sinr, place + 1, sent_w, group)
-                    leader_bps = rate_at(rules, curve, left)
-                    value = value_of(queued, worth, leader, leader_bps) + value_of(
-                        queued, worth, terminal, partner_bps
-                    )
+                free_bps = min(
+                    rate_at(curve, _sinr_left(rules, inverse_gain, sinr, place + 1, place, sent_w)), high_bps
+                )
+                previous = 0.0
+                for split in range(0 if free_bps > 0 else 1, _SPLITS + 1):
+                    partner_bps = free_bps + (high_bps - free_bps) * split / _SPLITS
+                    sinr[place] = _sinr_for(curve, partner_bps)
+                    left = _sinr_left(rules, inverse_gain, sinr, place + 1, 0, sent_w)
+                    leader_bps = min(rate_at(curve, left * CLEARANCE), curve.top_bps)
+                    value = value_of(worth, leader, leader_bps) + value_of(worth, terminal, partner_bps)
                     if not (leader_bps > 0 and value > previous):  # The value is concave in the split.
                         break
                     if value > best_value:
-                        best, best_value, best_sinr, best_leader_bps = (
-                            terminal,
-                            value,
-                            sinr[place],
-                            leader_bps,
-                        )
+                        best, best_value, best_sinr, leader_sinr = rank, value, sinr[place], left
                     previous = value
+            sinr[place] = best_sinr
             if best < 0:
                 break
-            groups[0, beam, place], sinr[place], inverse_gain[place] = best, best_sinr, heard[best]
-            rate_bps[best] = curve.bps_per_nat * log1p(best_sinr / rules.margin)
-            rate_bps[leader], heard[best] = best_leader_bps, np.inf
-        if not rate_bps[leader] > 0:
-            groups[0, beam, 0] = -1
+            groups[0, beam, place], inverse_gain[place] = listed[beam, best], heard[listed[beam, best]]
+            listed[beam, best] = -1
+        sinr[0] = leader_sinr
+    return sinrs

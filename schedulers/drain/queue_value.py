@@ -1,90 +1,96 @@
-"""What it is worth to serve a queue: older bits count for more, and nothing counts past the backlog.
-
-`queued` is (terminals, bands): the rate in bit/s that would clear each band of ages in this period,
-oldest first. `worth` has the same shape and falls along a row, so a value is concave in the rate.
-"""
+"""What it is worth to serve each queue: committed bits count for most, then older ones."""
 
 import numpy as np
 
 from fairbeam.schedulers import Problem
-from fairbeam.schedulers.blocks.kernels import Floats, Integers, inline, kernel
+from fairbeam.schedulers.blocks.kernels import BANDS, END, FALL, Floats, Integers, entry, inline, value_of
 
-_BANDS = 6
-_BASE_WORTH = 0.8  # of any bit; the oldest are worth 1 more
-
-
-def value_queues(problem: Problem, rescue_bps: float) -> tuple[Floats, Floats]:
-    """`queued` and `worth`. Without ages, all bits are alike.
-
-    Clearing a queue whose oldest bits are about to expire counts as if it held at least `rescue_bps`.
-    Without that, a terminal with little traffic would never be worth a place.
-    """
-    if problem.queue_bits is None:
-        return problem.demand_bps[:, None].copy(), np.ones((len(problem.beam), 1))
-    return _by_age(problem.queue_bits, problem.demand_bps, rescue_bps)
+_BASE_PRICE = 3.0  # of any bit; age adds up to 1
+_COMMITTED_PRICE = 3.0  # added to a committed bit, in units of the dearest other bit
+_RESCUE_NATS = 2.0  # the least that saving a queue from a loss is worth, in nat/s/Hz over one slot
+_NONE = np.zeros(0)
+_NONE.setflags(write=False)
+_NO_WAITS = np.zeros(0, np.int64)
+_NO_WAITS.setflags(write=False)
 
 
-@kernel
-def _by_age(queue_bits: Floats, demand_bps: Floats, rescue_bps: float) -> tuple[Floats, Floats]:
+def value_queues(problem: Problem, claim: Floats, slot_bps: float) -> Floats:
+    """The `worth` of every queue. `slot_bps` is what 1 nat/s/Hz carries in one slot."""
+    queue_bits = problem.demand_bps[None] if problem.queue_bits is None else problem.queue_bits
+    committed_bps, waited = problem.committed_bps, problem.periods_since_served
+    return _by_age(
+        queue_bits,
+        problem.demand_bps,
+        claim,
+        _NONE if committed_bps is None else committed_bps,
+        _NO_WAITS if waited is None else waited,
+        slot_bps,
+    )
+
+
+@entry
+def _by_age(
+    queue_bits: Floats,
+    demand_bps: Floats,
+    claim: Floats,
+    committed_bps: Floats,
+    waited: Integers,
+    slot_bps: float,
+) -> Floats:
     ages, terminals = queue_bits.shape
-    bands = min(ages, _BANDS)
-    queued, worth = np.zeros((terminals, bands)), np.empty((terminals, bands))
+    banded, price = np.zeros((BANDS, terminals)), np.zeros(BANDS + 1)
     for age in range(ages):
-        band = (ages - 1 - age) * bands // ages
+        band = 1 + (ages - 1 - age) * (BANDS - 1) // ages
         for terminal in range(terminals):
-            queued[terminal, band] += queue_bits[age, terminal]
+            banded[band, terminal] += queue_bits[age, terminal]
+    for band in range(1, BANDS):
+        price[band] = _BASE_PRICE + (BANDS - band) / (BANDS - 1)
+    dearest = 0.0
     for terminal in range(terminals):
-        total = backlog(queued, terminal)
-        if not total > 0:
-            queued[terminal, bands - 1] = total = 1.0
-        expiring = queued[terminal, 0] > 0 and demand_bps[terminal] > 0
-        bonus = max(rescue_bps / demand_bps[terminal] - 1, 0.0) if expiring else 0.0
-        for band in range(bands):
-            # The demand rules: it is zero for a terminal that cannot be served, whatever its queue.
-            queued[terminal, band] *= demand_bps[terminal] / total
-            worth[terminal, band] = _BASE_WORTH + (bands - band) / bands + bonus
-    return queued, worth
+        dearest = max(dearest, claim[terminal] * price[1])
+    worth = np.empty((terminals, 2, BANDS))
+    for terminal in range(terminals):
+        total, whole_bps = 0.0, demand_bps[terminal]
+        for band in range(1, BANDS):
+            total += banded[band, terminal]
+        # The demand rules: it is zero for a terminal that cannot be served, whatever its queue.
+        scale = whole_bps / total if total > 0 else 0.0
+        owed_bps = min(committed_bps[terminal], whole_bps) if len(committed_bps) else 0.0
+        end_bps = worth[terminal, END, 0] = owed_bps
+        for band in range(1, BANDS):
+            end_bps += banded[band, terminal] * scale
+            worth[terminal, END, band] = min(end_bps, whole_bps)
+            worth[terminal, FALL, band] = claim[terminal] * (price[band] - price[band + 1])
+        worth[terminal, END, BANDS - 1] = whole_bps
+        expiring = banded[1, terminal] > 0 and whole_bps > 0
+        if expiring:
+            worth[terminal, FALL, BANDS - 1] += (
+                claim[terminal] * max(_RESCUE_NATS * slot_bps / whole_bps - 1, 0.0) * price[1]
+            )
+        worth[terminal, FALL, 0] = 0.0
+        if owed_bps > 0:
+            late = expiring and (len(waited) == 0 or 2 * waited[terminal] + 2 >= ages)
+            worth[terminal, FALL, 0] = (
+                _COMMITTED_PRICE * dearest * (1 + (slot_bps / owed_bps if late else 0.0))
+            )
+    return worth
 
 
 @inline
-def backlog(queued: Floats, terminal: int) -> float:
-    total = 0.0
-    for band in range(queued.shape[1]):
-        total += queued[terminal, band]
-    return total
+def take(worth: Floats, terminal: int, rate_bps: float) -> None:
+    for band in range(BANDS):
+        worth[terminal, END, band] = max(worth[terminal, END, band] - rate_bps, 0.0)
 
 
-@inline
-def value_of(queued: Floats, worth: Floats, terminal: int, rate_bps: float) -> float:
-    value = 0.0
-    for band in range(worth.shape[1]):
-        taken = min(rate_bps, queued[terminal, band])
-        value += taken * worth[terminal, band]
-        rate_bps -= taken
-    return value
-
-
-@kernel
-def take(queued: Floats, group: Integers, rate_bps: Floats) -> None:
-    """Remove from the queues what one slot serves. `group` and `rate_bps` are (beams, places)."""
-    for beam in range(group.shape[0]):
-        for place in range(group.shape[1]):
-            terminal, left_bps = group[beam, place], rate_bps[beam, place]
-            for band in range(queued.shape[1] if terminal >= 0 else 0):
-                taken = min(left_bps, queued[terminal, band])
-                queued[terminal, band] -= taken
-                left_bps -= taken
-
-
-@kernel
-def best_shares(queued: Floats, worth: Floats, groups: Integers, on_air_bps: Floats) -> Floats:
+@entry
+def best_shares(worth: Floats, groups: Integers, on_air_bps: Floats) -> Floats:
     """Hand out the period in small pieces, each to the slot that gains most by it.
 
     `on_air_bps` is each place's rate while its slot lasts. Time left over stretches all the shares.
     """
     slots, beams, places = groups.shape
     pieces = 20 * slots
-    served_bps, share, gain = np.zeros(len(queued)), np.zeros(slots), np.full(slots, np.inf)
+    served_bps, share, gain = np.zeros(len(worth)), np.zeros(slots), np.full(slots, np.inf)
     given, fresh = 0, -1
     while given < pieces:
         slot = int(np.argmax(gain))
@@ -97,8 +103,8 @@ def best_shares(queued: Floats, worth: Floats, groups: Integers, on_air_bps: Flo
                 terminal, more_bps = groups[slot, beam, place], on_air_bps[slot, beam, place] / pieces
                 if terminal >= 0:
                     served_bps[terminal] += more_bps if granted else 0.0
-                    before = value_of(queued, worth, terminal, served_bps[terminal])
-                    gain[slot] += value_of(queued, worth, terminal, served_bps[terminal] + more_bps) - before
+                    before = value_of(worth, terminal, served_bps[terminal])
+                    gain[slot] += value_of(worth, terminal, served_bps[terminal] + more_bps) - before
         fresh = slot
         if granted:
             share[slot] += 1

@@ -19,6 +19,7 @@ from fairbeam.schedulers.blocks.kernels import (
     inline,
     kernel,
     start_climb,
+    trade_steps,
     try_steps,
 )
 from fairbeam.schedulers.least_squares.gap_descent import Slot, minimise_gaps, sinr_of
@@ -80,7 +81,10 @@ def modcod_powers(
                 if _fits(rules, ladder, coupling, slot, climb) or backoff == math.inf:
                     break
                 backoff *= 1.1 * backoff
-            _improve_rungs(rules, ladder, coupling, weight, slot, climb)
+            trade_steps(
+                rules, ladder, coupling, slot, climb, _rung_gains(ladder, load, weight, slot), _MOST_TRIALS
+            )
+            _fits(rules, ladder, coupling, slot, climb)
         _spend(rules, ladder, coupling, slot, climb, power_w)
     return power_w
 
@@ -173,46 +177,17 @@ def _gain_from(ladder: Floats, load: float, rung: int, new_rung: int) -> float:
     return (after - before) * (2 * load - after - before)
 
 
-@kernel
-def _improve_rungs(
-    rules: Rules, ladder: Floats, coupling: Coupling, weight: Floats, slot: int, climb: Climb
-) -> None:
-    """Take the best move that fits, again and again: one member up a rung, with or without another down."""
-    step, load = climb.step, coupling.load
-    beams, places = step.shape
-    seats = beams * places
-    up, down = np.empty(seats), np.zeros(seats + 1)  # The last of `down` stands for nobody.
-    refused = np.zeros((seats, seats + 1), np.bool_)
-    for _ in range(_MOST_TRIALS):
-        for seat in range(seats):
-            beam, place = divmod(seat, places)
-            rung = step[beam, place]
-            up[seat] = weight[slot, beam, place] * _gain_from(ladder, load[slot, beam, place], rung, rung + 1)
-            down[seat] = weight[slot, beam, place] * _gain_from(
-                ladder, load[slot, beam, place], rung, rung - 1
-            )
-        best, riser, faller = 0.0, -1, -1
-        for one in range(seats):
-            for other in range(seats + 1):
-                if up[one] + down[other] > best and one != other and not refused[one, other]:
-                    best, riser, faller = up[one] + down[other], one, other
-        if riser < 0:
-            return
-        _move(step, riser, faller, 1)
-        if not _fits(rules, ladder, coupling, slot, climb):
-            _move(step, riser, faller, -1)
-            refused[riser, faller] = True
-        elif faller < seats:  # Power has moved, so a plain rise may fit now.
-            for seat in range(seats):
-                refused[seat, seats] = False
-
-
 @inline
-def _move(step: Integers, riser: int, faller: int, rungs: int) -> None:
-    places = step.shape[1]
-    step[riser // places, riser % places] += rungs
-    if faller < step.size:
-        step[faller // places, faller % places] -= rungs
+def _rung_gains(ladder: Floats, load: Floats, weight: Floats, slot: int) -> Floats:
+    _, beams, places = load.shape
+    gains = np.empty((beams * places, len(ladder), 2))
+    for seat in range(beams * places):
+        beam, place = divmod(seat, places)
+        for rung in range(len(ladder)):
+            for way in range(2):
+                gain = _gain_from(ladder, load[slot, beam, place], rung, rung + 1 - 2 * way)
+                gains[seat, rung, way] = weight[slot, beam, place] * gain
+    return gains
 
 
 @kernel

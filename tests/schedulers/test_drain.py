@@ -5,20 +5,25 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from fairbeam.schedulers import create, evaluate
+from fairbeam.schedulers.blocks import weighted_power
+from fairbeam.schedulers.blocks.kernels import BANDS, END, FALL, curve_of, terms_of
 from fairbeam.schedulers.checks import hard_problem
-from fairbeam.schedulers.drain.max_weight import Curve, choose_leaders
+from fairbeam.schedulers.drain.leaders import choose_leaders
 from fairbeam.schedulers.drain.partners import add_partners
-from fairbeam.schedulers.drain.queue_value import best_shares, take, value_queues
-from fairbeam.schedulers.drain.weighted_power import spread_power
+from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
 from tests.schedulers import reference
-from tests.schedulers.cases import coupling_of, golden, problem_of
-
-CURVE = Curve(1e8 / np.log(2), 0.0, np.inf)
+from tests.schedulers.cases import golden, problem_of
 
 
-def value(queued, worth, rate_bps):
+def value(queued, price, rate_bps):
     before = np.cumsum(queued, axis=-1) - queued
-    return (np.clip(np.asarray(rate_bps)[..., None] - before, 0, queued) * worth).sum(axis=-1)
+    return (np.clip(np.asarray(rate_bps)[..., None] - before, 0, queued) * price).sum(axis=-1)
+
+
+def as_worth(queued, price):
+    worth, bands = np.zeros((len(queued), 2, BANDS)), queued.shape[1]
+    worth[:, END, -bands:], worth[:, FALL, -bands:] = queued.cumsum(axis=1), -np.diff(price, append=0)
+    return worth
 
 
 def losses(name, arrivals_bps, periods=150, wait=20, **link):
@@ -62,18 +67,17 @@ def test_one_busy_terminal_gets_the_whole_period():
     assert evaluate(problem, create("drain").schedule(problem)).offered_bps[20] == pytest.approx(capacity_bps)
 
 
-def test_age_bands_and_taking_from_them():
+def test_committed_bits_are_dearest_and_then_the_oldest():
     problem = hard_problem("ordinary")
-    queued, worth = value_queues(problem, 1e8)
-    np.testing.assert_allclose(queued, problem.queue_bits[::-1].T / problem.period_s)
-    assert (np.diff(worth) < 0).all()
-    bonus = (worth - worth.min(axis=0))[:, 0] * problem.demand_bps
+    problem = replace(problem, committed_bps=problem.demand_bps / 100)
+    worth = value_queues(problem, np.ones(60), 1.0)
+    np.testing.assert_allclose(worth[:, END, 0], problem.committed_bps)
     np.testing.assert_allclose(
-        bonus, np.maximum(1e8 - problem.demand_bps, 0) * (problem.queue_bits[-1] > 0), atol=1
+        worth[:, END, 1], problem.committed_bps + problem.queue_bits[-1] / 10, rtol=0.01
     )
-    expected = np.clip(np.cumsum(queued[5]) - 2e7, 0, queued[5])
-    take(queued, np.array([[5, -1]]), np.array([[2e7, 9e9]]))
-    np.testing.assert_allclose(queued[5], expected, atol=1e-6)
+    np.testing.assert_allclose(worth[:, END, -1], problem.demand_bps)
+    assert (worth[:, FALL] > 0).all()
+    assert worth[:, FALL].sum(axis=1).min() > 2 * worth[:, FALL, 1:].sum(axis=1).max()
 
 
 def backlogged(**link):
@@ -96,8 +100,10 @@ def test_no_single_change_of_leader_adds_value(link):
             sinr = 1 / np.linalg.inv(np.eye(len(rows)) + rows @ rows.conj().T).diagonal().real - 1
         return value(queued[leader[sending]], worth[leader[sending]], 1e8 * np.log2(1 + sinr)).sum()
 
-    rules, colour = problem._terms[:2]
-    leader = choose_leaders(rules, CURVE, colour, problem.channel, problem.beam, queued, worth)
+    terms, listed = terms_of(problem), np.arange(40).reshape(4, 10)
+    leader = choose_leaders(
+        terms, curve_of(terms), problem.channel, np.arange(4), listed, as_worth(queued, worth), np.zeros(4)
+    )
     for terminal, beam in enumerate(problem.beam):
         assert total(np.where(np.arange(4) == beam, terminal, leader)) <= total(leader) * (1 + 1e-9)
 
@@ -120,11 +126,8 @@ def test_beam_powers_against_a_general_optimiser():
     general = -minimize(
         lambda q: -total(q), np.full(4, 50.0), bounds=[(0, None)] * 4, constraints=limits, tol=1e-12
     ).fun
-    worth = np.repeat(weight, 10)[:, None]
-    coupling = coupling_of(problem, groups, precoder)
-    group_w = spread_power(
-        problem._terms.rules, CURVE, coupling, groups[0, :, 0].copy(), np.full((40, 1), 1e12), worth
-    )[0]
+    hungry = replace(problem, link=replace(problem.link, slots=1), demand_bps=np.full(40, 1e12))
+    group_w = weighted_power(hungry, groups, np.repeat(weight, 10)).power_w[0, :, 0]
     assert limits["fun"](group_w).min() > -1e-9
     assert total(group_w) == pytest.approx(general, rel=2e-3)
 
@@ -134,29 +137,25 @@ def test_partners_add_value_at_the_same_power(sic_error):
     problem, queued, worth = backlogged(sic_error=sic_error)
     groups, precoder, _ = one_slot(problem)
     queued[groups[0, :, 0]] = 2e7
-    group_w, rate_bps = np.full((1, 4), 60.0), np.zeros(40)
-    rules, colour = problem._terms[:2]
-    add_partners(
-        rules,
-        CURVE,
-        colour,
+    group_w, terms = np.full((1, 4), 60.0), terms_of(problem)
+    sinr = add_partners(
+        terms,
+        curve_of(terms),
         problem.channel,
         problem.beam,
-        queued,
-        worth,
+        as_worth(queued, worth),
         groups,
         precoder,
         group_w,
-        rate_bps,
     )
     assert (groups >= 0).all()
     gain = reference.effective_gain(problem, reference.gains_of(problem.channel, groups, precoder), group_w)[
         0
     ]
     for beam, members in enumerate(groups[0]):
-        load = rate_bps[members] / CURVE.bps_per_nat
+        load = np.log1p(sinr[beam])
         assert reference.group_octr(gain[beam], load, 60.0, sic_error=sic_error) == pytest.approx(1)
-        assert value(queued[members], worth[members], rate_bps[members]).sum() > 6e7 * 1.4
+        assert value(queued[members], worth[members], load * 1e8 / np.log(2)).sum() > 6e7 * 1.4
 
 
 def test_slot_shares_against_a_linear_programme():
@@ -170,7 +169,7 @@ def test_slot_shares_against_a_linear_programme():
     best = (
         -1e9 * linprog(np.append(np.zeros(5), -worth), limits, np.append(np.zeros(40), 1), bounds=bounds).fun
     )
-    share = best_shares(queued, worth, groups, on_air_bps)
+    share = best_shares(as_worth(queued, worth), groups, on_air_bps)
     assert share.sum() == pytest.approx(1)
     assert value(queued, worth, rates @ share).sum() == pytest.approx(best, rel=2e-3)
     assert value(queued, worth, rates.mean(axis=1)).sum() < 0.995 * best

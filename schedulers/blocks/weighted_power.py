@@ -1,17 +1,50 @@
 """Beam powers for the most value in one slot, with one terminal a beam under a fixed precoder."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fairbeam.schedulers.blocks.kernels import Coupling, Floats, Integers, Rules, kernel, slot_excess
-from fairbeam.schedulers.drain.max_weight import Curve, rate_at
-from fairbeam.schedulers.drain.queue_value import value_of
+from fairbeam.channels.kernels import inline, kernel
+from fairbeam.schedulers.blocks.coupling import Coupling, couple, slot_excess
+from fairbeam.schedulers.blocks.precoding import precode
+from fairbeam.schedulers.blocks.worth import BANDS, END, FALL, Curve, beam_value, curve_of
+from fairbeam.schedulers.contract.arrays import Floats, Integers, amounts
+from fairbeam.schedulers.contract.elementary import log1p
+from fairbeam.schedulers.contract.legality import checked_groups
+from fairbeam.schedulers.contract.link import Rules
+from fairbeam.schedulers.contract.plan import Plan
+from fairbeam.schedulers.contract.problem import Problem, terms_of
 
 _ITERATIONS = 16
+_LEAST_SPARE = 0.05  # of a bit's worth, so that a beam that has enough still holds its power
+
+
+def weighted_power(problem: Problem, groups: ArrayLike, worth: ArrayLike) -> Plan:
+    """The precoder and powers for the most `worth * rate`, summed over terminals, up to each one's demand.
+
+    `worth` is (N,), and each group has at most one member, in its first place. The optimum is a local one.
+    """
+    groups, terms = checked_groups(problem, groups).copy(), terms_of(problem)
+    if (groups[..., 1:] >= 0).any():
+        raise ValueError("weighted_power serves one terminal a beam; leave the places after the first at -1")
+    bands = np.zeros((len(problem.beam), 2, BANDS))
+    bands[:, FALL, -1] = amounts(worth, "worth", len(bands))
+    bands[:, END] = (
+        problem.demand_bps / np.maximum(np.bincount(groups[groups >= 0], minlength=len(bands)), 1)
+    )[:, None]
+    groups[~np.append(bands[:, FALL, -1] * problem.demand_bps > 0, False)[groups]] = -1
+    precoder, power_w = precode(problem, groups), np.zeros(groups.shape)
+    for slot, leader in enumerate(np.ascontiguousarray(groups[..., 0])):
+        one = slice(slot, slot + 1)
+        coupling = couple(terms, problem.channel, problem.demand_bps, groups[one], precoder[one])
+        power_w[one, :, 0] = spread_power(
+            terms.rules, curve_of(terms), coupling, leader, bands, np.zeros(len(leader))
+        )
+    return Plan(groups, power_w, precoder)
 
 
 @kernel
 def spread_power(
-    rules: Rules, curve: Curve, coupling: Coupling, leader: Integers, queued: Floats, worth: Floats
+    rules: Rules, curve: Curve, coupling: Coupling, leader: Integers, worth: Floats, spare: Floats
 ) -> Floats:
     """(1, beams) watts on the power limit: the best point seen on the way to the optimality conditions.
 
@@ -38,15 +71,12 @@ def spread_power(
                 for other in range(beams):
                     heard[beam] += cross[0, beam, 0, other] * group_w[0, other]
                 sinr = group_w[0, beam] / heard[beam]
-                rate_bps = rate_at(rules, curve, sinr)
-                # Rate past the backlog is not wasted: a partner may take it, or a shorter slot.
-                spare = 0.25 * worth[terminal, worth.shape[1] - 1]
-                now = value_of(queued, worth, terminal, rate_bps)
-                slope = (now - value_of(queued, worth, terminal, 0.8 * rate_bps)) / (0.2 * rate_bps + 1e-30)
-                value += now + spare * rate_bps
-                gain[beam] = (
-                    (slope + spare) * sinr / (rules.margin + sinr) * min(curve.top_sinr / sinr, 1) ** 2
-                )
+                rate_bps = curve.bps_per_nat * log1p(sinr / curve.gap)
+                now = beam_value(curve, worth, terminal, spare[beam], rate_bps)
+                less = beam_value(curve, worth, terminal, spare[beam], 0.8 * rate_bps)
+                least = _LEAST_SPARE * worth[terminal, FALL, BANDS - 1]
+                value += now + least * rate_bps
+                gain[beam] = ((now - less) / (0.2 * rate_bps + 1e-30) + least) * sinr / (curve.gap + sinr)
         if value > best:
             best = value
             for beam in range(beams):
@@ -55,7 +85,7 @@ def spread_power(
     return best_w
 
 
-@kernel
+@inline
 def _step(
     rules: Rules, coupling: Coupling, gain: Floats, heard: Floats, price: Floats, group_w: Floats
 ) -> None:

@@ -11,33 +11,25 @@ import numpy as np
 
 from fairbeam.schedulers.blocks.kernels import (
     Complexes,
+    Curve,
     Floats,
     Integers,
     Rules,
+    Terms,
+    backlog,
+    beam_value,
     inline,
     kernel,
-    log1p,
+    rate_at,
     squared,
+    value_of,
 )
-from fairbeam.schedulers.drain.queue_value import value_of
 
-_CANDIDATES = 96  # over all beams
 _SWEEPS = 3
-
-
-class Curve(NamedTuple):
-    """Rate against SINR in one slot: Shannon's, or a smooth stand-in for a MODCOD staircase."""
-
-    bps_per_nat: float  # as a mean over the period
-    least_sinr: float
-    top_sinr: float
-
-
-@inline
-def rate_at(rules: Rules, curve: Curve, sinr: float) -> float:
-    if not sinr > curve.least_sinr:
-        return 0.0
-    return curve.bps_per_nat * log1p(min(sinr, curve.top_sinr) / rules.margin)
+_CANDIDATES = 96  # for a slot's leaders, in all its beams together
+_PRECODED_RATE = 0.8  # roughly what is left of a terminal's rate alone when other beams send
+_PARTNER_RANK, _PARTNER_NATS, _PARTNER_YIELD = 3, 1.8, 0.6  # who might take a spare rate, how much, how well
+_PRECODED_LEAK = 0.01  # roughly what is left of a neighbour's interference, counting the cost of its null
 
 
 class _Slot(NamedTuple):
@@ -50,26 +42,79 @@ class _Slot(NamedTuple):
     sinr: Floats
 
 
+@inline
+def _distorted(sinr: float, self_noise: float) -> float:
+    return sinr / (1 + self_noise * sinr) if self_noise else sinr
+
+
 @kernel
-def _shortlist(
-    rules: Rules, curve: Curve, channel: Complexes, beam: Integers, queued: Floats, worth: Floats, length: int
-) -> Integers:
-    """(beams, length): the terminals that would carry most if they were alone, padded with -1."""
-    beams = channel.shape[1]
+def shortlist(
+    terms: Terms, curve: Curve, channel: Complexes, beam: Integers, worth: Floats
+) -> tuple[Integers, Floats]:
+    """Each beam's terminals that would carry most if they were alone, padded with -1, and its `spare`.
+
+    That is what a partner would make of each bit/s that the leader cannot take.
+    """
+    rules, _, _, self_noise = terms
+    beams, length = channel.shape[1], max(4, _CANDIDATES // rules.lit_beams)
     listed, values = np.full((beams, length), -1, np.int64), np.zeros((beams, length))
     snr = min(rules.beam_power_w, rules.total_power_w) / rules.noise
     for terminal in range(len(beam)):
         home, rank = beam[terminal], length
-        value = value_of(
-            queued, worth, terminal, 0.8 * rate_at(rules, curve, snr * squared(channel[terminal, home]))
-        )
+        if backlog(worth, terminal) <= 0:
+            continue
+        rate_bps = rate_at(curve, _distorted(snr * squared(channel[terminal, home]), self_noise[home]))
+        value = value_of(worth, terminal, min(_PRECODED_RATE * rate_bps, curve.top_bps))
         while rank > 0 and value > values[home, rank - 1]:
             if rank < length:
                 listed[home, rank], values[home, rank] = listed[home, rank - 1], values[home, rank - 1]
             rank -= 1
         if rank < length:
             listed[home, rank], values[home, rank] = terminal, value
-    return listed
+    spare, partner_bps = np.zeros(beams), _PARTNER_NATS * curve.bps_per_nat
+    for home in range(beams if rules.group_size > 1 else 0):
+        for terminal in listed[home, 1 : _PARTNER_RANK + 1]:
+            if terminal >= 0:
+                spare[home] = _PARTNER_YIELD * value_of(worth, terminal, partner_bps) / partner_bps
+    return listed, spare
+
+
+@kernel
+def choose_beams(
+    terms: Terms, curve: Curve, channel: Complexes, listed: Integers, worth: Floats, spare: Floats
+) -> Integers:
+    """The beams to light: all that have traffic, or under hopping those that add most, one by one."""
+    rules, colour, _, self_noise = terms
+    beams = len(colour)
+    chosen, count = np.empty(beams, np.int64), 0
+    for beam in range(beams):
+        if listed[beam, 0] >= 0:
+            chosen[count] = beam
+            count += 1
+    if count <= rules.lit_beams:
+        return chosen[:count]
+    power_w = min(rules.beam_power_w, rules.total_power_w / rules.lit_beams)
+    leak_w = power_w * (_PRECODED_LEAK if rules.precoded else 1.0)
+    heard = np.full(beams, rules.noise)  # by each beam's first terminal, from the beams chosen so far
+    for size in range(rules.lit_beams):
+        best, best_value = size, -1.0
+        for index in range(size, count):
+            new, value = chosen[index], 0.0
+            for member in range(size + 1):
+                beam = chosen[member] if member < size else new
+                terminal, floor = listed[beam, 0], heard[beam]
+                if beam != new and colour[beam] == colour[new]:
+                    floor += leak_w * squared(channel[terminal, new])
+                sinr = _distorted(power_w * squared(channel[terminal, beam]) / floor, self_noise[beam])
+                value += beam_value(curve, worth, terminal, spare[beam], rate_at(curve, sinr))
+            if value > best_value:
+                best, best_value = index, value
+        new = chosen[best]
+        chosen[size], chosen[best] = new, chosen[size]
+        for beam in chosen[:count]:
+            if beam != new and colour[beam] == colour[new]:
+                heard[beam] += leak_w * squared(channel[listed[beam, 0], new])
+    return chosen[: rules.lit_beams]
 
 
 @inline
@@ -122,36 +167,45 @@ def _commit(rules: Rules, slot: _Slot, beam: int, sign: float) -> None:
 
 @inline
 def _seat(
-    colour: Integers, channel: Complexes, slot: _Slot, beam: int, terminal: int, amplitude: float
+    colour: Integers,
+    channel: Complexes,
+    lit: Integers,
+    slot: _Slot,
+    beam: int,
+    terminal: int,
+    amplitude: float,
 ) -> None:
     slot.leader[beam] = terminal
-    for feed in range(len(colour)):
-        gain = channel[terminal, feed] if colour[feed] == colour[beam] else 0j
+    for feed in range(len(lit)):
+        gain = channel[terminal, lit[feed]] if colour[lit[feed]] == colour[lit[beam]] else 0j
         slot.rows[beam, feed] = complex(gain.real * amplitude, gain.imag * amplitude)
 
 
 @inline
-def _total_value(rules: Rules, curve: Curve, slot: _Slot, queued: Floats, worth: Floats) -> float:
+def _total_value(
+    curve: Curve, self_noise: Floats, lit: Integers, slot: _Slot, worth: Floats, spare: Floats
+) -> float:
     total = 0.0
-    for beam in range(len(slot.leader)):
+    for beam in range(len(lit)):
         if slot.leader[beam] >= 0:
-            total += value_of(queued, worth, slot.leader[beam], rate_at(rules, curve, slot.sinr[beam]))
+            rate_bps = rate_at(curve, _distorted(slot.sinr[beam], self_noise[lit[beam]]))
+            total += beam_value(curve, worth, slot.leader[beam], spare[lit[beam]], rate_bps)
     return total
 
 
 @kernel
 def choose_leaders(
-    rules: Rules,
+    terms: Terms,
     curve: Curve,
-    colour: Integers,
     channel: Complexes,
-    home_beam: Integers,
-    queued: Floats,
+    lit: Integers,
+    listed: Integers,
     worth: Floats,
+    spare: Floats,
 ) -> Integers:
-    """Each beam's terminal, or -1. Beams take turns to make their best choice."""
-    beams = len(colour)
-    listed = _shortlist(rules, curve, channel, home_beam, queued, worth, max(4, _CANDIDATES // beams))
+    """The terminal of each beam in `lit`, or -1. Beams take turns to make their best choice."""
+    rules, colour, _, self_noise = terms
+    beams = len(lit)
     slot = _Slot(
         np.full(beams, -1, np.int64),
         np.zeros((beams, beams), np.complex128),
@@ -161,11 +215,9 @@ def choose_leaders(
         np.zeros(beams),
         np.zeros(beams),
     )
-    busy = 0
     for beam in range(beams):
         slot.inverse[beam, beam] = 1.0
-        busy += listed[beam, 0] >= 0
-    amplitude = math.sqrt(min(rules.beam_power_w, rules.total_power_w / max(busy, 1)) / rules.noise)
+    amplitude = math.sqrt(min(rules.beam_power_w, rules.total_power_w / max(beams, 1)) / rules.noise)
     settled, sinr = 0, np.zeros(beams)
     for turn in range(_SWEEPS * beams):
         beam = turn % beams
@@ -175,19 +227,19 @@ def choose_leaders(
         else:
             for other in range(beams):
                 slot.sinr[other] = sinr[other]
-        best, best_value = -1, _total_value(rules, curve, slot, queued, worth)
+        best, best_value = -1, _total_value(curve, self_noise, lit, slot, worth, spare)
         for other in range(beams):
             sinr[other] = slot.sinr[other]
-        for terminal in listed[beam]:
+        for terminal in listed[lit[beam]]:
             if terminal >= 0:
-                _seat(colour, channel, slot, beam, terminal, amplitude)
+                _seat(colour, channel, lit, slot, beam, terminal, amplitude)
                 _try(rules, slot, beam, 1.0)
-                value = _total_value(rules, curve, slot, queued, worth)
+                value = _total_value(curve, self_noise, lit, slot, worth, spare)
                 if value > best_value:
                     best, best_value = terminal, value
         slot.leader[beam] = best
         if best >= 0:
-            _seat(colour, channel, slot, beam, best, amplitude)
+            _seat(colour, channel, lit, slot, beam, best, amplitude)
             _commit(rules, slot, beam, 1.0)
             for other in range(beams):
                 sinr[other] = slot.sinr[other]
