@@ -6,7 +6,8 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from fairbeam.simulator.report.content import Content, gather
+from fairbeam.simulator.report.content import Content
+from fairbeam.simulator.report.gathering import gather
 from fairbeam.simulator.results.files import write_text
 from fairbeam.simulator.results.folder import REPORT
 from fairbeam.simulator.results.loading import Results

@@ -15,7 +15,6 @@ from fairbeam.simulator.report.wording import (
     point_text,
     short_names,
 )
-from fairbeam.simulator.studies.search import FOUND
 
 if TYPE_CHECKING:
     from fairbeam.simulator.report.world import World
@@ -106,23 +105,6 @@ def of_sweep(runs: pd.DataFrame) -> list[str]:
         )
         sentences.append(f"Under {names[scheduler]}, {shown.title.lower()} {span}.")
     return sentences
-
-
-def of_capacity(found: pd.DataFrame, loss: float) -> list[str]:
-    keys, names = varied_keys(found), short_names(found["scheduler"].unique())
-    rows = found[found["outcome"] == FOUND].sort_values("load_bps", ascending=False).to_dict("records")
-    if not rows:
-        return []
-    best, *others = [row for row in rows if all(row[key] == rows[0][key] for key in keys)]
-    where = f" with {point_text(keys, [best[key] for key in keys])}" if keys else ""
-    amount = f"{number(best['load_bps'] / 1e6)} Mbit/s a terminal{where}"
-    lead = f"At {100 * loss:g} % lost traffic, {names[best['scheduler']]} carries"
-    if not others:
-        return [f"{lead} {amount}."]
-    ratios = listed(
-        f"{number(best['load_bps'] / row['load_bps'])} times {names[row['scheduler']]}'s" for row in others
-    )
-    return [f"{lead} the most: {amount}, which is {ratios}."]
 
 
 def of_world(world: "World") -> list[str]:

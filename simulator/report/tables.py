@@ -1,6 +1,5 @@
 """The one table that answers a study. The commands print it, and the page opens with it."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -12,22 +11,18 @@ from fairbeam.simulator.report.wording import (
     Table,
     counted,
     figure,
-    percent,
-    point_text,
     short_names,
     value_text,
 )
-from fairbeam.simulator.studies.search import ALL_MEET, FOUND, NONE_MEETS
 
 SHOWN = ["unmet_fraction", "worst_terminal_loss", "availability", "mean_min_octr", "mean_delay_s"]
-_AT_CAPACITY = ["worst_terminal_loss", "jain", "mean_delay_s"]
 _HEADINGS = {"unmet_fraction": "Lost (%)", "worst_terminal_loss": "Worst terminal (%)"}
 
 
 def runs_table(runs: pd.DataFrame) -> Table:
     """Each scheduler's means, then its difference from the first, at each combination of the varied keys."""
     keys, names = varied_keys(runs), short_names(runs["scheduler"].unique())
-    table = Table([*keys, "Scheduler", *map(_heading, SHOWN)], labels=len(keys) + 1)
+    table = Table([*keys, "Scheduler", *map(heading, SHOWN)], labels=len(keys) + 1)
     cells = _cells(means(runs, SHOWN), keys, "mean")
     differences = paired_differences(runs, measures=SHOWN)
     gaps = _cells(differences, keys, "difference")
@@ -52,67 +47,7 @@ def runs_table(runs: pd.DataFrame) -> Table:
     return table
 
 
-def capacity_table(found: pd.DataFrame, loss: float) -> Table:
-    keys, names = varied_keys(found), short_names(found["scheduler"].unique())
-    first = next(iter(names))
-    ratio = [f"Times {names[first]}"] * (len(names) > 1)
-    table = Table([*keys, "Scheduler", "Load (Mbit/s)", *ratio, *map(_heading, _AT_CAPACITY)], len(keys) + 1)
-    for row in found.to_dict("records"):
-        load = figure("load_bps", row["load_bps"], row["load_high_bps"])
-        cells = [
-            *(value_text(row[key]) for key in keys),
-            names[row["scheduler"]],
-            "none" if row["outcome"] == NONE_MEETS else load,
-            *(
-                figure("ratio", row["ratio"], math.nan if row["scheduler"] == first else row["ratio_high"])
-                for _ in ratio
-            ),
-            *(figure(name, row[name]) for name in _AT_CAPACITY),
-        ]
-        table.add(cells, row["scheduler"])
-    seeds = int(found["seeds"].max())
-    spread = (
-        f"Means over {seeds} seeds; ± is half of the 95 % interval"
-        if seeds > 1
-        else "One seed, so no interval"
-    )
-    table.notes.append(
-        f"A terminal's mean load at {100 * loss:g} % lost traffic, and the other figures there. {spread}."
-    )
-    return table
-
-
-def capacity_caveats(found: pd.DataFrame, loss: float) -> list[str]:
-    """A sentence for each search that did not end in a plain figure."""
-    keys, names = varied_keys(found), short_names(found["scheduler"].unique())
-    target, sentences = f"the target of {100 * loss:g} % lost traffic", []
-    for row in found.to_dict("records"):
-        who = names[row["scheduler"]] + (
-            f" at {point_text(keys, [row[key] for key in keys])}" if keys else ""
-        )
-        if row["outcome"] == NONE_MEETS:
-            sentences.append(
-                f"No load meets {target} under {who}: the least loss, down to a very light load, "
-                f"was {percent(row['least_loss'])}."
-            )
-        elif row["outcome"] == ALL_MEET:
-            sentences.append(f"Under {who}, even the highest load that was tried meets {target}.")
-        elif row["outcome"] != FOUND:
-            sentences.append(f"The search under {who} stopped because a run failed.")
-        elif missed := row["seeds"] - row["seeds_met"]:
-            sentences.append(
-                f"No load meets {target} under {who} in {missed} of {row['seeds']} seeds, "
-                "and the mean counts a load of 0 there."
-            )
-    if (found["outcome"] == NONE_MEETS).any():
-        sentences.append(
-            "Loss at a light load comes from fades that leave no rate at all, failed beams, or too few slots "
-            "to reach every terminal within traffic.max_wait_periods."
-        )
-    return sentences
-
-
-def _heading(name: str) -> str:
+def heading(name: str) -> str:
     return _HEADINGS.get(name, MEASURES[name].heading)
 
 

@@ -18,10 +18,10 @@ def command(
     By default they are oma, jopd and jopdt. Writes capacity.parquet, runs.parquet, and report.html with a
     plot of loss against load.
     """
-    from fairbeam.simulator.report import tables
+    from fairbeam.simulator.report.capacity import capacity_caveats, capacity_table
 
     loss = study.earlier.get("loss", 0.01) if loss is None else loss
     found, folder = study.carry_out("capacity", "Searching", loss=loss, vary=study.varied(vary))
-    studies.print_table(tables.capacity_table(found.table, loss))
-    studies.print_lines(tables.capacity_caveats(found.table, loss))
+    studies.print_table(capacity_table(found.table, loss))
+    studies.print_lines(capacity_caveats(found.table, loss))
     studies.conclude(found.runs, folder)

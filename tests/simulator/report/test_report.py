@@ -8,7 +8,7 @@ import pytest
 
 from fairbeam.simulator import compare, load, simulate, write_report
 from fairbeam.simulator.report import style, timeline
-from fairbeam.simulator.report.content import gather
+from fairbeam.simulator.report.gathering import gather
 from fairbeam.simulator.report.wording import figure, number
 from fairbeam.simulator.report.world import World
 from tests.simulator.studies.helpers import quick, write_sites

@@ -8,7 +8,7 @@ import pytest
 from fairbeam.schedulers import create
 from fairbeam.simulator import compare, load, simulate, sweep
 from fairbeam.simulator.cli.studies import parse_vary
-from fairbeam.simulator.report.content import gather
+from fairbeam.simulator.report.gathering import gather
 from tests.simulator.helpers import assert_same, snapshot
 from tests.simulator.studies.helpers import QUICK_FLAGS, assert_same_figures, assert_same_study, quick
 
