@@ -1,12 +1,20 @@
 """The analyses behind the report. Each takes results, or the folder that holds them, and returns a frame."""
 
+from fairbeam.simulator.analysis.classes import by_class
+from fairbeam.simulator.analysis.events import link_events, rain_events
 from fairbeam.simulator.analysis.export import write_csv
+from fairbeam.simulator.analysis.months import worst_month
+from fairbeam.simulator.analysis.network import by_beam, by_gateway
 from fairbeam.simulator.analysis.statistics import means, paired_differences
-from fairbeam.simulator.analysis.terminals import availability, outages, unmet_by_fade
-from fairbeam.simulator.analysis.timeline import rain_events, worst_month
+from fairbeam.simulator.analysis.terminals import availability, link_outages, outages, unmet_by_fade
 
 __all__ = [
     "availability",
+    "by_beam",
+    "by_class",
+    "by_gateway",
+    "link_events",
+    "link_outages",
     "means",
     "outages",
     "paired_differences",

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
 from fairbeam.simulator.results.loading import Results, load
+from fairbeam.simulator.results.tables import MEASURED
 
 ROWS_AT_A_TIME = 2_000_000
 
@@ -15,26 +17,62 @@ Terminals = Iterable[int | str] | None
 
 
 def as_results(run: Run) -> Results:
-    if isinstance(run, Results):
-        return run
-    if isinstance(run, str | Path):
-        return load(run)
-    raise ValueError(f"give the results of simulate or load, or a run's folder, not a {type(run).__name__}")
+    if not isinstance(run, Results | str | Path):
+        raise ValueError(
+            f"give the results of simulate or load, or a run's folder, not a {type(run).__name__}"
+        )
+    results = run if isinstance(run, Results) else load(run)
+    if results.summary["sampled"] and not results.summary["periods"]:
+        raise ValueError("this sampled run has no figures until it ends; finish it with --resume")
+    return results
 
 
 def stretches(
     results: Results, table: str, columns: list[str], terminals: Terminals = None
 ) -> Iterator[pd.DataFrame]:
-    """The periods or the terminals table in order of time. There is always at least one frame."""
+    """A table that grows with the run, in order of time. There is always at least one frame.
+
+    `weight` may be asked of any run, and is 1 where nothing was sampled.
+    """
     summary = results.summary
-    step = timedelta(seconds=summary["terminal_interval_s" if table == "terminals" else "period_s"])
-    rows_in_a_step = len(results.sites) if table == "terminals" else 1
-    steps = -(-summary["periods"] * timedelta(seconds=summary["period_s"]) // step)
-    stride = max(ROWS_AT_A_TIME // rows_in_a_step, 1)
+    length = length_of(results)
+    rows_at_once = {"terminals": len(results.sites), "beams": len(summary["beam_centres_deg"])}.get(table, 1)
+    stride = max(ROWS_AT_A_TIME // rows_at_once, 1)
+    is_weighed = summary["sampled"] and table in MEASURED
+    if is_weighed:
+        windows = results.windows
+        periods = 1 if table == "terminals" or windows.empty else windows["periods"].max()
+        starts = list(windows["time"][:: max(stride // periods, 1)])
+    else:
+        step = row_length(results, table)
+        starts = [first * step for first in range(0, -(-length // step), stride)]
     chosen = terminals if terminals is None or not isinstance(terminals, Iterator) else list(terminals)
-    for first in range(0, max(steps, 1), stride):
-        end = min(first + stride, steps)
-        yield results.read(table, start=first * step, end=end * step, terminals=chosen, columns=columns)
+    stored = [column for column in columns if is_weighed or column != "weight"]
+    for start, end in pairwise([*(starts or [length]), length]):
+        rows = results.read(table, start=start, end=end, terminals=chosen, columns=stored)
+        yield rows if stored == columns else rows.assign(weight=1.0)
+
+
+def length_of(results: Results) -> timedelta:
+    return results.summary["periods"] * row_length(results, "periods")
+
+
+def row_length(results: Results, table: str) -> timedelta:
+    key = {"terminals": "terminal_interval_s", "steps": "step_s", "gateways": "step_s"}.get(table, "period_s")
+    return timedelta(seconds=results.summary[key])
+
+
+def unbroken_table(results: Results) -> str:
+    """The one that has the arrivals and the deepest fade at every moment of the run."""
+    return "steps" if results.summary["sampled"] else "periods"
+
+
+def spans(results: Results, columns: list[str]) -> Iterator[pd.DataFrame]:
+    """Stretches of the unbroken table, with each row's `time` and `end`."""
+    table = unbroken_table(results)
+    last = results.moment(length_of(results))
+    for rows in stretches(results, table, ["time", *columns]):
+        yield rows.assign(end=(rows["time"] + row_length(results, table)).clip(upper=last))
 
 
 def share(part: pd.Series, whole: pd.Series) -> pd.Series:

@@ -1,6 +1,7 @@
 """Means over seeds and differences paired by seed, with Student's 95 % intervals."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,7 +12,17 @@ from scipy.special import stdtrit
 from fairbeam.simulator.results.study_folder import read_runs
 from fairbeam.simulator.scenario import Scenario
 
-MEASURES = ("unmet_fraction", "worst_terminal_loss", "availability", "mean_min_octr", "mean_delay_s", "jain")
+MEASURES = (
+    "unmet_fraction",
+    "worst_terminal_loss",
+    "backlog_fraction",
+    "link_availability",
+    "p99_delay_s",
+    "availability",
+    "mean_min_octr",
+    "mean_delay_s",
+    "jain",
+)
 
 Runs: TypeAlias = pd.DataFrame | str | Path
 
@@ -19,11 +30,12 @@ Runs: TypeAlias = pd.DataFrame | str | Path
 def means(runs: Runs, measures: str | Sequence[str] | None = None) -> pd.DataFrame:
     """Each measure's mean over seeds, for each scheduler and combination of the varied keys.
 
-    Columns: the varied keys, scheduler, measure, mean, low, high and seeds. One seed gives no interval.
+    Columns: the varied keys, scheduler, measure, mean, low, high and seeds. One seed gives no interval, but
+    for the loss of a sampled run.
     """
     frame, keys, names = _finished(runs, measures)
     rows = [
-        (*point, name, *mean_with_interval(group[name]), group[name].count())
+        (*point, name, *_estimate(_with_doubt(group, name)), group[name].count())
         for point, group in groups(frame, [*keys, "scheduler"])
         for name in names
     ]
@@ -44,16 +56,33 @@ def paired_differences(
     baseline = next(iter(schedulers), None) if baseline is None else baseline
     rows = []
     for point, group in groups(frame, keys):
-        by_seed = {name: rows.set_index("seed")[names] for (name,), rows in groups(group, ["scheduler"])}
-        for scheduler, figures in by_seed.items():
+        by_seed = {name: rows.set_index("seed") for (name,), rows in groups(group, ["scheduler"])}
+        for scheduler, name in product(by_seed, names):
             if scheduler != baseline and baseline in by_seed:
-                gaps = figures - by_seed[baseline]
-                rows += [
-                    (*point, scheduler, baseline, name, *mean_with_interval(gaps[name]), gaps[name].count())
-                    for name in names
-                ]
+                own, other = (_with_doubt(by_seed[each], name) for each in (scheduler, baseline))
+                gaps = own - other
+                gaps["below"] = (own["below"] ** 2 + other["above"] ** 2) ** 0.5
+                gaps["above"] = (own["above"] ** 2 + other["below"] ** 2) ** 0.5
+                rows.append((*point, scheduler, baseline, name, *_estimate(gaps), gaps["value"].count()))
     columns = [*keys, "scheduler", "baseline", "measure", "difference", "low", "high", "seeds"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def _with_doubt(runs: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Each run's figure, and how far its own interval reaches below and above it."""
+    value = runs[name]
+    low, high = (runs.get(f"{name}_{end}", value) for end in ("low", "high"))
+    return pd.DataFrame({"value": value, "below": value - low, "above": high - value})
+
+
+def _estimate(figures: pd.DataFrame) -> tuple[float, float, float]:
+    """The seeds' spread holds the error of sampling too, but a few seeds may agree by chance or all be 0."""
+    figures = figures.dropna(subset="value")
+    mean, low, high = mean_with_interval(figures["value"])
+    below, above = np.sqrt(np.nansum(figures[["below", "above"]].to_numpy(float) ** 2, axis=0))
+    if not below + above:
+        return mean, low, high
+    return mean, np.fmin(low, mean - below / len(figures)), np.fmax(high, mean + above / len(figures))
 
 
 def mean_with_interval(values: Iterable[float]) -> tuple[float, float, float]:
@@ -90,10 +119,15 @@ def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple[Any, ..
     return iter(frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)])
 
 
-def _finished(runs: Runs, measures: str | Sequence[str] | None) -> tuple[pd.DataFrame, list[str], list[str]]:
+def as_runs(runs: Runs) -> pd.DataFrame:
     frame = read_runs(Path(runs)) if isinstance(runs, str | Path) else runs
     if not isinstance(frame, pd.DataFrame) or not {"scheduler", "seed"} <= set(frame):
         raise ValueError("give the frame that compare or sweep returned, or the folder that it wrote")
+    return frame
+
+
+def _finished(runs: Runs, measures: str | Sequence[str] | None) -> tuple[pd.DataFrame, list[str], list[str]]:
+    frame = as_runs(runs)
     if measures is None:
         measures = [name for name in (*MEASURES, "load_bps") if name in frame]
     names = [measures] if isinstance(measures, str) else list(measures)

@@ -6,16 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fairbeam.simulator.analysis.reading import Run, Terminals, as_results, share, stretches
+from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import parse_duration
 
-_OUTAGE_SUMS = {
-    "terminal": "first",
-    "start": "first",
-    "end": "last",
-    "loss_periods": "sum",
-    "dropped_bits": "sum",
-    "max_fade_db": "max",
-}
+_PLACE = ["terminal", "name", "beam"]
+_LOSS_SUMS = {"loss_periods": "sum", "dropped_bits": "sum", "max_fade_db": "max"}
 
 
 def availability(results: Run) -> pd.DataFrame:
@@ -23,6 +18,7 @@ def availability(results: Run) -> pd.DataFrame:
 
     `availability` is the share of periods in which none of its bits was dropped, and `cleared_fraction` the
     share in which its whole queue was sent. Without a queue (max_wait_periods = 1) the two are the same.
+    `link_availability` is the share of the time in which its link was up, whatever the scheduler did.
     """
     results = as_results(results)
     totals = results.totals
@@ -33,6 +29,8 @@ def availability(results: Run) -> pd.DataFrame:
         dropped_bits=totals["dropped_bits"],
         mean_delay_s=totals["mean_delay_s"],
         max_fade_db=totals["max_fade_db"],
+        link_availability=totals.get("link_availability", np.nan),
+        backlog_fraction=share(totals["backlog_bits"], totals["arrived_bits"]),
     )
 
 
@@ -42,38 +40,49 @@ def outages(results: Run, *, gap: str | timedelta = "0s", terminals: Terminals =
     Stretches no more than `gap` apart count as one. `duration_s` runs from `start` to `end`, which fall on
     the terminals table's intervals; `loss_s` is the exact time within it that had loss. The depth is
     `dropped_bits`, with the deepest fade during the loss in `max_fade_db`.
+
+    A sampled run knows only the stretches in which a link was down, and not their depth, which is NaN.
     """
     results, longest_gap = as_results(results), parse_duration(gap)
+    if results.summary["sampled"]:
+        down = link_outages(results, gap=gap, terminals=terminals).rename(columns={"down_s": "loss_s"})
+        return down.assign(dropped_bits=np.nan, max_fade_db=np.nan)
     period = pd.Timedelta(timedelta(seconds=results.summary["period_s"]))
     columns = ["time", "terminal", "periods", "loss_periods", "dropped_bits", "max_fade_db"]
     found = []
     for rows in stretches(results, "terminals", columns, terminals):
         lossy = rows[rows["loss_periods"] > 0]
         spans = lossy.assign(start=lossy["time"], end=lossy["time"] + lossy["periods"] * period)
-        found.append(_join_neighbours(spans, longest_gap))
-    events = _join_neighbours(pd.concat(found), longest_gap)
-    events = events.merge(results.sites[["terminal", "name", "beam"]]).assign(
-        duration_s=lambda events: (events["end"] - events["start"]).dt.total_seconds(),
-        loss_s=lambda events: events["loss_periods"] * results.summary["period_s"],
-    )
-    order = [
-        "terminal",
-        "name",
-        "beam",
-        "start",
-        "end",
-        "duration_s",
-        "loss_s",
-        "dropped_bits",
-        "max_fade_db",
-    ]
-    return events[order].sort_values(["start", "terminal"], ignore_index=True)
+        found.append(_join_neighbours(spans, longest_gap, _LOSS_SUMS))
+    events = _join_neighbours(pd.concat(found), longest_gap, _LOSS_SUMS)
+    events["loss_s"] = events["loss_periods"] * results.summary["period_s"]
+    return _described(results, events, ["loss_s", "dropped_bits", "max_fade_db"])
 
 
-def _join_neighbours(spans: pd.DataFrame, gap: timedelta) -> pd.DataFrame:
+def link_outages(results: Run, *, gap: str | timedelta = "0s", terminals: Terminals = None) -> pd.DataFrame:
+    """A row for each stretch of time in which a terminal's link was down, in order of their starts.
+
+    They are exact to the period in every run. Stretches no more than `gap` apart count as one, and `down_s`
+    is the time within `duration_s` that the link was down.
+    """
+    results = as_results(results)
+    spans = results.read("outages", terminals=terminals)
+    spans["down_s"] = (spans["end"] - spans["start"]).dt.total_seconds()
+    return _described(results, _join_neighbours(spans, parse_duration(gap), {"down_s": "sum"}), ["down_s"])
+
+
+def _join_neighbours(spans: pd.DataFrame, gap: timedelta, sums: dict[str, str]) -> pd.DataFrame:
     spans = spans.sort_values("terminal", kind="stable", ignore_index=True)
     goes_on = (spans["terminal"].diff() == 0) & (spans["start"] - spans["end"].shift() <= gap)
-    return spans.groupby((~goes_on).cumsum()).agg(_OUTAGE_SUMS).reset_index(drop=True)
+    ends = {"terminal": "first", "start": "first", "end": "last"}
+    return spans.groupby((~goes_on).cumsum()).agg(ends | sums).reset_index(drop=True)
+
+
+def _described(results: Results, events: pd.DataFrame, depth: list[str]) -> pd.DataFrame:
+    events = events.merge(results.sites[_PLACE])
+    events["duration_s"] = (events["end"] - events["start"]).dt.total_seconds()
+    order = [*_PLACE, "start", "end", "duration_s", *depth]
+    return events[order].sort_values(["start", "terminal"], ignore_index=True)
 
 
 def unmet_by_fade(results: Run, *, step_db: float = 1.0, terminals: Terminals = None) -> pd.DataFrame:
@@ -85,9 +94,12 @@ def unmet_by_fade(results: Run, *, step_db: float = 1.0, terminals: Terminals = 
     if not 0 < step_db < np.inf:
         raise ValueError(f"step_db must be above 0, not {step_db!r}")
     rates = ["demand_bps", "offered_bps", "unmet_bps"]
-    columns = ["fade_db", "periods", *rates, "arrived_bits", "dropped_bits"]
+    amounts = ["periods", "arrived_bits", "dropped_bits"]
     parts = []
-    for rows in stretches(as_results(results), "terminals", columns, terminals):
+    for rows in stretches(
+        as_results(results), "terminals", ["fade_db", *rates, *amounts, "weight"], terminals
+    ):
+        rows[amounts] = rows[amounts].mul(rows.pop("weight"), axis=0)
         rows[rates] = rows[rates].mul(rows["periods"], axis=0)
         rows["fade_db"] = np.floor(rows["fade_db"] / step_db) * step_db
         parts.append(rows.groupby("fade_db").sum())

@@ -32,7 +32,11 @@ def keys_to_plot(runs: pd.DataFrame) -> list[str]:
 
 def against_key(runs: pd.DataFrame, key: str, colours: dict[str, str]) -> list[Plot]:
     average = means(runs)
-    return [measure_plot(runs, average[average["measure"] == name], name, key, colours) for name in SWEPT]
+    return [
+        measure_plot(runs, average[average["measure"] == name], name, key, colours)
+        for name in SWEPT
+        if name in runs
+    ]
 
 
 def measure_plot(

@@ -25,6 +25,9 @@ class Measure:
 MEASURES = {
     "unmet_fraction": Measure("Lost traffic", "%", 100),
     "worst_terminal_loss": Measure("Worst terminal's loss", "%", 100),
+    "backlog_fraction": Measure("Still queued", "%", 100),
+    "link_availability": Measure("Link availability", "%", 100),
+    "p99_delay_s": Measure("p99 delay", "s"),
     "availability": Measure("Availability", "%", 100),
     "mean_min_octr": Measure("Mean min OCTR"),
     "mean_delay_s": Measure("Mean delay", "s"),

@@ -94,6 +94,8 @@ def execute(job: Job, *arguments: Any) -> Figures:
 
 
 def figures_of(results: Results) -> Figures:
+    from fairbeam.simulator.analysis.classes import class_figures  # A plain run does without pandas.
+
     summary, totals = results.summary, results.totals
     active = totals[totals["arrived_bits"] > 0]
     loss = (active["dropped_bits"] / active["arrived_bits"]).to_numpy()
@@ -103,6 +105,7 @@ def figures_of(results: Results) -> Figures:
         "jain": float((1 - loss).sum()) ** 2 / (len(loss) * squares) if squares else None,
         "availability": 1 - float(totals["loss_periods"].sum() / totals["periods"].sum()),
         "arrived_bps": summary["arrived_bits"] / (len(totals) * summary["periods"] * summary["period_s"]),
+        **class_figures(results),
         "complete": True,
         "error": None,
     }
