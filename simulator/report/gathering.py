@@ -15,7 +15,7 @@ from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.folder import read_summary
 from fairbeam.simulator.results.loading import Results, load
 from fairbeam.simulator.results.study_folder import Description
-from fairbeam.simulator.studies.workers.jobs import figures_of
+from fairbeam.simulator.studies.workers.jobs import FIGURES, figures_of
 
 
 def gather(folder: Results | Path) -> Content:
@@ -57,7 +57,7 @@ def _of_run(results: Results) -> Content:
         content.alerts.append(f"The run is incomplete: it has {done}. {summary['error'] or ''}".strip())
     if summary["periods"]:
         runs = pd.DataFrame([{"scheduler": name, "seed": summary["seed"]} | figures_of(results)])
-        runs = runs.astype(dict.fromkeys([*tables.SHOWN, "jain"], float))
+        runs = runs.astype(dict.fromkeys(FIGURES, float))
         content.answer, content.table = [" ".join(sentences.of_comparison(runs))], tables.runs_table(runs)
         content.add_details(World({name: results}, content.colours))
     return content

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairbeam.simulator.analysis.labels import key_heading
 from fairbeam.simulator.analysis.statistics import MEASURES as SWEPT
 from fairbeam.simulator.analysis.statistics import groups, means, varied_keys
 from fairbeam.simulator.report import style
@@ -13,16 +14,6 @@ from fairbeam.simulator.report.style import Figure, Plot
 from fairbeam.simulator.report.wording import MEASURES, point_text, short_names, value_text
 
 MOST_CHOICES = 24
-_UNITS = {
-    "bps": "bit/s",
-    "hz": "Hz",
-    "ghz": "GHz",
-    "w": "W",
-    "db": "dB",
-    "dbi": "dBi",
-    "dbw": "dBW",
-    "deg": "°",
-}
 
 
 def keys_to_plot(runs: pd.DataFrame) -> list[str]:
@@ -68,8 +59,7 @@ def _figure(
             | {"error_y": error_bars((rows["high"] - rows["mean"]).to_numpy() * measure.factor)}
             | {"hovertemplate": f"%{{x}}: %{{y:.5~g}} {measure.unit}"}
         )
-    unit = _UNITS.get(key.rpartition("_")[2])
-    x_axis = style.axis(f"{key} ({unit})" if unit else key)
+    x_axis = style.axis(key_heading(key))
     if order:
         x_axis |= {"type": "category", "categoryorder": "array", "categoryarray": order}
     else:

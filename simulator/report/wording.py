@@ -7,34 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from fairbeam.simulator.analysis.labels import MEASURES as MEASURES
+from fairbeam.simulator.analysis.labels import point_text as point_text
+from fairbeam.simulator.analysis.labels import rate_unit as rate_unit
+from fairbeam.simulator.analysis.labels import short_names as short_names
+from fairbeam.simulator.analysis.labels import value_text as value_text
+
 NOTHING = "-"
 _SMALLEST = 1e-4
-
-
-@dataclass(frozen=True)
-class Measure:
-    title: str
-    unit: str = ""
-    factor: float = 1.0
-
-    @property
-    def heading(self) -> str:
-        return f"{self.title} ({self.unit})" if self.unit else self.title
-
-
-MEASURES = {
-    "unmet_fraction": Measure("Lost traffic", "%", 100),
-    "worst_terminal_loss": Measure("Worst terminal's loss", "%", 100),
-    "backlog_fraction": Measure("Still queued", "%", 100),
-    "link_availability": Measure("Link availability", "%", 100),
-    "p99_delay_s": Measure("p99 delay", "s"),
-    "availability": Measure("Availability", "%", 100),
-    "mean_min_octr": Measure("Mean min OCTR"),
-    "mean_delay_s": Measure("Mean delay", "s"),
-    "jain": Measure("Jain's index"),
-    "ratio": Measure("Ratio"),
-    "load_bps": Measure("Load", "Mbit/s", 1e-6),
-}
 
 
 @dataclass
@@ -88,13 +68,6 @@ def figure(name: str, value: float | None, high: float = math.nan, *, signed: bo
     return text if math.isnan(high) else f"{text} ± {number((high - value) * factor, 2)}"
 
 
-def rate_unit(peak_bps: float) -> tuple[str, float]:
-    for unit, size in (("Tbit/s", 1e12), ("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3)):
-        if peak_bps >= size:
-            return unit, size
-    return ("bit/s", 1.0) if peak_bps > 0 else ("Mbit/s", 1e6)
-
-
 def moment(time: Any) -> str:
     return f"{pd.Timestamp(time):%Y-%m-%d %H:%M} UTC"
 
@@ -106,28 +79,3 @@ def listed(items: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def short_names(schedulers: Iterable[str]) -> dict[str, str]:
-    """A plugin goes without its file's folder, unless another would then have the same name."""
-    short = {
-        name: name.replace("\\", "/").rpartition("/")[2] if ".py:" in name else name for name in schedulers
-    }
-    shorts = list(short.values())
-    return {name: text if shorts.count(text) == 1 else name for name, text in short.items()}
-
-
-def value_text(value: Any) -> str:
-    """A varied key's value, as in 25e6."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        for exponent in (9, 6):
-            if abs(value) >= 10**exponent:
-                return f"{value / 10**exponent:.12g}e{exponent}"
-        return f"{value:.12g}"
-    return str(value)
-
-
-def point_text(keys: Iterable[str], values: Iterable[Any]) -> str:
-    return ", ".join(f"{key} = {value_text(value)}" for key, value in zip(keys, values, strict=True))
