@@ -1,6 +1,8 @@
 """A search for capacity: its answer in words, its table and its plots."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -32,9 +34,12 @@ from fairbeam.simulator.report.wording import (
     value_text,
 )
 from fairbeam.simulator.results.study_folder import Description
-from fairbeam.simulator.studies.search import ALL_MEET, FOUND, NONE_MEETS
+from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, NO_VALUE_MEETS, NONE_MEETS
 
 _AT_CAPACITY = ["worst_terminal_loss", "jain", "mean_delay_s"]
+_NOTABLE_SHARE = 0.2
+
+Row = dict[Any, Any]
 
 
 def content_of(description: Description, runs: pd.DataFrame, found: pd.DataFrame) -> Content:
@@ -55,9 +60,17 @@ def content_of(description: Description, runs: pd.DataFrame, found: pd.DataFrame
 
 def _verdict(found: pd.DataFrame, loss: float) -> list[str]:
     keys, names = varied_keys(found), short_names(found["scheduler"].unique())
-    rows = found[found["outcome"] == FOUND].sort_values("load_bps", ascending=False).to_dict("records")
+    rows = found[found["outcome"] == FOUND].to_dict("records")
     if not rows:
         return []
+    if "key" in found:
+        best = max(rows, key=lambda row: row["direction"] * row["value"])
+        return [
+            f"At {100 * loss:g} % lost traffic, {best['key']} can be as "
+            f"{'high' if best['direction'] > 0 else 'low'} as {_value(best['value'])}, "
+            f"under {_who(best, keys, names)}."
+        ]
+    rows.sort(key=lambda row: -row["load_bps"])
     best, *others = [row for row in rows if all(row[key] == rows[0][key] for key in keys)]
     where = f" with {point_text(keys, [best[key] for key in keys])}" if keys else ""
     amount = f"{number(best['load_bps'] / 1e6)} Mbit/s a terminal{where}"
@@ -72,100 +85,161 @@ def _verdict(found: pd.DataFrame, loss: float) -> list[str]:
 
 def capacity_table(found: pd.DataFrame, loss: float) -> Table:
     keys, names = varied_keys(found), short_names(found["scheduler"].unique())
-    first = next(iter(names))
-    ratio = [f"Times {names[first]}"] * (len(names) > 1)
-    table = Table([*keys, "Scheduler", "Load (Mbit/s)", *ratio, *map(heading, _AT_CAPACITY)], len(keys) + 1)
+    first, key = next(iter(names)), found["key"].iloc[0] if "key" in found else None
+    seeds, ends = (
+        int(found["seeds"].max()),
+        ("value_low", "value_high") if key else ("load_low_bps", "load_high_bps"),
+    )
+    ratio = [f"Times {names[first]}"] * (len(names) > 1 and not (key and found["ratio"].isna().all()))
+    header = [*keys, "Scheduler", key or "Load (Mbit/s)", *ratio, *map(heading, _AT_CAPACITY)]
+    table = Table(header, len(keys) + 1)
     for row in found.to_dict("records"):
-        load = figure("load_bps", row["load_bps"], row["load_high_bps"])
+        answer = [row["value" if key else "load_bps"], *(row[end] for end in ends)]
+        ratios = [row["ratio"], *((row["ratio_low"], row["ratio_high"]) * (row["scheduler"] != first))]
+        if key:
+            text = _ranged(answer[0], answer[1], answer[2], _value)
+        elif seeds == 1:
+            text = _ranged(*(each / 1e6 for each in answer))
+        else:
+            text = figure("load_bps", answer[0], answer[2])
         cells = [
-            *(value_text(row[key]) for key in keys),
+            *(value_text(row[varied]) for varied in keys),
             names[row["scheduler"]],
-            "none" if row["outcome"] == NONE_MEETS else load,
-            *(
-                figure("ratio", row["ratio"], math.nan if row["scheduler"] == first else row["ratio_high"])
-                for _ in ratio
-            ),
+            "none" if row["outcome"] in (NONE_MEETS, NO_VALUE_MEETS) else text,
+            *(_ranged(*ratios) if key or seeds == 1 else figure("ratio", *ratios[::2]) for _ in ratio),
             *(figure(name, row[name]) for name in _AT_CAPACITY),
         ]
         table.add(cells, row["scheduler"])
-    seeds = int(found["seeds"].max())
-    spread = (
-        f"Means over {seeds} seeds; ± is half of the 95 % interval"
-        if seeds > 1
-        else "One seed, so no interval"
-    )
-    table.notes.append(
-        f"A terminal's mean load at {100 * loss:g} % lost traffic, and the other figures there. {spread}."
-    )
+    if seeds > 1:
+        spread = f"Means over {seeds} seeds; {'in brackets is' if key else '± is half of'} the 95 % interval"
+    elif found[ends[0]].notna().any():
+        spread = "In brackets is the 95 % interval of the sampling, in the one seed's world"
+    else:
+        spread = "One seed, so no interval"
+    what = f"The value of {key}" if key else "A terminal's mean load"
+    table.notes.append(f"{what} at {100 * loss:g} % lost traffic, and the other figures there. {spread}.")
     return table
 
 
+def _value(value: float) -> str:
+    return f"{value:,.0f}" if math.isfinite(value) and value % 1 == 0 else number(value)
+
+
+def _ranged(value: float, low: float = math.nan, high: float = math.nan, form: Any = number) -> str:
+    if math.isnan(low) or math.isnan(high):
+        return str(form(value))
+    return f"{form(value)} ({' to '.join(form(end) if math.isfinite(end) else '?' for end in (low, high))})"
+
+
+def _who(row: Row, keys: list[str], names: dict[str, str]) -> str:
+    return names[row["scheduler"]] + (f" at {point_text(keys, [row[key] for key in keys])}" if keys else "")
+
+
 def capacity_caveats(found: pd.DataFrame, loss: float) -> list[str]:
-    """A sentence for each search that did not end in a plain figure."""
+    """A sentence for each search that did not end in a plain figure, and for what may mislead in any."""
     keys, names = varied_keys(found), short_names(found["scheduler"].unique())
-    target, sentences = f"the target of {100 * loss:g} % lost traffic", []
-    for row in found.to_dict("records"):
-        who = names[row["scheduler"]] + (
-            f" at {point_text(keys, [row[key] for key in keys])}" if keys else ""
-        )
-        if row["outcome"] == NONE_MEETS:
-            sentences.append(
-                f"No load meets {target} under {who}: the least loss, down to a very light load, "
-                f"was {percent(row['least_loss'])}."
-            )
-        elif row["outcome"] == ALL_MEET:
-            sentences.append(f"Under {who}, even the highest load that was tried meets {target}.")
-        elif row["outcome"] != FOUND:
-            sentences.append(f"The search under {who} stopped because a run failed.")
-        elif missed := row["seeds"] - row["seeds_met"]:
-            sentences.append(
-                f"No load meets {target} under {who} in {missed} of {row['seeds']} seeds, "
-                "and the mean counts a load of 0 there."
-            )
-    if (found["outcome"] == NONE_MEETS).any():
+    rows = found.to_dict("records")
+    sentences = [text for row in rows for text in _of_search(row, _who(row, keys, names), loss)]
+    if any(row["outcome"] == NONE_MEETS and not row.get("out_of_places") for row in rows):
         sentences.append(
             "Loss at a light load comes from fades that leave no rate at all, failed beams, or too few slots "
             "to reach every terminal within traffic.max_wait_periods."
         )
-    return sentences
+    return [*sentences, *_of_length(found, loss)] if "too_short" in found else sentences
+
+
+def _of_search(row: Row, who: str, loss: float) -> Iterator[str]:
+    target, key, least = (
+        f"the target of {100 * loss:g} % lost traffic",
+        row.get("key"),
+        percent(row["least_loss"]),
+    )
+    missed = f" in {row['seeds'] - row['seeds_met']} of {row['seeds']} seeds" * bool(row["seeds_met"])
+    if row["outcome"] == NONE_MEETS:
+        yield f"No load meets {target} under {who}: the least loss, down to a very light load, was {least}."
+    elif row["outcome"] == ALL_MEET:
+        yield f"Under {who}, even the highest load that was tried meets {target}."
+    elif row["outcome"] == NO_VALUE_MEETS:
+        yield f"No {key} that was tried meets {target} under {who}{missed}; the least loss was {least}."
+    elif row["outcome"] == ALL_VALUES_MEET:
+        mend = " A sites file gives no more terminals than it lists." * (key == "terminals.per_beam")
+        yield f"Every value of {key} that was tried meets {target} under {who}{missed}.{mend}"
+    elif row["outcome"] != FOUND:
+        yield f"The search under {who} stopped because a run failed."
+    elif row["seeds_met"] < row["seeds"]:
+        yield f"No load meets {target} under {who}{missed}, and the mean counts a load of 0 there."
+    if not row.get("monotonic", True):
+        yield (
+            f"Under {who} the loss does not move one way with {key or 'the load'}, so it may cross the "
+            "target at values that were not tried; `fairbeam sweep` shows the whole curve."
+        )
+    if row.get("out_of_places"):
+        yield (
+            f"Under {who} the limit is the link's places and not its capacity: a beam has more terminals "
+            "than they reach within the longest wait. Raise link.slots."
+        )
+
+
+def _of_length(found: pd.DataFrame, loss: float) -> Iterator[str]:
+    if found["too_short"].any():
+        yield (
+            "The run is too short for its buffer, so the answer depends on its length; lengthen duration or "
+            "shorten traffic.max_wait."
+        )
+    elif (queued := found["queued_loss"].max()) > _NOTABLE_SHARE * loss:
+        yield (
+            f"The queues were still growing, by up to {percent(queued)} of the traffic, which is counted as "
+            "lost; lengthen duration, or sampling.warm_up in a sampled run, to see what becomes of it."
+        )
+    if found["part_of_a_day"].any():
+        yield "The traffic follows the time of day, and the run may miss its busy hour; run whole days."
 
 
 def _against_key(found: pd.DataFrame, key: str, colours: dict[str, str]) -> Plot:
-    average = found.rename(columns={"load_bps": "mean", "load_low_bps": "low", "load_high_bps": "high"})
-    plot = measure_plot(found, average, "load_bps", key, colours)
-    plot.title = f"Capacity against {key}"
-    return plot
+    if "key" not in found:
+        average = found.rename(columns={"load_bps": "mean", "load_low_bps": "low", "load_high_bps": "high"})
+        return replace(
+            measure_plot(found, average, "load_bps", key, colours), title=f"Capacity against {key}"
+        )
+    average = found.rename(columns={"value": "mean", "value_low": "low", "value_high": "high"})
+    plot, sought = measure_plot(found, average, "ratio", key, colours), found["key"].iloc[0]
+    for each in plot.figures.values():
+        each["layout"]["yaxis"] = style.axis(style.text(sought))
+    return replace(plot, title=f"{sought} against {key}")
 
 
 def _loss_against_load(runs: pd.DataFrame, found: pd.DataFrame, loss: float, colours: dict[str, str]) -> Plot:
     keys, names = varied_keys(found), short_names(colours)
-    capacities = dict(groups(found, keys))
     floor = loss / 100  # A logarithmic axis has no place for a run that lost nothing.
-    figures = {}
+    key = found["key"].iloc[0] if "key" in found else None
+    x, unit, size = ("setting", "", 1.0) if key else ("load_bps", " Mbit/s", 1e6)
+    runs = runs.assign(lost=runs["unmet_fraction"] + runs.get("queued_loss", 0.0))
+    found = found.rename(columns={"value": x, "value_high": "high"} if key else {"load_high_bps": "high"})
+    capacities, figures = dict(groups(found, keys)), {}
     for point, tried in islice(groups(runs[runs["complete"]], keys), MOST_CHOICES):
         traces: list[dict[str, Any]] = []
         for (scheduler, seed), rows in groups(tried, ["scheduler", "seed"]):
-            rows = rows.sort_values("load_bps")
+            rows = rows.sort_values(x)
             traces.append(
                 identity(scheduler, names, colours)
-                | {"x": style.packed(rows["load_bps"] / 1e6), "opacity": 0.75}
-                | {"y": style.packed(100 * rows["unmet_fraction"].clip(lower=floor))}
-                | {"customdata": style.packed(100 * rows["unmet_fraction"])}
-                | {"hovertemplate": f"%{{customdata:.3~g}} % at %{{x:.4~g}} Mbit/s, seed {int(seed)}"}
+                | {"x": style.packed(rows[x] / size), "opacity": 0.75}
+                | {"y": style.packed(100 * rows["lost"].clip(lower=floor))}
+                | {"customdata": style.packed(100 * rows["lost"])}
+                | {"hovertemplate": f"%{{customdata:.3~g}} % at %{{x:.4~g}}{unit}, seed {int(seed)}"}
                 | {"showlegend": all(trace["name"] != style.text(names[scheduler]) for trace in traces)}
             )
-        for row in capacities[point].dropna(subset="load_bps").to_dict("records"):
-            bars = error_bars(np.array([row["load_high_bps"] - row["load_bps"]]) / 1e6)
+        for row in capacities[point].dropna(subset=x).to_dict("records"):
+            bars = error_bars(np.nan_to_num([(row["high"] - row[x]) / size], nan=np.nan, posinf=np.nan))
             mark = {"symbol": "circle", "size": 13, "line": {"color": style.INK, "width": 1.5}}
             traces.append(
                 identity(row["scheduler"], names, colours)
-                | {"x": [row["load_bps"] / 1e6], "y": [100 * loss], "error_x": bars, "marker": mark}
-                | {"hovertemplate": "capacity: %{x:.4~g} Mbit/s", "showlegend": False}
+                | {"x": [row[x] / size], "y": [100 * loss], "error_x": bars, "marker": mark}
+                | {"hovertemplate": f"at the target: %{{x:.4~g}}{unit}", "showlegend": False}
             )
-        is_wide = tried["load_bps"].max() > 20 * tried["load_bps"].min()
+        is_wide, title = 0 < 20 * tried[x].min() < tried[x].max(), key or "Mean load of a terminal (Mbit/s)"
         layout = style.layout(
             420,
-            xaxis=style.axis("Mean load of a terminal (Mbit/s)", type="log" if is_wide else "linear"),
+            xaxis=style.axis(style.text(title), type="log" if is_wide else "linear"),
             yaxis=style.axis("Lost traffic (%)", type="log", exponentformat="none", dtick=1),
             shapes=[style.guide("y", 100 * loss)],
         )
@@ -173,6 +247,7 @@ def _loss_against_load(runs: pd.DataFrame, found: pd.DataFrame, loss: float, col
         figures[point_text(keys, point)] = {"data": traces, "layout": layout}
     caption = (
         "Each line joins the runs of one seed's search. The dotted line is the target, and a ring on it is a "
-        f"scheduler's capacity. Losses under {100 * floor:g} % are drawn at that level."
+        f"scheduler's answer. The queues' growth counts as lost. Losses under {100 * floor:g} % are "
+        "drawn at that level."
     )
-    return Plot("Lost traffic against load", figures, caption)
+    return Plot(f"Lost traffic against {key or 'load'}", figures, caption)

@@ -8,7 +8,7 @@ from typing import Any
 from fairbeam.simulator.scenario.durations import format_duration
 
 _NOTABLE_BACKLOG = 1e-3  # of the traffic
-_FEWEST_WAITS = 20  # in a run that is long enough for its buffer
+FEWEST_WAITS = 20  # in a run that is long enough for its buffer
 
 
 def headline(summary: dict[str, Any], folder: Path | None) -> list[tuple[str, str]]:
@@ -77,7 +77,7 @@ def caveats(summary: Mapping[str, Any]) -> Iterator[str]:
             )
         return
     buffer = timedelta(seconds=summary["max_wait_s"] or 0)
-    is_short = summary["periods"] * summary["period_s"] < _FEWEST_WAITS * buffer.total_seconds()
+    is_short = summary["periods"] * summary["period_s"] < FEWEST_WAITS * buffer.total_seconds()
     if summary["backlog_fraction"] > max(_NOTABLE_BACKLOG, 0.1 * lost) and (
         is_short or hidden > _NOTABLE_BACKLOG
     ):

@@ -1,12 +1,28 @@
-"""Finds the load at which the loss reaches a target, in few runs."""
+"""Finds the load, or the value of another key, at which the loss reaches a target, in few runs."""
 
 import math
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from fairbeam.simulator.studies.knob import Knob
 
 TOLERANCE = 0.02  # the final bracket's relative width
 REACH = 1000.0  # how far, as a factor, the search goes before it says that there is no crossing
+_SAMPLED_TOLERANCE = 0.1  # the same, around each end of an interval
+_WIDEST_INTERVAL = 4.0  # An end further than this factor from the estimate is left open.
+_LONGEST_STEP = 4.0
 
 FOUND, NONE_MEETS, ALL_MEET = "found", "no load meets the target", "every load meets the target"
+NO_VALUE_MEETS, ALL_VALUES_MEET = "no value meets the target", "every value meets the target"
+
+
+class Loss(NamedTuple):
+    """With the ends of its 95 % interval, which are the figure itself where every period was run."""
+
+    figure: float
+    low: float
+    high: float
 
 
 @dataclass
@@ -21,16 +37,21 @@ class LoadSearch:
     first_load: float
     first_step: float = 1.4
     losses: dict[float, float] = field(default_factory=dict)
+    tolerance: float = TOLERANCE
 
     def record(self, load: float, loss: float) -> None:
         self.losses[load] = loss
 
     @property
     def bracket(self) -> tuple[float | None, float | None]:
-        """The highest load that met the target, and the lowest that did not."""
-        meeting = [load for load, loss in self.losses.items() if loss <= self.target]
-        missing = [load for load, loss in self.losses.items() if loss > self.target]
-        return max(meeting, default=None), min(missing, default=None)
+        """The first load that met the target where the next did not, and that next one."""
+        loads = sorted(self.losses)
+        for low, high in pairwise(loads):
+            if self.losses[low] <= self.target < self.losses[high]:
+                return low, high
+        if loads and self.losses[loads[-1]] <= self.target:
+            return loads[-1], None
+        return None, min(loads, default=None)
 
     @property
     def outcome(self) -> str:
@@ -43,7 +64,7 @@ class LoadSearch:
             return self.first_load if high is None else self._step_down(high)
         if high is None:
             return self._step_up(low)
-        return None if high <= low * (1 + TOLERANCE) else self._close_in(low, high)
+        return None if high <= low * (1 + self.tolerance) else self._close_in(low, high)
 
     def capacity(self) -> float:
         """Where the line between the bracket's ends crosses the target."""
@@ -81,7 +102,7 @@ class LoadSearch:
         if guess is None or not low < guess < high:
             guess = self._crossing(low, high) or middle
         # Beside an end, step just far enough past the guess to finish.
-        width = 1 + TOLERANCE * 0.95
+        width = 1 + self.tolerance * 0.95
         return min(max(guess, low * width), high / width) if high > low * width**2 else middle
 
     def _secant(self) -> float | None:
@@ -98,3 +119,146 @@ class LoadSearch:
 
     def _gap(self, load: float) -> float:
         return math.sqrt(self.losses[load]) - math.sqrt(self.target)
+
+
+@dataclass
+class Search:
+    """Ask `next_value()`, run it, `record` the loss, and repeat until there is none.
+
+    Once two runs show which way the loss moves, the key is searched as a load: its size, or the inverse.
+    The ends of a sampled answer's interval are where the ends of the losses' intervals cross the target.
+    """
+
+    target: float
+    knob: Knob
+    start: float
+    first_step: float = 1.4
+    losses: dict[float, Loss] = field(default_factory=dict)
+    direction: int = 0  # 1 if the loss rises with the value, -1 if it falls
+
+    def __post_init__(self) -> None:
+        self.direction = int(self.knob.is_load)
+
+    def record(self, value: float, loss: Loss) -> None:
+        self.losses[value] = loss
+        for lower, upper in () if self.direction else pairwise(sorted(self.losses)):
+            self.direction = self.direction or self._meets(lower) - self._meets(upper)
+
+    @property
+    def outcome(self) -> str:
+        if self.direction:
+            return self._curve("figure").outcome
+        return ALL_VALUES_MEET if self._meets(self.start) else NO_VALUE_MEETS
+
+    @property
+    def bracket(self) -> tuple[float, float]:
+        """The value that met the target, and the one beside it that did not."""
+        values = {self._load(value): value for value in self.losses}
+        met, missed = self._curve("figure").bracket
+        return values[met or 0], values[missed or 0]
+
+    @property
+    def is_monotonic(self) -> bool:
+        """Whether no run's loss is clearly above, or below, those of runs on both of its sides."""
+        losses = [self.losses[value] for value in sorted(self.losses)]
+        rises = any(map(self._clearly_above, losses, accumulate(losses, min)))
+        falls = any(map(self._clearly_above, accumulate(losses, max), losses))
+        return not (rises and falls)
+
+    def next_value(self) -> float | None:
+        if not self.losses:
+            return self.start
+        if not self.direction:
+            return self._step_out()
+        curve = self._curve("figure")
+        if curve.outcome != FOUND:
+            return curve.next_load()
+        is_decided = all(
+            not self.losses[value].low <= self.target < self.losses[value].high for value in self.bracket
+        )
+        # Closing in on a run that may lie on either side would only follow the noise.
+        if is_decided and (value := self._inside(curve)) is not None:
+            return value
+        for end in ("high", "low") if self._is_sampled else ():
+            if (value := self._towards_end(self._curve(end, _SAMPLED_TOLERANCE))) is not None:
+                return value
+        return None
+
+    def answer(self) -> tuple[float, float, float]:
+        """The value at the target, and its interval if the runs were sampled."""
+        load = self._curve("figure").capacity()
+        if not self._is_sampled:
+            return self.bracket[0] if self.knob.is_whole else self._value(load), math.nan, math.nan
+        safe, unsafe = (self._curve(end) for end in ("high", "low"))
+        least = min(safe.capacity(), load) if safe.outcome == FOUND else 0.0
+        most = max(unsafe.capacity(), load) if unsafe.outcome == FOUND else math.inf
+        low, high = sorted(map(self._value, (least, most)))
+        return self._value(load), low, high
+
+    @property
+    def _is_sampled(self) -> bool:
+        return any(loss.low < loss.high for loss in self.losses.values())
+
+    def _meets(self, value: float) -> bool:
+        return self.losses[value].figure <= self.target
+
+    def _clearly_above(self, upper: Loss, lower: Loss) -> bool:
+        return upper.low - lower.high > max(self.target / 2, upper.low / 4)
+
+    def _load(self, value: float) -> float:
+        return self.knob.size(value) ** self.direction
+
+    def _value(self, load: float) -> float:
+        return self.knob.value(load**self.direction if load or self.direction > 0 else math.inf)
+
+    def _curve(self, part: str, tolerance: float = TOLERANCE) -> LoadSearch:
+        losses = {self._load(value): getattr(loss, part) for value, loss in self.losses.items()}
+        if self.knob.is_whole and not self._is_sampled:
+            tolerance = 0.0
+        return LoadSearch(self.target, self._load(self.start), self.first_step, losses, tolerance)
+
+    def _inside(self, curve: LoadSearch) -> float | None:
+        if (load := curve.next_load()) is None:
+            return None
+        value = self.knob.setting(load**self.direction)
+        if self.knob.is_whole:
+            least, most = sorted(round((end or 0) ** self.direction) for end in curve.bracket)
+            value = min(max(value, least + 1), most - 1)
+        return None if value in self.losses else value
+
+    def _towards_end(self, curve: LoadSearch) -> float | None:
+        low, high = curve.bracket
+        if low and high:
+            return self._inside(curve)
+        outermost = low or high or 0
+        away = max(ratio := outermost / self._curve("figure").capacity(), 1 / ratio)
+        step = (max(away, 1 + _SAMPLED_TOLERANCE * 0.95)) ** (self.direction if low else -self.direction)
+        value = next(value for value in self.losses if self._load(value) == outermost)
+        return self._beyond(value, step) if away < _WIDEST_INTERVAL else None
+
+    def _step_out(self) -> float | None:
+        """Past the end whose loss is nearer the target. An end that leads clearly away from it is left."""
+        side, origin = 1 if self._meets(self.start) else -1, self.knob.size(self.start)
+        nearest = max(self.losses.values(), key=lambda loss: side * loss.figure)
+        ways = []
+        for sign, end in ((1, max(self.losses)), (-1, min(self.losses))):
+            loss, away = self.losses[end], (self.knob.size(end) / origin) ** sign
+            if away < REACH / (1 + TOLERANCE) and not self._clearly_above(*(nearest, loss)[::side]):
+                step = min(away * self.first_step, _LONGEST_STEP, REACH / away) ** sign
+                ways.append((-side * loss.figure, away, -sign, end, step))
+        beyond = (self._beyond(end, step) for *_, end, step in sorted(ways))
+        return next((value for value in beyond if value is not None), None)
+
+    def _beyond(self, value: float, step: float) -> float | None:
+        """So many times its size, or as near to that as the scenario allows."""
+        knob, good = self.knob, value
+        bad = knob.setting(knob.size(value) * step)
+        if knob.is_whole and bad == value:
+            bad = max(value + (1 if step > 1 else -1), 1)
+        if knob.allows(bad):
+            return None if bad in self.losses else bad
+        while (middle := knob.setting(math.sqrt(knob.size(good) * knob.size(bad)))) not in (good, bad):
+            good, bad = (middle, bad) if knob.allows(middle) else (good, middle)
+            if not knob.is_whole and abs(math.log(knob.size(good) / knob.size(bad))) < TOLERANCE:
+                break
+        return None if good in self.losses else good

@@ -1,5 +1,6 @@
 import runpy
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,32 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairbeam.simulator import capacity, simulate
-from fairbeam.simulator.studies.search import ALL_MEET, FOUND, NONE_MEETS, LoadSearch
+from fairbeam.simulator.engine.sampling import sampler
+from fairbeam.simulator.studies.knob import Knob
+from fairbeam.simulator.studies.search import (
+    ALL_MEET,
+    ALL_VALUES_MEET,
+    FOUND,
+    NO_VALUE_MEETS,
+    NONE_MEETS,
+    LoadSearch,
+    Loss,
+    Search,
+)
 from fairbeam.simulator.studies.workers import pools
 from tests.simulator.helpers import DOCS
-from tests.simulator.studies.helpers import QUICK_FLAGS, quick
+from tests.simulator.studies.helpers import QUICK_FLAGS, quick, write_sites
+
+GAIN = 0.15  # over the noise, so that 100 W carry 4 bit/s in each Hz
+BEAM_BPS = 4 * 500e6
+
+
+def one_beam(overrides):
+    """Four like terminals of a steady 100 Mbit/s, each alone in a slot of its own."""
+    keys = {"duration": "20s", "period": "20ms", "traffic.max_wait_periods": 30, "traffic.mean_bps": None}
+    keys |= {"link.slots": 4, "link.group_size": 1, "link.precoder": "none"}
+    traffic = pd.DataFrame(1e8, pd.date_range("2026-01-01", periods=2, freq="1min"), list("abcd"))
+    return quick(keys | overrides), {"channel": np.full((4, 1), GAIN**0.5), "traffic": traffic}
 
 
 def searched(loss_at, start, target=0.01):
@@ -71,7 +94,7 @@ def test_a_files_own_rates_are_scaled_together(tmp_path):
     np.testing.assert_allclose(runs["load_bps"], 2e8 * runs["setting"])
     load_bps = table["load_bps"][0]
     under, over = runs[runs["load_bps"] <= load_bps].iloc[-1], runs[runs["load_bps"] > load_bps].iloc[0]
-    assert under["unmet_fraction"] <= 0.05 < over["unmet_fraction"]
+    assert under["sustained_loss"] <= 0.05 < over["sustained_loss"]
     assert over["load_bps"] <= 1.02 * under["load_bps"]
     results = simulate(scenario.with_overrides({"traffic.scale": over["setting"]}), tables=False)
     assert results.summary["unmet_fraction"] == over["unmet_fraction"]
@@ -123,6 +146,11 @@ def test_a_failed_run_ends_only_its_own_search(cli, fragile):
         ("--vary traffic.mean_bps=1e6,2e6", "sets traffic.mean_bps itself"),
         ("--duration 30s", "lengthen duration"),
         ("--set traffic.mean_bps=0", "some traffic"),
+        ("--find terminals.per_bean", "did you mean terminals.per_beam"),
+        ("--find link.rate", "not a number"),
+        ("--find link.c_im_db", "give it one with --set"),
+        ("--find seed", "a key of the system"),
+        ("--find link.slots --vary link.slots=1,2", "sets link.slots itself"),
     ],
 )
 def test_a_search_that_cannot_work_is_refused(cli, flags, message):
@@ -150,3 +178,105 @@ def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys):
     ):
         load_bps = capacity(quick(changes), "jopd", loss=0.05).table["load_bps"][0]
         assert rows[row][2].startswith(f"{load_bps / 1e6:.1f} (")
+
+
+def test_a_load_whose_queues_still_grow_is_not_passed(caplog):
+    # In two buffers' time, half as much again as the link carries is queued without a bit being dropped.
+    scenario, world = one_beam({"duration": "1200ms"})
+    assert simulate(scenario.with_overrides({"traffic.scale": 7.5}), **world).summary["dropped_bits"] == 0
+    table = capacity(scenario, "jopd", **world).table
+    assert table["load_bps"][0] == pytest.approx(BEAM_BPS / 4 / 0.99, rel=0.02)
+    assert table["too_short"][0] and "too short for its buffer" in caplog.text
+
+
+def test_a_part_of_a_day_is_not_taken_for_a_day(cli):
+    done = cli("capacity", *QUICK_FLAGS, "--scheduler", "jopd", "--out", "a")
+    assert "run whole days" in done.out and "run whole days" not in done.err
+
+
+def test_a_sampled_search_has_an_interval_and_makes_one_pass(monkeypatch):
+    # The load ramps from 0 to twice its mean m, of which (1 - c / 2m)^2 is past a capacity c.
+    scenario, world = one_beam(
+        {"duration": "1d", "step": "60s", "sampling.windows": 40, "traffic.max_wait_periods": 3}
+    )
+    times = pd.date_range("2026-01-01", periods=1440, freq="60s")
+    world["traffic"] = pd.DataFrame({name: (np.arange(1440) + 0.5) / 720 * 1e8 for name in "abcd"}, times)
+    passes, survey = [], sampler.Survey
+    monkeypatch.setattr(sampler, "Survey", lambda *arguments: passes.append(1) or survey(*arguments))
+    table, _, runs = capacity(scenario, "jopd", loss=0.04, **world)
+    exact, row = BEAM_BPS / 4 / (2 * (1 - 0.04**0.5)), table.iloc[0]
+    assert 0.85 * exact < row["load_low_bps"] < exact < row["load_high_bps"] < 1.15 * exact
+    assert len(passes) == 1 < len(runs)
+    alone = simulate(scenario.with_overrides({"traffic.scale": runs["setting"].iloc[-1]}), **world)
+    assert alone.summary["arrived_bits"] == pytest.approx(runs["arrived_bits"].iloc[-1])
+
+
+def test_classes_with_rates_of_their_own_are_scaled_together():
+    classes = [{"name": "a", "share": 0.5, "mean_bps": 1e8}, {"name": "b", "share": 0.5, "mean_bps": 3e8}]
+    table, _, runs = capacity(quick({"terminals.classes": classes, "traffic.model": "uniform"}), "jopd")
+    assert table["outcome"][0] == FOUND
+    np.testing.assert_allclose(runs["load_bps"], 2e8 * runs["setting"], rtol=0.05)
+
+
+def test_the_least_power_is_shannons():
+    scenario, world = one_beam({"link.beam_power_w": 1000})
+    row = capacity(scenario, "jopd", find="link.total_power_w", **world).table.iloc[0]
+    assert row["value"] == pytest.approx((2 ** (0.99 * 4e8 / 5e8) - 1) / GAIN, rel=0.02)
+    assert row["direction"] == -1 and row["monotonic"] and not row["out_of_places"]
+
+
+def test_how_many_fit_is_whole_and_names_the_places_as_its_limit(cli):
+    # Two places a period reach 6 terminals in 3 periods, however light their traffic.
+    keys = {"beams.count": 1, "link.group_size": 1, "traffic.max_wait_periods": 3, "traffic.mean_bps": 1e3}
+    flags = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
+    flags += ["--scheduler", "jopd", "--vary", "link.slots=2,4", "--seeds", "2", "--out", "a"]
+    done = cli("capacity", *QUICK_FLAGS, *flags, "--find", "terminals.per_beam")
+    assert list(pd.read_parquet("a/capacity.parquet")["value"]) == [6, 12]
+    assert "the limit is the link's places" in done.out and "can be as high as 12" in Path(
+        "a/report.html"
+    ).read_text("utf-8")
+    assert cli("capacity", "--out", "a", "--resume").out == done.out
+    assert (
+        "searched terminals.per_beam"
+        in cli("capacity", "--out", "a", "--resume", "--find", "link.margin_db").err
+    )
+
+
+def test_a_file_gives_no_more_terminals_than_it_lists(tmp_path, caplog):
+    scenario = quick({"terminals.file": write_sites(tmp_path / "sites.csv"), "traffic.mean_bps": 1e3})
+    table, _, runs = capacity(scenario, "jopd", find="terminals.per_beam")
+    assert table["outcome"][0] == ALL_VALUES_MEET and runs["setting"].max() <= 6
+    assert "no more terminals than it lists" in caplog.text
+
+
+def turned(loss_at, knob, width=0.0):
+    search = Search(0.01, knob, knob.start)
+    while (value := search.next_value()) is not None:
+        assert value not in search.losses and len(search.losses) < 40 and knob.allows(value)
+        search.record(value, Loss(*(loss_at(value) * np.array([1, 1 - width, 1 + width])).tolist()))
+    return search
+
+
+@given(knee=st.floats(3, 3000), start=st.integers(5, 500), rises=st.booleans())
+def test_a_whole_key_ends_on_the_last_number_that_meets_the_target(knee, start, rises):
+    def loss_at(count):
+        return max(1 - (knee / count if rises else count / knee), 0)
+
+    search, way = turned(loss_at, Knob("a", start, is_whole=True)), 1 if rises else -1
+    found = search.answer()[0]
+    assert all(type(value) is int for value in search.losses) and search.direction == way
+    assert loss_at(found) <= 0.01 < loss_at(found + way) and search.is_monotonic
+
+
+@given(knee=st.floats(-20, 20), width=st.floats(0.02, 0.5), way=st.sampled_from([1, -1]))
+def test_an_interval_ends_where_those_of_the_losses_cross_the_target(knee, width, way):
+    search = turned(lambda db: min(max(way * (db - knee), 0) ** 2 / 100, 1), Knob("a_db", 0.0), width)
+    ends = sorted(knee + way * (1 + sign * width) ** -0.5 for sign in (1, -1))
+    np.testing.assert_allclose(search.answer(), [knee + way, *ends], atol=0.05)
+
+
+def test_a_search_stays_within_a_keys_limits_and_notices_a_valley():
+    search = turned(lambda dish: 0.02 + 0.1 / dish, Knob("a", 1.0, allows=lambda dish: dish <= 35))
+    assert search.outcome == NO_VALUE_MEETS and 34 < max(search.losses) <= 35 and search.is_monotonic
+    search = turned(lambda value: 0.02 + 0.1 * abs(np.log(value / 3)), Knob("a", 1.0))
+    assert search.outcome == NO_VALUE_MEETS and not search.is_monotonic
