@@ -178,7 +178,7 @@ class TraceTraffic(_Replay):
         if np.isnan(own_mean_bps).all():
             return None
         now_bps = (self._bits_before[:, -1] / self._edges_s[-1])[self._series[self._track]]
-        if idle := np.count_nonzero((now_bps == 0) & (own_mean_bps > 0)):
+        if idle := int(np.count_nonzero((now_bps == 0) & (own_mean_bps > 0))):
             logger.warning(
                 "Series that are zero throughout leave %s without traffic.", count(idle, "terminal")
             )

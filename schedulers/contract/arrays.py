@@ -16,7 +16,7 @@ FLAG = np.dtype(np.bool_)
 
 def contiguous(values: Any, dtype: np.dtype[Any], name: str) -> NDArray[Any]:
     """`values` as a C-ordered array of `dtype`, refusing any conversion that would lose something."""
-    if type(values) is np.ndarray and values.dtype is dtype and values.flags.c_contiguous:
+    if type(values) is np.ndarray and values.dtype == dtype and values.flags.c_contiguous:
         return values
     try:
         array = np.asarray(values)

@@ -14,7 +14,15 @@ from fairbeam.simulator.scenario.limits import require_memory
 
 logger = logging.getLogger(__name__)
 
-_BYTES_ON_DISK = 2.5  # for each value, in the mean of a run's tables
+# Measured in the default scenario. A terminal's row takes half as much again if it sums many periods.
+_ROW_BYTES_ON_DISK = {
+    "periods": 75,
+    "beams": 60,
+    "terminals": 33,
+    "transmissions": 50,
+    "steps": 14,
+    "gateways": 4,
+}
 _MUCH_DISK_GB = 1.0
 
 
@@ -24,7 +32,8 @@ def writing(folder: Path | None, rows: dict[str, int], *, sampled: bool = False)
     growing = [name for name, count in rows.items() if count]
     if folder is None:
         require_memory(
-            2 * 8 * _values(rows),  # Once as they are recorded, and again as frames.
+            # Once as they are recorded, and again as frames.
+            2 * 8 * sum(count * len(SCHEMAS[name]) for name, count in rows.items()),
             f"the results ({sum(rows.values()):,} rows)",
             "write them to a folder with out=, lengthen output.terminal_interval, or pass tables=False",
         )
@@ -41,7 +50,7 @@ def writing(folder: Path | None, rows: dict[str, int], *, sampled: bool = False)
 
 
 def disk_gb(rows: dict[str, int]) -> float:
-    return _BYTES_ON_DISK * _values(rows) / 1e9
+    return sum(count * _ROW_BYTES_ON_DISK[name] for name, count in rows.items()) / 1e9
 
 
 def warn_of_much_disk(folder: Path, needed_gb: float) -> None:
@@ -51,7 +60,3 @@ def warn_of_much_disk(folder: Path, needed_gb: float) -> None:
             f"The results will take about {needed_gb:,.2f} GB, and the disk has {free_gb:,.2f} GB free. "
             "A longer output.terminal_interval, or sampling, makes them smaller."
         )
-
-
-def _values(rows: dict[str, int]) -> int:
-    return sum(count * len(SCHEMAS[name]) for name, count in rows.items())

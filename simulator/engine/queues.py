@@ -45,7 +45,7 @@ class Queues:
     def serve(self, offered_bps: Floats, scheduled: NDArray[np.bool_]) -> None:
         """Serve the oldest bits first, drop those that had their last chance, and complete the ledger."""
         bits, since, ledger = self.bits, self.periods_since_served, self._ledger
-        self.bits = np.zeros(bits.shape)
+        self.bits = np.empty(bits.shape)
         self.periods_since_served = np.empty(len(since), dtype=np.int64)
         self._ledger = np.empty(ledger.shape)
         self._rows_in_use = serve_oldest_first(
@@ -144,7 +144,10 @@ def _age_all(
     bits: Floats, rows: int, period_s: float, next_bits: Floats, backlog_bits: Floats, oldest_age_s: Floats
 ) -> None:
     for terminal in range(len(backlog_bits)):
-        backlog_bits[terminal] = oldest_age_s[terminal] = 0.0
+        backlog_bits[terminal] = oldest_age_s[terminal] = next_bits[0, terminal] = 0.0
+    for age in range(rows + 1, len(bits)):
+        for terminal in range(len(backlog_bits)):
+            next_bits[age, terminal] = 0.0
     for age in range(rows):
         age_s = (age + 1) * period_s
         for terminal in range(len(backlog_bits)):

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -59,9 +60,8 @@ def write_text(path: Path, text: str) -> None:
 def write_table(path: Path, table: pa.Table) -> None:
     # Dictionaries only slow down columns of numbers; readers skip parts by the two columns' statistics.
     repetitive = [field.name for field in table.schema if field.type == pa.string()]
-    # Times and counts change little from row to row, and nor do the leading bytes of a rate.
     encodings = {
-        field.name: "BYTE_STREAM_SPLIT" if field.type == pa.float64() else "DELTA_BINARY_PACKED"
+        field.name: _encoding(table[field.name])
         for field in table.schema
         if field.type not in (pa.string(), pa.bool_())
     }
@@ -75,3 +75,15 @@ def write_table(path: Path, table: pa.Table) -> None:
             write_statistics=["time", "terminal"],
             memory_pool=pa.system_memory_pool(),  # Arrow's own pool holds on to tens of megabytes.
         )
+
+
+def _encoding(column: pa.ChunkedArray) -> str:
+    """Times, counts and a rate's leading bytes change little from row to row. Zeros pack best whole."""
+    if column.type != pa.float64():
+        return "DELTA_BINARY_PACKED"
+    chunks = (
+        np.frombuffer(each.buffers()[1], float, len(each), 8 * each.offset)
+        for each in column.chunks
+        if len(each)
+    )
+    return "BYTE_STREAM_SPLIT" if 2 * sum(map(np.count_nonzero, chunks)) > len(column) else "PLAIN"

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from fairbeam.simulator import Scenario
 
 _MOST_GB_UNASKED = 5
-_ROW_BYTES = 120
 
 
 def command(
@@ -41,12 +40,14 @@ def command(
 
 def _require_modest_size(scenario: "Scenario") -> None:
     """A slip in the duration should not fill the disk with a folder that nobody asked for."""
+    from fairbeam.simulator.engine.destination import disk_gb
+
     beams, interval = scenario.beams.count, scenario.output.terminal_interval
-    rows = scenario.periods * (1 + beams)
+    rows = {"periods": scenario.periods, "beams": scenario.periods * beams}
     if interval:
-        rows += scenario.duration // interval * beams * scenario.terminals.per_beam
-    if (size_gb := rows * _ROW_BYTES / 1e9) > _MOST_GB_UNASKED:
+        rows["terminals"] = scenario.duration // interval * beams * scenario.terminals.per_beam
+    if (size_gb := disk_gb(rows)) > _MOST_GB_UNASKED:
         raise ValueError(
-            f"the results would hold about {rows:,} rows ({size_gb:,.0f} GB); name a folder with room "
-            "for them with --out, or shorten duration, or lengthen period or output.terminal_interval"
+            f"the results would hold about {sum(rows.values()):,} rows ({size_gb:,.0f} GB); name a folder "
+            "with room for them with --out, or shorten duration, or lengthen period or output.terminal_interval"
         )
