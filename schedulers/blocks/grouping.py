@@ -44,8 +44,9 @@ def form_groups(
     A partner is the most alike ("maxcc"), the alike one with the largest or smallest gap in strength
     ("maxpi", "minpi"), any ("random", drawn from `rng`), or the next in line ("priority").
     Terminals with no demand, out of reach of every MODCOD, or not `among` (N,) get no place.
-    Few terminals are spread out before any is paired, and with `fill` the slots still empty go to those
-    with the most demand. `lit` (slots, beams) replaces `lit_slots(problem)`.
+    Few terminals are spread out before any is paired. With `fill` a terminal may have several slots: those
+    still empty, and those that its priority earns for a demand that one slot cannot carry.
+    `lit` (slots, beams) replaces `lit_slots(problem)`.
     """
     code = GROUPINGS[options.one_of("grouping", grouping, GROUPINGS)]
     terms, demand_bps = terms_of(problem), problem.demand_bps
@@ -125,8 +126,8 @@ def _score_partners(work: Floats, count: int, seed: int, grouping: int) -> None:
 
 
 @inline
-def _take_best(work: Floats, bits: Integers, row: int, count: int) -> int:
-    """The first candidate with the highest value in `row`, who is then marked as seated.
+def _best(bits: Integers, row: int, count: int) -> int:
+    """The first candidate with the highest value in `row`.
 
     `bits` is `work` seen as integers, which order as numbers from 0 up do, in a loop that vectorises.
     """
@@ -135,24 +136,34 @@ def _take_best(work: Floats, bits: Integers, row: int, count: int) -> int:
         highest = max(highest, bits[row, index])
     while bits[row, best] != highest:
         best += 1
-    work[_PRIORITY, best] = work[_SCORE, best] = -np.inf
     return best
 
 
+_INDEX, _CLAIM, _DEMAND, _SLOT_BPS, _HELD = range(5)  # the columns of a beam's seeds so far
+
+
 @inline
-def _fill_slots(groups: Integers, lit: Flags, home: int, demand_bps: Floats) -> None:
-    """Give each lit slot that is still empty to the terminal with the most demand for each slot held."""
-    held = np.zeros(len(groups))  # by a terminal's first slot
-    for slot in range(len(groups)):
-        if groups[slot, home, 0] >= 0:
-            held[slot] = 1
-        elif lit[slot, home]:
-            best, most_bps = 0, -1.0
-            for first in range(slot):
-                if held[first] and demand_bps[groups[first, home, 0]] / held[first] > most_bps:
-                    best, most_bps = first, demand_bps[groups[first, home, 0]] / held[first]
-            groups[slot, home, 0] = groups[best, home, 0]
-            held[best] += 1
+def _most_slot_bps(terms: Terms, gain: complex) -> float:
+    rules, _, steps, _ = terms
+    nats = math.log(1 + min(rules.beam_power_w, rules.total_power_w) * squared(gain) / rules.noise)
+    return rules.band_hz / math.log(2) / rules.slots * (min(nats, steps[-1, 1]) if len(steps) else nats)
+
+
+@inline
+def _seed_again(seeds: Floats, count: int, rival: float) -> int:
+    """The seed that has a better claim to another slot than a `rival` priority, or -1.
+
+    Its priority counts by the part of its demand that its slots cannot carry. With no rival, at -inf,
+    the slot goes to the most demand for each slot held.
+    """
+    best, most = -1, max(rival, 0.0)
+    for seed in range(count):
+        demand_bps, held = seeds[seed, _DEMAND], seeds[seed, _HELD]
+        unmet = 1 - held * seeds[seed, _SLOT_BPS] / demand_bps
+        claim = seeds[seed, _CLAIM] * unmet / (held + 1) if rival >= 0 else demand_bps / held
+        if claim > most:
+            best, most = seed, claim
+    return best
 
 
 @entry
@@ -180,7 +191,7 @@ def _seat(
     for count in counts:
         widest = max(widest, count)
     work = np.empty((_CHANNEL + 2 * beams, widest))
-    bits = work.view(np.int64)
+    bits, seeds = work.view(np.int64), np.empty((slots, _HELD + 1))
     for home in range(beams):
         count, usable = counts[home], 0
         for slot in range(slots):
@@ -195,17 +206,27 @@ def _seat(
                 energy += squared(gain)
             work[_PRIORITY, index] = abs(priority[terminal] - lowest)  # `abs`, since -0.0 would order last
             work[_SCORE, index], work[_ENERGY, index] = draws[terminal], energy
-        whole, rest = divmod(min(count, usable * places), usable)
+        waiting, seeded = count, 0
         for slot in range(slots):
-            size = whole + (rest > 0) if lit[slot, home] else 0
-            rest -= lit[slot, home]
+            if not lit[slot, home] or not (waiting or fill):
+                continue
+            seed = _best(bits, _PRIORITY, count)
+            again = _seed_again(seeds, seeded, work[_PRIORITY, seed]) if fill else -1
+            if again >= 0:
+                seed, waiting = int(seeds[again, _INDEX]), waiting + 1
+                seeds[again, _HELD] += 1
+            elif fill:
+                terminal = listed[home, seed]
+                seeds[seeded, _INDEX], seeds[seeded, _CLAIM] = seed, work[_PRIORITY, seed]
+                seeds[seeded, _DEMAND], seeds[seeded, _HELD] = demand_bps[terminal], 1
+                seeds[seeded, _SLOT_BPS] = _most_slot_bps(terms, channel[terminal, home])
+                seeded += 1
+            size = min(-(-waiting // usable), places)
+            waiting, usable = waiting - size, usable - 1
             for place in range(size):
-                chosen = _take_best(
-                    work, bits, _SCORE if place and grouping != PRIORITY else _PRIORITY, count
-                )
+                chosen = _best(bits, _PRIORITY if grouping == PRIORITY else _SCORE, count) if place else seed
                 groups[slot, home, place] = listed[home, chosen]
+                work[_PRIORITY, chosen] = work[_SCORE, chosen] = -np.inf
                 if place == 0 and size > 1 and grouping < RANDOM:
                     _score_partners(work, count, chosen, grouping)
-        if fill and count < usable:
-            _fill_slots(groups, lit, home, demand_bps)
     return groups

@@ -140,7 +140,7 @@ def try_steps(
     last call is tried first, and powers that fit are taken even if another order needs less.
     """
     group_w, trial_w = climb.group_w, climb.trial_w
-    source, excess, sorts, restarted = group_w, np.inf, exact, exact
+    source, excess, sorts, restarted = group_w, np.inf, bool(exact), bool(exact)
     for attempt in range(12):
         if sorts and not _reorder(access, steps, coupling, slot, climb, source) and attempt:
             break

@@ -86,9 +86,10 @@ class Jopdt(GroupingScheduler):
         order = np.zeros(len(problem.beam))
         seated = groups[groups >= 0]
         order[seated] = len(order) - seated
-        fill = self.admission == "deadline"
+        if np.count_nonzero(order) < len(seated):  # Another grouping would lose the slots that one has won.
+            return groups
         grouping = "priority" if self.grouping == "random" else self.grouping
-        return form_groups(problem, order, grouping, among=order > 0, fill=fill)
+        return form_groups(problem, order, grouping, among=order > 0, fill=False)
 
 
 def _history(problem: Problem, plans: list[Plan]) -> dict[str, Floats]:

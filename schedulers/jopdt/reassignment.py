@@ -103,6 +103,8 @@ def _reseat_beam(
         load[member] = load_of(rules, demand_bps[terminals[beam, member]], held / slots)
         if held > 1:  # A terminal with several slots is a member for each, and none may meet another.
             width = 1
+    if members > used * width:
+        return False
     seats, hardship = np.full((used, width), -1, np.int64), np.empty((used, members))
     for member in range(members):
         seated = False
