@@ -6,9 +6,12 @@ import numpy as np
 
 from fairbeam.schedulers import Plan, Problem
 from fairbeam.schedulers.blocks.kernels import curve_of, terms_of
-from fairbeam.schedulers.drain.losses import claims, remember
+from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
 from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
 from fairbeam.schedulers.drain.slot import choose_slot, modcod_slot, shannon_slot
+
+_NO_COMMITMENTS = np.zeros(0)
+_NO_COMMITMENTS.setflags(write=False)  # as a Problem's arrays are
 
 
 class Drain:
@@ -16,23 +19,28 @@ class Drain:
 
     def __init__(self, seed: int = 0) -> None:
         """It draws no random number."""
-        self._recent_bits = np.zeros((2, 0))
+        self._memory = blank_memory(0)
 
     def get_state(self) -> dict[str, Any]:
-        return {"recent_bits": self._recent_bits}
+        return {"memory": self._memory}
 
     def set_state(self, state: dict[str, Any]) -> None:
-        self._recent_bits = np.array(state["recent_bits"], float, order="C").reshape(2, -1)
+        self._memory = np.array(state["memory"], float, order="C").reshape(len(self._memory), -1)
 
     def schedule(self, problem: Problem) -> Plan:
-        terms, channel = terms_of(problem), problem.channel
+        terms, channel, period_s = terms_of(problem), problem.channel, float(problem.period_s)
         rules, curve, (terminals, beams) = terms.rules, curve_of(terms), channel.shape
-        if self._recent_bits.shape[1] != terminals:
-            self._recent_bits = np.zeros((2, terminals))
-        claim = claims(self._recent_bits)
+        if self._memory.shape[1] != terminals:
+            self._memory = blank_memory(terminals)
+        memory, demand_bps = self._memory, problem.demand_bps
+        queue_bits = demand_bps[None] if problem.queue_bits is None else problem.queue_bits
+        committed_bps = _NO_COMMITMENTS if problem.committed_bps is None else problem.committed_bps
+        claim = recall(memory, queue_bits, committed_bps, period_s)
         if problem.weight is not None:
             claim *= problem.weight
-        worth = value_queues(problem, claim, curve.bps_per_nat)
+        worth = value_queues(
+            queue_bits, demand_bps, claim, committed_bps, memory[OWED_PERIODS], curve.bps_per_nat
+        )
         left, settle = worth.copy(), modcod_slot if len(terms.steps) else shannon_slot
         groups = np.full((rules.slots, beams, rules.group_size), -1, np.int64)
         power_w, rate_bps = np.empty(groups.shape), np.empty(groups.shape)
@@ -45,9 +53,9 @@ class Drain:
             )
         on_air_bps = rate_bps * rules.slots
         share = best_shares(worth, groups, on_air_bps)
-        sent_bits = on_air_bps * (share * problem.period_s)[:, None, None]
-        idle = sent_bits == 0
+        sent_bps = on_air_bps * share[:, None, None]
+        idle = sent_bps == 0
         groups[idle], power_w[idle] = -1, 0.0
         if problem.queue_bits is not None:
-            remember(self._recent_bits, problem.queue_bits, groups, sent_bits)
+            remember(memory, queue_bits, committed_bps, period_s, groups, sent_bps)
         return Plan(groups, power_w, precoder, slot_share=share)

@@ -1,42 +1,24 @@
-"""What it is worth to serve each queue: committed bits count for most, then older ones."""
+"""What it is worth to serve each queue: committed bits that have waited count for most, then older ones."""
 
 import numpy as np
 
-from fairbeam.schedulers import Problem
 from fairbeam.schedulers.blocks.kernels import BANDS, END, FALL, Floats, Integers, entry, inline, value_of
 
 _BASE_PRICE = 3.0  # of any bit; age adds up to 1
 _COMMITTED_PRICE = 3.0  # added to a committed bit, in units of the dearest other bit
 _RESCUE_NATS = 2.0  # the least that saving a queue from a loss is worth, in nat/s/Hz over one slot
-_NONE = np.zeros(0)
-_NONE.setflags(write=False)
-_NO_WAITS = np.zeros(0, np.int64)
-_NO_WAITS.setflags(write=False)
-
-
-def value_queues(problem: Problem, claim: Floats, slot_bps: float) -> Floats:
-    """The `worth` of every queue. `slot_bps` is what 1 nat/s/Hz carries in one slot."""
-    queue_bits = problem.demand_bps[None] if problem.queue_bits is None else problem.queue_bits
-    committed_bps, waited = problem.committed_bps, problem.periods_since_served
-    return _by_age(
-        queue_bits,
-        problem.demand_bps,
-        claim,
-        _NONE if committed_bps is None else committed_bps,
-        _NO_WAITS if waited is None else waited,
-        slot_bps,
-    )
 
 
 @entry
-def _by_age(
+def value_queues(
     queue_bits: Floats,
     demand_bps: Floats,
     claim: Floats,
     committed_bps: Floats,
-    waited: Integers,
+    owed_periods: Floats,
     slot_bps: float,
 ) -> Floats:
+    """The `worth` of every queue. `committed_bps` may be empty; 1 nat/s/Hz in a slot carries `slot_bps`."""
     ages, terminals = queue_bits.shape
     banded, price = np.zeros((BANDS, terminals)), np.zeros(BANDS + 1)
     for age in range(ages):
@@ -69,10 +51,10 @@ def _by_age(
             )
         worth[terminal, FALL, 0] = 0.0
         if owed_bps > 0:
-            late = expiring and (len(waited) == 0 or 2 * waited[terminal] + 2 >= ages)
-            worth[terminal, FALL, 0] = (
-                _COMMITTED_PRICE * dearest * (1 + (slot_bps / owed_bps if late else 0.0))
-            )
+            # Serving them at once would spend places on crumbs, so their price rises over half of the wait.
+            ripeness = 2 * (owed_periods[terminal] + 1) / ages
+            urgency = 1 + slot_bps / owed_bps if ripeness >= 1 else ripeness**4
+            worth[terminal, FALL, 0] = _COMMITTED_PRICE * dearest * urgency
     return worth
 
 

@@ -70,7 +70,9 @@ def test_one_busy_terminal_gets_the_whole_period():
 def test_committed_bits_are_dearest_and_then_the_oldest():
     problem = hard_problem("ordinary")
     problem = replace(problem, committed_bps=problem.demand_bps / 100)
-    worth = value_queues(problem, np.ones(60), 1.0)
+    worth = value_queues(
+        problem.queue_bits, problem.demand_bps, np.ones(60), problem.committed_bps, np.full(60, 2.0), 1.0
+    )
     np.testing.assert_allclose(worth[:, END, 0], problem.committed_bps)
     np.testing.assert_allclose(
         worth[:, END, 1], problem.committed_bps + problem.queue_bits[-1] / 10, rtol=0.01
