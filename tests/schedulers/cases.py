@@ -1,11 +1,12 @@
 """Solved cases, and random problems of any shape."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fairbeam.schedulers import Link, Problem
+from fairbeam.schedulers import Link, Problem, create, evaluate
 from fairbeam.schedulers.blocks.kernels import couple, terms_of
 
 
@@ -47,3 +48,18 @@ def random_problem(
     }
     demand = np.exp(rng.uniform(*np.log(demand_bps), count))
     return Problem(Link(**link | link_changes), channel, beam, demand, self_noise=self_noise)
+
+
+def losses(name, arrivals_bps, periods=150, wait=20, options=None, weight=None, **link):
+    """The share of its steady arrivals that each of 280 terminals loses, through queues in plain NumPy."""
+    problem = replace(problem_of(golden("search")[16], slots=5, **link), max_wait_periods=wait, weight=weight)
+    scheduler = create(name, **options or {})
+    queue, waited, dropped = np.zeros((wait, 280)), np.zeros(280, int), 0
+    for _ in range(periods):
+        queue[0] = arrivals_bps
+        now = replace(problem, demand_bps=queue.sum(axis=0), queue_bits=queue, periods_since_served=waited)
+        outcome = evaluate(now, scheduler.schedule(now))
+        queue = np.clip(np.cumsum(queue[::-1], axis=0) - outcome.offered_bps, 0, queue[::-1])[::-1]
+        dropped, queue = dropped + queue[-1], np.roll(queue, 1, axis=0)
+        waited = np.where(outcome.scheduled, 0, waited + 1)
+    return dropped / (arrivals_bps * periods)

@@ -78,7 +78,7 @@ def test_history_is_algorithm_1_and_leaves_the_plan_alone():
 @pytest.mark.parametrize("seed", range(12))
 def test_optimum_over_ten_decades_of_demand_and_deep_fades(seed):
     problem = random_problem(seed, demand_bps=(1, 1e10), fade_db=60)
-    plan = create("jopd").schedule(problem)
+    plan = create("jopd", admission="urgent").schedule(problem)
     optimum, _, _ = reference.algorithm_1(problem, plan.groups, plan.precoder)
     assert evaluate(problem, plan).min_octr == pytest.approx(optimum, rel=2e-6)
 

@@ -9,10 +9,11 @@ from fairbeam.schedulers.blocks import weighted_power
 from fairbeam.schedulers.blocks.kernels import BANDS, END, FALL, curve_of, terms_of
 from fairbeam.schedulers.checks import hard_problem
 from fairbeam.schedulers.drain.leaders import choose_leaders
+from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
 from fairbeam.schedulers.drain.partners import add_partners
 from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
 from tests.schedulers import reference
-from tests.schedulers.cases import golden, problem_of
+from tests.schedulers.cases import golden, losses, problem_of
 
 
 def value(queued, price, rate_bps):
@@ -24,20 +25,6 @@ def as_worth(queued, price):
     worth, bands = np.zeros((len(queued), 2, BANDS)), queued.shape[1]
     worth[:, END, -bands:], worth[:, FALL, -bands:] = queued.cumsum(axis=1), -np.diff(price, append=0)
     return worth
-
-
-def losses(name, arrivals_bps, periods=150, wait=20, **link):
-    """Each terminal's lost share of steady arrivals, through queues kept in plain NumPy."""
-    problem, scheduler = problem_of(golden("search")[16], slots=5, **link), create(name)
-    queue, waited, dropped = np.zeros((wait, 280)), np.zeros(280, int), 0
-    for _ in range(periods):
-        queue[0] = arrivals_bps
-        now = replace(problem, demand_bps=queue.sum(axis=0), queue_bits=queue, periods_since_served=waited)
-        outcome = evaluate(now, scheduler.schedule(now))
-        queue = np.clip(np.cumsum(queue[::-1], axis=0) - outcome.offered_bps, 0, queue[::-1])[::-1]
-        dropped, queue = dropped + queue[-1], np.roll(queue, 1, axis=0)
-        waited = np.where(outcome.scheduled, 0, waited + 1)
-    return dropped / (arrivals_bps * periods)
 
 
 @pytest.mark.parametrize(
@@ -175,3 +162,28 @@ def test_slot_shares_against_a_linear_programme():
     assert share.sum() == pytest.approx(1)
     assert value(queued, worth, rates @ share).sum() == pytest.approx(best, rel=2e-3)
     assert value(queued, worth, rates.mean(axis=1)).sum() < 0.995 * best
+
+
+def test_under_hopping_it_lights_the_beams_that_have_traffic_whatever_the_rule():
+    problem = hard_problem("nine beams")
+    lit = np.tile(np.arange(9) < 2, (5, 1))
+    link, busy = replace(problem.link, lit_beams=2), np.isin(problem.beam, [3, 7])
+    queue_bits = np.outer([1, 0, 0, 0], np.where(busy, 1e10, 1e7))
+    problem = replace(problem, link=link, demand_bps=queue_bits[0] / 10, queue_bits=queue_bits, lit=lit)
+    feed_power_w = evaluate(problem, create("drain").schedule(problem)).mean_feed_power_w
+    assert np.flatnonzero(feed_power_w).tolist() == [3, 7]
+
+
+def test_recent_losses_spread_an_overload_over_all_terminals():
+    lost = losses("drain", np.full(280, 52e6), periods=400, rate="dvb-s2x")
+    assert lost.mean() > 0.05
+    assert lost.max() < 2 * lost.mean()
+
+
+def test_the_wait_of_committed_bits_restarts_only_once_they_have_arrived():
+    memory, queue_bits, groups = blank_memory(3), np.full((4, 3), 10.0), np.array([[[0, 1, 2]]])
+    memory[OWED_PERIODS] = 5
+    remember(memory, queue_bits, np.full(3, 20.0), 1.0, groups, np.array([[[20.0, 20.0, 4.0]]]))
+    claim = recall(memory, queue_bits, np.array([5.0, 25.0, 21.0]), 1.0)
+    assert memory[OWED_PERIODS].tolist() == [0, 6, 6]
+    np.testing.assert_allclose(claim, [1, 1, 1 + 12 * 6 / 10])

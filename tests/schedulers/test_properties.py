@@ -38,9 +38,17 @@ def problems(draw):
         regulariser=draw(st.sampled_from([None, 0])),
         rate=draw(st.sampled_from(["shannon", "dvb-s2x"])),
         margin_db=draw(st.sampled_from([0, 3])),
+        lit_beams=draw(st.sampled_from([None, None, 1, 2])),
+        self_noise=draw(st.sampled_from([None, None, np.geomspace(1e-3, 0.5, len(per_beam))])),
     )
     idle = np.arange(len(problem.beam)) % draw(st.integers(2, 9)) == 1
-    return replace(problem, demand_bps=np.where(idle, 0, problem.demand_bps))
+    demand_bps, rng = np.where(idle, 0, problem.demand_bps), np.random.default_rng(0)
+    return replace(
+        problem,
+        demand_bps=demand_bps,
+        weight=draw(st.sampled_from([None, 10 ** rng.uniform(-3, 3, len(idle))])),
+        committed_bps=draw(st.sampled_from([None, demand_bps * rng.choice([0, 0.3, 1], len(idle))])),
+    )
 
 
 @pytest.mark.parametrize(("name", "options"), VARIANTS, ids=str)
