@@ -139,18 +139,19 @@ def _best(bits: Integers, row: int, count: int) -> int:
     return best
 
 
-_INDEX, _CLAIM, _DEMAND, _SLOT_BPS, _HELD = range(5)  # the columns of a beam's seeds so far
+_INDEX, _CLAIM, _DEMAND, _HELD = range(4)  # the columns of a beam's seeds so far
 
 
 @inline
-def _most_slot_bps(terms: Terms, gain: complex) -> float:
+def _most_slot_bps(terms: Terms, energy: float) -> float:
+    """What a slot carries to a beam's strongest terminal: a burst may earn more slots, and a fade may not."""
     rules, _, steps, _ = terms
-    nats = math.log(1 + min(rules.beam_power_w, rules.total_power_w) * squared(gain) / rules.noise)
+    nats = math.log(1 + min(rules.beam_power_w, rules.total_power_w) * energy / rules.noise)
     return rules.band_hz / math.log(2) / rules.slots * (min(nats, steps[-1, 1]) if len(steps) else nats)
 
 
 @inline
-def _seed_again(seeds: Floats, count: int, rival: float) -> int:
+def _seed_again(seeds: Floats, count: int, slot_bps: float, rival: float) -> int:
     """The seed that has a better claim to another slot than a `rival` priority, or -1.
 
     Its priority counts by the part of its demand that its slots cannot carry. With no rival, at -inf,
@@ -159,7 +160,7 @@ def _seed_again(seeds: Floats, count: int, rival: float) -> int:
     best, most = -1, max(rival, 0.0)
     for seed in range(count):
         demand_bps, held = seeds[seed, _DEMAND], seeds[seed, _HELD]
-        unmet = 1 - held * seeds[seed, _SLOT_BPS] / demand_bps
+        unmet = 1 - held * slot_bps / demand_bps
         claim = seeds[seed, _CLAIM] * unmet / (held + 1) if rival >= 0 else demand_bps / held
         if claim > most:
             best, most = seed, claim
@@ -193,7 +194,7 @@ def _seat(
     work = np.empty((_CHANNEL + 2 * beams, widest))
     bits, seeds = work.view(np.int64), np.empty((slots, _HELD + 1))
     for home in range(beams):
-        count, usable = counts[home], 0
+        count, usable, strongest = counts[home], 0, 0.0
         for slot in range(slots):
             usable += lit[slot, home]
         if count == 0 or usable == 0:
@@ -206,20 +207,19 @@ def _seat(
                 energy += squared(gain)
             work[_PRIORITY, index] = abs(priority[terminal] - lowest)  # `abs`, since -0.0 would order last
             work[_SCORE, index], work[_ENERGY, index] = draws[terminal], energy
-        waiting, seeded = count, 0
+            strongest = max(strongest, energy)
+        waiting, seeded, slot_bps = count, 0, _most_slot_bps(terms, strongest)
         for slot in range(slots):
             if not lit[slot, home] or not (waiting or fill):
                 continue
             seed = _best(bits, _PRIORITY, count)
-            again = _seed_again(seeds, seeded, work[_PRIORITY, seed]) if fill else -1
+            again = _seed_again(seeds, seeded, slot_bps, work[_PRIORITY, seed]) if fill else -1
             if again >= 0:
                 seed, waiting = int(seeds[again, _INDEX]), waiting + 1
                 seeds[again, _HELD] += 1
             elif fill:
-                terminal = listed[home, seed]
                 seeds[seeded, _INDEX], seeds[seeded, _CLAIM] = seed, work[_PRIORITY, seed]
-                seeds[seeded, _DEMAND], seeds[seeded, _HELD] = demand_bps[terminal], 1
-                seeds[seeded, _SLOT_BPS] = _most_slot_bps(terms, channel[terminal, home])
+                seeds[seeded, _DEMAND], seeds[seeded, _HELD] = demand_bps[listed[home, seed]], 1
                 seeded += 1
             size = min(-(-waiting // usable), places)
             waiting, usable = waiting - size, usable - 1

@@ -50,7 +50,9 @@ class Jopdt(GroupingScheduler):
 
     def schedule(self, problem: Problem) -> Plan:
         terms, jopd = terms_of(problem), max_min_power(problem, self.groups(problem))
-        groups, weight, may_restart = jopd.plan.groups, jopd.weight, self._restart
+        groups, weight = jopd.plan.groups, jopd.weight
+        # Another grouping would lose the further slots that a terminal has won.
+        may_restart = self._restart and np.bincount(groups.ravel() + 1)[1:].max(initial=0) < 2
         aim_bps = weighted_demand(problem, weight)
         refitted: list[_Candidate] = []
         reassigned: list[_Candidate] = []
@@ -86,8 +88,6 @@ class Jopdt(GroupingScheduler):
         order = np.zeros(len(problem.beam))
         seated = groups[groups >= 0]
         order[seated] = len(order) - seated
-        if np.count_nonzero(order) < len(seated):  # Another grouping would lose the slots that one has won.
-            return groups
         grouping = "priority" if self.grouping == "random" else self.grouping
         return form_groups(problem, order, grouping, among=order > 0, fill=False)
 

@@ -52,7 +52,8 @@ def race(problems):
 def main():
     problems = default_problems(24)
     script_s, jopd_s, jopdt_s, period_s, optima = race(problems)
-    ours = [evaluate(problem, create("jopd").schedule(problem)).min_octr for problem in problems]
+    as_scripted = create("jopd", admission="urgent")
+    ours = [evaluate(problem, as_scripted.schedule(problem)).min_octr for problem in problems]
     gap = max(abs(found / optimum - 1) for found, optimum in zip(ours, optima, strict=True))
     if gap > 2e-6:
         raise SystemExit(f"jopd is {gap:.1e} from the script's optimum")
