@@ -170,13 +170,13 @@ def _of_search(row: Row, who: str, loss: float) -> Iterator[str]:
         yield f"No load meets {target} under {who}{missed}, and the mean counts a load of 0 there."
     if not row.get("monotonic", True):
         yield (
-            f"Under {who} the loss does not move one way with {key or 'the load'}, so it may cross the "
+            f"Under {who} the loss does not move one way with {key}, so it may cross the "
             "target at values that were not tried; `fairbeam sweep` shows the whole curve."
         )
     if row.get("out_of_places"):
         yield (
-            f"Under {who} the limit is the link's places and not its capacity: a beam has more terminals "
-            "than they reach within the longest wait. Raise link.slots."
+            f"Under {who} the limit is the link's places and not its capacity: a hundredth of the traffic "
+            "is lost alike, since not every terminal gets a place within the longest wait. Raise link.slots."
         )
 
 

@@ -6,7 +6,7 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,12 +33,11 @@ from fairbeam.simulator.studies.design import (
 )
 from fairbeam.simulator.studies.knob import MEAN, Knob, key_knob, load_knob
 from fairbeam.simulator.studies.runs_table import RunsTable
-from fairbeam.simulator.studies.search import ALL_MEET, FOUND, NONE_MEETS, Loss, Search
+from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, NONE_MEETS, Loss, Search
 from fairbeam.simulator.studies.venue import Venue
 from fairbeam.simulator.studies.workers.jobs import FIGURES, Figures, Job, each_notice_once
 from fairbeam.simulator.studies.workers.pools import Pool
 from fairbeam.simulator.world.inputs import Inputs
-from fairbeam.simulator.world.notices import of_places
 from fairbeam.simulator.world.preparation import Setup, prepare
 
 AT_CAPACITY = ("worst_terminal_loss", "jain", "mean_delay_s", "arrived_bps", "queued_loss")
@@ -46,6 +45,7 @@ FAILED = "a run failed"
 USUAL_LOSS = 0.01
 _STEP_FROM_ANOTHER_SEED = 1.04
 _USUAL_RUNS = 6
+_LIGHT = 0.01  # of the traffic
 
 Answers = NDArray[np.float64]  # a row for each seed: the answer, and the ends of its interval
 
@@ -186,6 +186,8 @@ class _Searches:
     progress: Progress | None
     searches: dict[tuple[int, int], Search] = field(default_factory=dict)
     _jobs: dict[Job, tuple[tuple[int, int], float]] = field(default_factory=dict)
+    _light_jobs: dict[Job, int] = field(default_factory=dict)
+    _light: dict[int, Figures] = field(default_factory=dict)  # by case
     _errors: dict[tuple[int, int], str] = field(default_factory=dict)
     _ended: set[tuple[int, int]] = field(default_factory=set)
 
@@ -194,6 +196,9 @@ class _Searches:
             self._begin((index, 0), Search(self.loss, case.knob, case.knob.start))
         self._report_progress()
         for job, figures in self.pool.finished():
+            if job in self._light_jobs:
+                self._light[self._light_jobs.pop(job)] = figures
+                continue
             key, setting = self._jobs.pop(job)
             self._record(key, setting, figures)
             self._go_on(key)
@@ -215,26 +220,42 @@ class _Searches:
         if knob.is_load:
             row["load_low_bps"], row["load_high_bps"] = (row["load_bps"] * end / value for end in (low, high))
         else:
-            row |= _of_value(knob, search.direction, value, low, high)
+            row |= _of_value(knob, search.direction, value, low, high) | {"monotonic": search.is_monotonic}
         return row | {
             "least_loss": min((loss.figure for loss in search.losses.values()), default=math.nan),
-            "monotonic": search.is_monotonic,
-            "out_of_places": outcome != FAILED and self._is_out_of_places(key),
+            "out_of_places": self._is_out_of_places(key[0]),
             "runs": len(search.losses),
             "outcome": outcome,
         }
 
-    def _is_out_of_places(self, key: tuple[int, int]) -> bool:
-        """Whether the run that just missed the target had a beam whose places cannot reach its terminals."""
-        search, case = self.searches[key], self.cases[key[0]]
-        setting = min(search.losses, key=search.losses.__getitem__)
-        if search.outcome == FOUND:
-            setting = search.bracket[1]
-        elif search.losses[setting].figure <= self.loss:
+    def _is_out_of_places(self, index: int) -> bool:
+        """What live links lose of hardly any traffic is lost for want of a place."""
+        light = self._light.get(index)
+        if light is None or light["error"]:
             return False
-        run = case.case.run(self.design.seeds[key[1]], {case.knob.key: setting})
+        return bool(light["sustained_loss"] - 2 * (1 - light["link_availability"]) > self.loss / 2)
+
+    def _try_light_traffic(self, index: int) -> None:
+        """Repeats the run that just missed the target, where terminals wait long for their turns."""
+        search, case = self.searches[index, 0], self.cases[index]
+        if (index, 0) in self._errors or search.outcome in (ALL_MEET, ALL_VALUES_MEET):
+            return
+        if search.outcome == FOUND and case.knob.is_load:
+            return
+        least = min(search.losses, key=search.losses.__getitem__)
+        run = case.case.run(
+            self.design.seeds[0], {case.knob.key: search.bracket[1] if search.outcome == FOUND else least}
+        )
         setup = prepare(run.scenario, run.plugin, run.inputs)
-        return any(of_places(setup.scenario, setup.sites, setup.timeline))
+        link, traffic, beams = setup.timeline[0].link, run.scenario.traffic, setup.antenna.count
+        turns = int(link.slots) * traffic.max_wait_periods * (link.lit_beams or beams) / beams
+        if np.bincount(setup.sites.beam).max() > turns / 2:
+            lighter = {
+                f"traffic.{name}": _LIGHT * getattr(traffic, name) for name in ("scale", "burst_bytes")
+            }
+            job = replace(run, scenario=run.scenario.with_overrides(lighter))
+            self._light_jobs[job] = index
+            self.pool.waiting.append(job)
 
     def _begin(self, key: tuple[int, int], search: Search) -> None:
         self.searches[key] = search
@@ -256,6 +277,7 @@ class _Searches:
             knob, start, step = case.knob, case.knob.start, search.first_step
             if key not in self._errors and search.outcome == FOUND:
                 start, step = knob.setting(knob.size(search.answer()[0])), _STEP_FROM_ANOTHER_SEED
+            self._try_light_traffic(key[0])
             for later in range(1, len(self.design.seeds)):
                 self._begin((key[0], later), Search(self.loss, knob, start, step))
 
@@ -309,6 +331,7 @@ def _over_seeds(by_seed: pd.DataFrame, seeds: int, cases: list[_Searchable]) -> 
         answers = loads if knob.is_load else found[["value", "value_low", "value_high"]].to_numpy(float)
         if not knob.is_load:
             row |= _of_value(knob, int(np.sign(group["direction"].sum())), *_mean(answers))
+            row["monotonic"] = group["monotonic"].all()
         if row["scheduler"] == by_seed["scheduler"].iloc[0]:
             baseline = answers
         ratios = (math.nan,) * 3 if knob.in_decibels else _ratio(answers, baseline)
@@ -316,7 +339,7 @@ def _over_seeds(by_seed: pd.DataFrame, seeds: int, cases: list[_Searchable]) -> 
             row
             | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
             | {name: group[name].mean() for name in (*AT_CAPACITY, "least_loss")}
-            | {"monotonic": group["monotonic"].all(), "out_of_places": group["out_of_places"].any()}
+            | {"out_of_places": group["out_of_places"].any()}
             | _of_length(case.case)
             | {"seeds": seeds, "seeds_met": int((group["outcome"] == FOUND).sum()), "outcome": outcome}
         )

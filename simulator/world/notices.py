@@ -24,7 +24,7 @@ def give_notices(
     notices = [
         *_of_idle_settings(scenario, inputs),
         *of_buffer(scenario),
-        *of_places(scenario, sites, timeline),
+        *_of_places(scenario, sites, timeline),
     ]
     if inputs.channel is None:
         notices += _of_what_stays(scenario, customers, timeline)
@@ -68,7 +68,7 @@ def _of_idle_settings(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
         yield "The gateways' fades come from weather.model, so they know nothing of the measured ones."
 
 
-def of_places(scenario: Scenario, sites: Sites, timeline: dict[int, Conditions]) -> Iterator[str]:
+def _of_places(scenario: Scenario, sites: Sites, timeline: dict[int, Conditions]) -> Iterator[str]:
     terminals, wait = np.bincount(sites.beam), scenario.traffic.max_wait_periods
     for link in dict.fromkeys(conditions.link for conditions in timeline.values()):
         lit_share = min((link.lit_beams or len(terminals)) / len(terminals), 1)

@@ -22,6 +22,8 @@ from fairbeam.simulator.studies.search import (
     Search,
 )
 from fairbeam.simulator.studies.workers import pools
+from fairbeam.simulator.world.inputs import Inputs
+from fairbeam.simulator.world.preparation import prepare
 from tests.simulator.helpers import DOCS
 from tests.simulator.studies.helpers import QUICK_FLAGS, quick, write_sites
 
@@ -240,6 +242,19 @@ def test_how_many_fit_is_whole_and_names_the_places_as_its_limit(cli):
         "searched terminals.per_beam"
         in cli("capacity", "--out", "a", "--resume", "--find", "link.margin_db").err
     )
+
+
+@pytest.mark.parametrize(("rate_bps", "fit", "out_of_places"), [(2.1e8, 9, False), (1e6, 16, True)])
+def test_as_many_fit_as_the_beams_rate_or_its_places_allow(rate_bps, fit, out_of_places):
+    # Like terminals share 2 Gbit/s, and 4 places a period reach 16 of them in 4 periods.
+    scenario, _ = one_beam({"traffic.max_wait_periods": 4, "traffic.mean_bps": rate_bps, "beams.count": 1})
+    sites = pd.DataFrame({"name": list("abcdefghijklmnopqrstuvwx"), "latitude": 48.5, "longitude": 9.0})
+    traffic = pd.DataFrame({"a": 1.0}, pd.date_range("2026-01-01", periods=2, freq="1min"))
+    setup = prepare(scenario, inputs=Inputs(sites=sites))
+    power_w = 100 * GAIN / abs(setup.budget.channel(setup.timeline[0].link, ())[0, 0]) ** 2
+    scenario = scenario.with_overrides({"link.total_power_w": power_w, "terminals.per_beam": 2})
+    row = capacity(scenario, "jopd", find="terminals.per_beam", sites=sites, traffic=traffic).table.iloc[0]
+    assert (row["value"], row["out_of_places"]) == (fit, out_of_places)
 
 
 def test_a_file_gives_no_more_terminals_than_it_lists(tmp_path, caplog):
