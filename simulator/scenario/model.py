@@ -87,6 +87,14 @@ class Scenario(Section):
         except ValueError as error:
             raise ValueError(f"{path}{' with its overrides' if overrides else ''}: {error}") from None
 
+    @classmethod
+    def from_example(cls, name: str, overrides: Mapping[str, Any] | None = None) -> Self:
+        """A packaged scenario, as by --example."""
+        files = {file.stem: file for file in sorted(Path(__file__).with_name("examples").glob("*.toml"))}
+        if name not in files:
+            raise ValueError(f"there is no example {name!r}; choose from {', '.join(files)}")
+        return cls.from_file(files[name], overrides)
+
     def with_overrides(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as by --set: `{"link.slots": 10}`. None restores a default."""
         return self._overridden(self.to_dict(), overrides)
