@@ -33,7 +33,7 @@ def locked(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / LOCK)
     try:
-        lock.acquire(timeout=0)
+        lock.acquire(timeout=2.5)  # Without flock, filelock watches a dead holder's file for 2 s.
     except Timeout:
         raise ValueError(
             f"{folder} is locked: another run is writing to it; wait for that one, or choose another --out"

@@ -19,6 +19,7 @@ _RAIN_TEMPERATURE_K = 275.0  # P.618, section 3
 # A smooth stand-in for the MODCODs: their gap from Shannon's bound, and their most bits a symbol.
 _CODING_GAP = 1.5
 _TOP_EFFICIENCY = {"shannon": np.inf, "dvb-s2": 4.453, "dvb-s2x": 5.901}
+_LEFT_BY_PRECODING = 0.03
 
 
 class Budget:
@@ -58,6 +59,14 @@ class Budget:
         watts_over_noise = min(link.beam_power_w, link.total_power_w) * _colours(link)
         snr = self._own_gain * self._noise_relief(link) * watts_over_noise
         return np.where(np.isin(self._beam, failed_beams), 0.0, snr)
+
+    def rough_interference(self, link: Link) -> Floats:
+        """(N,): about what the other beams leave at each terminal, over its signal."""
+        colour = np.array(link.colour or [0] * self._clear_sky.shape[1])
+        alike = (np.abs(self._clear_sky) ** 2 * (colour[self._beam, None] == colour)).sum(axis=1)
+        lit_share = (link.lit_beams or len(colour)) / len(colour)
+        others = (alike / self._own_gain.clip(1e-300) - 1).clip(0) * lit_share
+        return others if link.precoder == "none" else others * _LEFT_BY_PRECODING
 
     def with_sky_noise(self, fade_db: Floats, slow_db: Floats) -> Floats:
         """What a fade takes from the SNR."""

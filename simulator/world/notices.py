@@ -72,12 +72,18 @@ def _of_places(scenario: Scenario, sites: Sites, timeline: dict[int, Conditions]
     terminals, wait = np.bincount(sites.beam), scenario.traffic.max_wait_periods
     for link in dict.fromkeys(conditions.link for conditions in timeline.values()):
         lit_share = min((link.lit_beams or len(terminals)) / len(terminals), 1)
-        places = int(link.slots) * link.group_size * wait * lit_share
-        if terminals.max() > places:
+        leaders = int(link.slots) * wait * lit_share
+        places, crowd = leaders * link.group_size, terminals.max()
+        if crowd > leaders:
+            reach = (
+                f"its places reach only {places:,.0f} within the longest wait, so steady traffic is lost"
+                if crowd > places
+                else f"only {leaders:,.0f} can lead a slot within the longest wait. The others must suit one "
+                "as a partner, so steady traffic may be lost"
+            )
             yield (
-                f"Beam {terminals.argmax()} has {terminals.max():,} terminals, and its places reach only "
-                f"{places:,.0f} within the longest wait, so steady traffic is lost at any load. Raise "
-                f"link.slots to {int(np.ceil(terminals.max() / places * int(link.slots))):,} or more."
+                f"Beam {terminals.argmax()} has {crowd:,} terminals, and {reach} at any load. Raise "
+                f"link.slots to {int(np.ceil(crowd / leaders * int(link.slots))):,} or more."
             )
             return
 

@@ -49,5 +49,6 @@ def _require_modest_size(scenario: "Scenario") -> None:
     if (size_gb := disk_gb(rows)) > _MOST_GB_UNASKED:
         raise ValueError(
             f"the results would hold about {sum(rows.values()):,} rows ({size_gb:,.0f} GB); name a folder "
-            "with room for them with --out, or shorten duration, or lengthen period or output.terminal_interval"
+            "with room for them with --out, or shorten duration, or lengthen period or "
+            "output.terminal_interval"
         )

@@ -18,7 +18,7 @@ _MOST_STRATA = 40
 _WINDOWS_IN_A_STRATUM = 8
 _MOST_NEIGHBOURS = 12
 # How the main windows are shared out. The last two keep a bad guess from hiding any part of the run.
-_BY_GUESS, _BY_STRAIN, _EVENLY = 0.6, 0.25, 0.15
+_BY_GUESS, _BY_STRAIN, _EVENLY = 0.45, 0.45, 0.1
 _FOR_DEAD_LINKS = 0.2  # of those that go by strain
 _TILES_AT_A_TIME = 2**18
 
@@ -32,12 +32,12 @@ NONE = Drawn(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class Strata:
-    """The kinds of cell in order of `rank`, cut into runs that each deserve about as many windows.
+    """The kinds of cell in order of a period's appeal, cut into runs that each deserve about as many windows.
 
     `appeal` is each kind's share of the windows. The tiles of `known` are left out, having been run.
     """
 
-    def __init__(self, survey: Survey, appeal: Floats, rank: Floats, windows: int, known: Drawn) -> None:
+    def __init__(self, survey: Survey, appeal: Floats, windows: int, known: Drawn) -> None:
         self._survey, self._known = survey, known
         tiles = survey.tiles_of_kind - np.bincount(known.kind, minlength=len(appeal))
         lengths = [len(survey.tiling.span(tile)) for tile in known.tile]
@@ -45,7 +45,7 @@ class Strata:
         appeal = appeal * (tiles > 0)
         count = int(np.clip(windows // _WINDOWS_IN_A_STRATUM, 1, _MOST_STRATA))
         dead = survey.log_strain[:, DEAD_BITS]
-        order = np.lexsort((survey.log_strain[:, BEAM_AIRTIME], rank, dead))
+        order = np.lexsort((survey.log_strain[:, BEAM_AIRTIME], appeal / np.maximum(periods, 1), dead))
         before = np.empty(len(appeal))
         before[order] = np.cumsum(appeal[order]) - appeal[order] / 2
         level = np.minimum(before / max(appeal.sum(), 1e-300) * count, count - 1).astype(np.int64)
@@ -100,8 +100,8 @@ def appeal_of_strain(survey: Survey) -> Floats:
     return _as_shares((1 - _FOR_DEAD_LINKS) * (appeal[0] + appeal[1]) / 2 + _FOR_DEAD_LINKS * dead)
 
 
-def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> tuple[Floats, Floats]:
-    """Each kind's appeal and its guessed loss, from the pilot's windows that are most like it.
+def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> Floats:
+    """Each kind's appeal, from the losses of the pilot's windows that are most like it.
 
     `loss_bits` is what each of those lost in a period, its dead links aside.
     """
@@ -116,7 +116,7 @@ def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> tuple[Fl
         near = loss_bits[KDTree(strain[pilot.kind]).query(strain, neighbours)[1]]
         guess, spread = near.mean(axis=1), near.std(axis=1)
     by_guess = _as_shares(share * (spread + 0.1 * guess))
-    return _as_shares(_BY_GUESS * by_guess + _BY_STRAIN * appeal_of_strain(survey) + _EVENLY * share), guess
+    return _as_shares(_BY_GUESS * by_guess + _BY_STRAIN * appeal_of_strain(survey) + _EVENLY * share)
 
 
 def _as_shares(amounts: Floats) -> Floats:

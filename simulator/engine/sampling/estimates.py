@@ -76,7 +76,10 @@ class Estimate:
         low, high, growth_bits = 0.0, np.inf, 0.0
         if len(drawn) and self.dropped_bits:
             deviations = weighed.deviations(means[:, _DROPPED] - self._dead_loss * means[:, _DEAD])
-            low, high = interval(self.dropped_bits, deviations, weighed.freedom)
+            costliest = weighed.costliest_unseen(
+                live_loss_bits(drawn), strata.of_kind[pilot.kind], live_loss_bits(known)
+            )
+            low, high = interval(self.dropped_bits, deviations, weighed.freedom, costliest)
         elif len(drawn):  # The rule of three, for windows that would lose all their traffic.
             usual_bits = exact[OFFERED] / survey.tiling.periods
             high = 3 * (weighed.stands_for * np.maximum(means[:, _OFFERED], usual_bits)).max()

@@ -45,9 +45,7 @@ class Rounds:
         survey, pilot = self._survey, self._pilot()
         known = self._outlines(pilot.tile.tolist())
         planned = (self._first_round if self._keys.precision else self._most) - len(known)
-        strata = Strata(
-            survey, *drawing.guided_by_pilot(survey, pilot, live_loss_bits(known)), planned, pilot
-        )
+        strata = Strata(survey, drawing.guided_by_pilot(survey, pilot, live_loss_bits(known)), planned, pilot)
         windows = min(self._most, max(self._first_round, len(known) + 3 * len(strata.tiles)))
         while True:
             main = strata.draw(windows - len(known), drawing.MAIN, self._seeds)
@@ -66,9 +64,7 @@ class Rounds:
         last = Drawn(np.array([survey.tiling.count - 1]), np.array([survey.last_kind]))
         if size < 2:
             return last
-        strata = Strata(
-            survey, drawing.appeal_of_strain(survey), np.zeros(len(survey.log_strain)), size, last
-        )
+        strata = Strata(survey, drawing.appeal_of_strain(survey), size, last)
         return Drawn(*map(np.append, strata.draw(size, drawing.PILOT, self._seeds), last))
 
     def _needed(self, estimate: Estimate, windows: int, in_pilot: int) -> int:

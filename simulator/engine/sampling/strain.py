@@ -35,11 +35,11 @@ def traffic_of(world: World, edges: Integers, conditions: Conditions, links: Lin
 
 
 def strain_of(world: World, edges: Integers, conditions: Conditions, links: Links, bits: Floats) -> Floats:
-    """(segments, 4), at each segment's deepest fades. Airtime is in seconds, with no interference."""
+    """(segments, 4), at each segment's deepest fades. Airtime is in seconds."""
     budget, link = world.setup.budget, conditions.link
     with np.errstate(divide="ignore"):
         snr_db = 10 * np.log10(budget.snr(link, conditions.failed_beams))
-        ceiling_db = -10 * np.log10(np.atleast_2d(links.self_noise))
+        ceiling_db = -10 * np.log10(np.atleast_2d(links.self_noise + budget.rough_interference(link)))
     down = np.zeros((1, 1)) if links.down_periods is None else links.down_periods / np.diff(edges)[:, None]
     return add_airtimes(
         np.ascontiguousarray(bits),

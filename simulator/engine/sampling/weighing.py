@@ -30,6 +30,13 @@ class Weighed(NamedTuple):
         fitted = self.freedom / (self.freedom + controls.shape[1]) if self.freedom > 0 else 1.0
         return self.stands_for * residual * np.sqrt(size / np.maximum(size - 1, 1) / fitted)
 
+    def costliest_unseen(self, values: Floats, other_stratum: Integers, other_values: Floats) -> float:
+        """What a window could have added, had it been like the worst seen in its stratum or the next."""
+        most = np.zeros(max(self.stratum.max(), other_stratum.max(initial=0)) + 2)
+        np.maximum.at(most, np.r_[self.stratum, other_stratum], np.r_[values, other_values])
+        mean = values - _centred(self.stratum, self.stands_for, values[:, None])[:, 0]
+        return float((self.stands_for * (np.maximum(most[:-1], most[1:])[self.stratum] - mean)).max())
+
     @property
     def freedom(self) -> int:
         return len(self.stratum) - len(np.unique(self.stratum)) - self.controls.shape[1]
@@ -54,16 +61,17 @@ def weigh(stratum: Integers, lengths: Floats, periods: Floats, controls: Floats,
     return weighed
 
 
-def interval(total: float, deviations: Floats, freedom: int) -> tuple[float, float]:
+def interval(total: float, deviations: Floats, freedom: int, costliest: float = 0.0) -> tuple[float, float]:
     """The 95 % interval of a total of rare, skewed losses.
 
     It is that of a gamma variable, and its top allows for half of one more window like the costliest, as
-    Fay and Feuer's does for a whole one (Statistics in Medicine 16, 1997).
+    Fay and Feuer's does for a whole one (Statistics in Medicine 16, 1997). It is not narrowed where most of a
+    stratum was run, since those windows still differ from the whole run by their queues' history.
     """
     if freedom < 1:
         return 0.0, np.inf
     variance = float(deviations @ deviations) * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
-    unseen = float(deviations.max(initial=0.0)) / 2
+    unseen = max(costliest, float(deviations.max(initial=0.0))) / 2
 
     def quantile(mean: float, variance: float, share: float) -> float:
         if mean <= 0 or variance <= (1e-6 * mean) ** 2:

@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 import sys
@@ -99,6 +100,15 @@ def test_even_force_spares_a_users_file_with_one_of_our_names(tmp_path, name):
     with pytest.raises(ValueError, match=f"{name} is not part of a fairbeam run"):
         simulate(SCENARIO, out=tmp_path, force=True)
     assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_a_run_is_written_on_a_file_system_without_flock(folder, monkeypatch):
+    def no_flock(*arguments):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_flock)
+    assert simulate(small({"seed": 5}), out=folder, force=True).summary["seed"] == 5
 
 
 def test_a_locked_folder_takes_no_second_run(folder):

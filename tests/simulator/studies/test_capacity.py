@@ -160,26 +160,21 @@ def test_a_search_that_cannot_work_is_refused(cli, flags, message):
     assert refusal.code == 2 and message in refusal.err
 
 
-def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys):
-    flags = [*QUICK_FLAGS, "--scheduler", "oma", "--scheduler", "jopd", "--loss", "0.05"]
-    monkeypatch.setattr(sys, "argv", ["idealisations.py", *flags])
+def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys, tmp_path):
+    (tmp_path / "paper.toml").write_text(quick().to_toml())
+    monkeypatch.setattr(sys, "argv", ["idealisations.py", str(tmp_path / "paper.toml"), "--rows", "4"])
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(str(DOCS / "examples/idealisations.py"), run_name="__main__")
     header, _, *rows = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()]
-    assert stop.value.code == 0 and header[1:] == ["oma", "jopd"] and len(rows) == 7
-    real = {
-        "link.rate": "dvb-s2x",
-        "link.sic_error": 0.01,
-        "link.csi_delay": "540ms",
-        "weather.model": "total",
-    }
-    for row, changes in (
-        (0, {"link.power_limit": "nominal"}),
-        (5, real),
-        (6, real | {"link.margin_db": 0.5}),
+    assert stop.value.code == 0 and header[1:] == ["jopd", "oma", "jopd, four colours"] and len(rows) == 4
+    real = {"link.rate": "dvb-s2x", "terminals.noise_temperature_k": 235}
+    for cell, changes in (
+        (rows[0][1], {"link.power_limit": "nominal"}),
+        (rows[3][1], real),
+        (rows[3][3], real | {"beams.colours": 4, "link.precoder": "none"}),
     ):
-        load_bps = capacity(quick(changes), "jopd", loss=0.05).table["load_bps"][0]
-        assert rows[row][2].startswith(f"{load_bps / 1e6:.1f} (")
+        load_bps = capacity(quick(changes), "jopd").table["load_bps"][0]
+        assert float(cell) == pytest.approx(load_bps / 1e6, rel=0.02)  # the search's own tolerance
 
 
 def test_a_load_whose_queues_still_grow_is_not_passed(caplog):
