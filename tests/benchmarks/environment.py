@@ -1,12 +1,13 @@
 """The environment's step against a period of JOPD, and a period's cost against the number of terminals."""
 
+from tempfile import TemporaryDirectory
 from time import process_time
 
 import numpy as np
 
 from fairbeam.simulator import Scenario, simulate
 from fairbeam.simulator.env import SchedulingEnv
-from tests.benchmarks.measuring import duration, print_table, verdict
+from tests.benchmarks.measuring import as_options, duration, print_table, run_command, verdict
 
 CLOCKS = {"duration": "1d", "period": "20ms", "step": "60s"}
 BUSY_HOUR = {"start": "2026-06-01T19:00:00Z", "sampling.windows": 0, "weather.model": "clear"}
@@ -50,23 +51,33 @@ def steps():
         yield name, action, f"{1 / own_s:,.0f}", duration(jopd_s), f"{ratio:.2f}", verdict(ratio <= 4)
 
 
+def crowd(per_beam, slots):
+    """The example's traffic over so many terminals."""
+    return {"terminals.per_beam": per_beam, "link.slots": slots, "traffic.scale": 400 / per_beam}
+
+
 def crowds():
-    """The same traffic over more terminals, with slots in proportion."""
     for scheduler in ("jopd", "drain"):
-        costs_s = []
-        for per_beam in (250, 2000):
-            keys = {
-                "terminals.per_beam": per_beam,
-                "link.slots": per_beam // 25,
-                "traffic.scale": 400 / per_beam,
-            }
-            costs_s.append(period_s(Scenario.from_example("operator", keys), scheduler, 100))
-        growth = costs_s[1] / costs_s[0]
-        yield scheduler, *map(duration, costs_s), f"{growth:.1f}", verdict(growth <= 8)
+        few_s = period_s(Scenario.from_example("operator", crowd(250, 10)), scheduler, 100)
+        for slots in (10, 80):
+            many_s = period_s(Scenario.from_example("operator", crowd(2000, slots)), scheduler, 100)
+            ratio = many_s / few_s
+            yield scheduler, slots, duration(few_s), duration(many_s), f"{ratio:.1f}", verdict(ratio <= 8)
+
+
+def crowded_month():
+    keys = crowd(2000, 80) | {"sampling.windows": 4, "scheduler.name": "jopd"}
+    with TemporaryDirectory() as folder:
+        wall_s, peak_mb = run_command(
+            "run", "--example", "operator", *as_options(keys), "--out", f"{folder}/a"
+        )
+    yield duration(wall_s), f"{peak_mb:,.0f} MB", verdict(peak_mb < 2000)
 
 
 def main():
     header = ["Scenario", "Action", "Steps a second", "JOPD's period", "Ratio", "At most 4"]
     print_table("The Gymnasium environment", header, steps())
-    header = ["Scheduler", "4 beams of 250", "4 beams of 2,000", "Ratio", "At most 8"]
+    header = ["Scheduler", "Slots for 2,000", "250 a beam, 10 slots", "2,000 a beam", "Ratio", "At most 8"]
     print_table("A period of the example operator", header, crowds())
+    title = "Its month with 2,000 a beam, from 4 windows"
+    print_table(title, ["Time", "Peak memory", "Under 2 GB"], crowded_month())

@@ -1,4 +1,5 @@
 import importlib
+import runpy
 import sys
 
 import gymnasium
@@ -10,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 from fairbeam.schedulers.blocks import admit
 from fairbeam.simulator import Scenario, compare, simulate
 from fairbeam.simulator.env import SchedulingEnv
-from tests.simulator.helpers import small
+from tests.simulator.helpers import DOCS, small
 
 BRIEF = {"duration": "2s", "period": "20ms", "weather.model": "clear"}
 HOPPING = {"link.lit_beams": 2}
@@ -169,3 +170,12 @@ def test_without_gymnasium_it_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "fairbeam.simulator.env")
     with pytest.raises(ImportError, match=r"\[rl\]"):
         importlib.import_module("fairbeam.simulator.env")
+
+
+def test_the_learning_example_beats_round_robin(monkeypatch, capsys):
+    flags = "--generations 2 --episode 500ms --windows 4 --scheduler jopd"
+    monkeypatch.setattr(sys, "argv", ["learn.py", *flags.split()])
+    runpy.run_path(str(DOCS / "examples/learn.py"), run_name="__main__")
+    rows = [line.rsplit(maxsplit=2) for line in capsys.readouterr().out.splitlines()[-3:]]
+    lost = {name: np.array(figures, float) for name, *figures in rows}
+    assert (lost["learnt"] < lost["jopd, round robin"]).all()
