@@ -1,5 +1,7 @@
 """The analyses behind the report. Each takes results, or the folder that holds them, and returns a frame."""
 
+import lazy_loader
+
 from fairbeam.simulator.analysis.classes import by_class
 from fairbeam.simulator.analysis.events import link_events, rain_events
 from fairbeam.simulator.analysis.export import write_csv
@@ -7,6 +9,8 @@ from fairbeam.simulator.analysis.months import worst_month
 from fairbeam.simulator.analysis.network import by_beam, by_gateway
 from fairbeam.simulator.analysis.statistics import means, paired_differences
 from fairbeam.simulator.analysis.terminals import availability, link_outages, outages, unmet_by_fade
+
+__getattr__ = lazy_loader.attach(__name__, ["plots"])[0]  # Matplotlib is slow to import.
 
 __all__ = [
     "availability",

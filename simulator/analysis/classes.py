@@ -20,8 +20,7 @@ def by_class(results: Run, *, availability: float = TARGET) -> pd.DataFrame:
     `below_target` counts the terminals whose link availability was under `availability` over the whole run,
     and `below_target_worst_month` those for which it was in some calendar month.
     """
-    if not 0 <= availability <= 1:
-        raise ValueError(f"availability is a share from 0 to 1, such as 0.995, not {availability!r}")
+    check_target(availability)
     results = as_results(results)
     unmeasured = dict.fromkeys(("link_availability", "committed_bits", "committed_dropped_bits"), np.nan)
     totals = pd.DataFrame(unmeasured | dict(results.totals))
@@ -52,6 +51,11 @@ def by_class(results: Run, *, availability: float = TARGET) -> pd.DataFrame:
             "below_target_worst_month": sums["misses_in_a_month"],
         }
     ).reset_index()
+
+
+def check_target(availability: float) -> None:
+    if not 0 <= availability <= 1:
+        raise ValueError(f"availability is a share from 0 to 1, such as 0.995, not {availability!r}")
 
 
 def class_of(results: Results) -> pd.Series:

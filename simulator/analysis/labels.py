@@ -1,8 +1,10 @@
 """What measures, schedulers and keys are called, in every table and plot."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from fairbeam.simulator.analysis.classes import split_class_column
 
 _UNITS = {
     "bps": "bit/s",
@@ -45,6 +47,24 @@ MEASURES = {
     "ratio": Measure("Ratio"),
     "load_bps": Measure("Load", "Mbit/s", 1e-6),
 }
+
+
+OF_TERMINALS = (
+    "unmet_fraction",
+    "link_availability",
+    "availability",
+    "cleared_fraction",
+    "mean_delay_s",
+    "backlog_fraction",
+    "max_fade_db",
+)
+
+
+def measure_of(column: str) -> Measure:
+    """Any column of a study's table."""
+    name, measure = split_class_column(column)
+    known = MEASURES.get(measure, Measure(measure))
+    return known if name is None else replace(known, title=f"{known.title}, {name}")
 
 
 def rate_unit(peak_bps: float) -> tuple[str, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.reading import Run, as_results, length_of, share, stretches
+from fairbeam.simulator.analysis.reading import Run, as_results, share, span_of, stretches
 
 
 def by_beam(results: Run) -> pd.DataFrame:
@@ -39,20 +39,18 @@ def by_gateway(results: Run) -> pd.DataFrame:
     `active_fraction` that in which it carried beams. `takeovers` counts its switches from standing by.
     """
     results = as_results(results)
-    feeder, length = results.scenario.feeder, length_of(results)
+    feeder, (_, end) = results.scenario.feeder, span_of(results)
     table = results.gateways.pivot(index="time", columns="gateway")
     fade_db, is_active = table["fade_db"], table["beams"] > 0
-    shares = table.index.append(pd.Index([results.moment(length)])).diff()[1:].to_numpy() / pd.Timedelta(
-        length
-    )
+    lengths_s = table.index.append(pd.Index([end])).diff()[1:].total_seconds()
     places = pd.DataFrame([place[:2] for place in feeder.gateways], columns=["latitude_deg", "longitude_deg"])
     return (
         places.rename_axis("gateway")
         .assign(
             spare=places.index >= len(places) - feeder.spares,
             max_fade_db=fade_db.max(),
-            faded_fraction=np.average(fade_db > feeder.power_control_db, axis=0, weights=shares),
-            active_fraction=np.average(is_active, axis=0, weights=shares),
+            faded_fraction=np.average(fade_db > feeder.power_control_db, axis=0, weights=lengths_s),
+            active_fraction=np.average(is_active, axis=0, weights=lengths_s),
             takeovers=(is_active.astype(int).diff() > 0).sum(),
         )
         .reset_index()

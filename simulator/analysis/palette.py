@@ -1,5 +1,8 @@
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""
 
+from collections.abc import Iterable
+from itertools import cycle
+
 ORANGE, BLUE, GREEN, PINK, RED, SKY = "#E69F00", "#0072B2", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"
 
 BUILT_IN_COLOURS = {
@@ -10,3 +13,11 @@ BUILT_IN_COLOURS = {
     "drain": RED,
     "least-squares": SKY,
 }
+# Some of Paul Tol's colours, for schedulers that are not built in.
+_OTHER_COLOURS = ("#882255", "#999933", "#332288", "#000000", "#AA4499", "#117733")
+INK, MUTED, GRID, COAST = "#1f2933", "#616e7c", "#e9edf1", "#a9b8c6"
+
+
+def colours(schedulers: Iterable[str]) -> dict[str, str]:
+    others = cycle(_OTHER_COLOURS)
+    return {name: BUILT_IN_COLOURS.get(name) or next(others) for name in schedulers}

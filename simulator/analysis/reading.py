@@ -13,6 +13,7 @@ from fairbeam.simulator.results.tables import MEASURED
 ROWS_AT_A_TIME = 2_000_000
 
 Run = Results | str | Path
+Span = tuple[pd.Timestamp, pd.Timestamp]
 Terminals = Iterable[int | str] | None
 
 
@@ -28,33 +29,34 @@ def as_results(run: Run) -> Results:
 
 
 def stretches(
-    results: Results, table: str, columns: list[str], terminals: Terminals = None
+    results: Results, table: str, columns: list[str], terminals: Terminals = None, within: Span | None = None
 ) -> Iterator[pd.DataFrame]:
     """A table that grows with the run, in order of time. There is always at least one frame.
 
     `weight` may be asked of any run, and is 1 where nothing was sampled.
     """
     summary = results.summary
-    length = length_of(results)
+    first, last = within or span_of(results)
     rows_at_once = {"terminals": len(results.sites), "beams": len(summary["beam_centres_deg"])}.get(table, 1)
     stride = max(ROWS_AT_A_TIME // rows_at_once, 1)
     is_weighed = summary["sampled"] and table in MEASURED
     if is_weighed:
-        windows = results.windows
-        periods = 1 if table == "terminals" or windows.empty else windows["periods"].max()
-        starts = list(windows["time"][:: max(stride // periods, 1)])
+        periods = 1 if table == "terminals" else results.windows["periods"].max()
+        cuts = [
+            cut for cut in results.windows["time"][:: max(stride // periods, 1)][1:] if first < cut < last
+        ]
     else:
         step = row_length(results, table)
-        starts = [first * step for first in range(0, -(-length // step), stride)]
+        cuts = [first + row * step for row in range(stride, -((first - last) // step), stride)]
     chosen = terminals if terminals is None or not isinstance(terminals, Iterator) else list(terminals)
     stored = [column for column in columns if is_weighed or column != "weight"]
-    for start, end in pairwise([*(starts or [length]), length]):
+    for start, end in pairwise([first, *cuts, last]):
         rows = results.read(table, start=start, end=end, terminals=chosen, columns=stored)
         yield rows if stored == columns else rows.assign(weight=1.0)
 
 
-def length_of(results: Results) -> timedelta:
-    return results.summary["periods"] * row_length(results, "periods")
+def span_of(results: Results) -> Span:
+    return results.moment("0s"), results.moment(results.summary["periods"] * row_length(results, "periods"))
 
 
 def row_length(results: Results, table: str) -> timedelta:
@@ -67,11 +69,10 @@ def unbroken_table(results: Results) -> str:
     return "steps" if results.summary["sampled"] else "periods"
 
 
-def spans(results: Results, columns: list[str]) -> Iterator[pd.DataFrame]:
+def spans(results: Results, columns: list[str], within: Span | None = None) -> Iterator[pd.DataFrame]:
     """Stretches of the unbroken table, with each row's `time` and `end`."""
-    table = unbroken_table(results)
-    last = results.moment(length_of(results))
-    for rows in stretches(results, table, ["time", *columns]):
+    table, (_, last) = unbroken_table(results), span_of(results)
+    for rows in stretches(results, table, ["time", *columns], within=within):
         yield rows.assign(end=(rows["time"] + row_length(results, table)).clip(upper=last))
 
 

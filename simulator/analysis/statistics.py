@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from fairbeam.simulator.analysis.reading import share
 from fairbeam.simulator.results.study_folder import read_runs
 from fairbeam.simulator.scenario import Scenario
 
@@ -115,6 +116,11 @@ def varied_keys(runs: pd.DataFrame) -> list[str]:
     ]
 
 
+def keys_to_plot(runs: pd.DataFrame) -> list[str]:
+    keys = varied_keys(runs)
+    return [key for key in keys if runs[key].nunique() > 1] or keys[:1]
+
+
 def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple[Any, ...], pd.DataFrame]]:
     return iter(frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)])
 
@@ -123,6 +129,8 @@ def as_runs(runs: Runs) -> pd.DataFrame:
     frame = read_runs(Path(runs)) if isinstance(runs, str | Path) else runs
     if not isinstance(frame, pd.DataFrame) or not {"scheduler", "seed"} <= set(frame):
         raise ValueError("give the frame that compare or sweep returned, or the folder that it wrote")
+    if "backlog_fraction" not in frame and {"backlog_bits", "arrived_bits"} <= set(frame):  # Format 1.
+        return frame.assign(backlog_fraction=share(frame["backlog_bits"], frame["arrived_bits"]))
     return frame
 
 

@@ -62,6 +62,7 @@ def summarise(setup: Setup, figures: dict[str, Any], span: range | None = None) 
             for period, event in ordered_events(scenario, setup.start)
             if 0 <= period - span.start < figures["periods"]
         ],
+        "notices": list(setup.notices),
         "beam_centres_deg": np.asarray(setup.antenna.centres_deg).tolist(),
         "versions": dict(versions()),
         "inputs": given_by_caller(setup),

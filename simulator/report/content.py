@@ -23,6 +23,7 @@ class Content:
     alerts: list[str] = field(default_factory=list)
     answer: list[str] = field(default_factory=list)
     table: Table | None = None
+    cautions: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     input_hashes: dict[str, str] = field(default_factory=dict)
 
@@ -31,6 +32,7 @@ class Content:
         period = timedelta(seconds=summary["period_s"])
         self.facts += [
             f"{format_duration(summary['periods'] * period)} in periods of {format_duration(period)}",
+            *([f"sampled in {counted(summary['windows'], 'window')}"] if world.is_sampled else []),
             counted(len(summary["beam_centres_deg"]), "beam"),
             counted(len(world.first.sites), "terminal"),
         ]

@@ -1,34 +1,43 @@
 """What a page says, section by section, from the folder of a run or a study."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from fairbeam.simulator.analysis.classes import TARGET, class_figures
+from fairbeam.simulator.analysis.reading import span_of
 from fairbeam.simulator.analysis.statistics import varied_keys
-from fairbeam.simulator.report import capacity, sentences, study_plots, style, tables
+from fairbeam.simulator.analysis.worlds import one_world
+from fairbeam.simulator.report import capacity, cautions, replays, study_plots, style, tables, verdicts
 from fairbeam.simulator.report.content import Content, of_study
 from fairbeam.simulator.report.details import Section
-from fairbeam.simulator.report.wording import Table, counted, listed, point_text, short_names, value_text
+from fairbeam.simulator.report.wording import (
+    Table,
+    counted,
+    listed,
+    moment,
+    short_names,
+    value_text,
+)
 from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results import study_folder as folders
-from fairbeam.simulator.results.folder import read_summary
+from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results, load
 from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.studies.workers.jobs import FIGURES, figures_of
 
 
-def gather(folder: Results | Path) -> Content:
+def gather(folder: Results | Path, availability: float = TARGET) -> Content:
     if isinstance(folder, Results):
-        return _of_run(folder)
+        return _of_run(folder, availability)
     description = folders.read_description(folder)
     if description is None:
-        return _of_run(load(folder))
+        return _of_run(load(folder), availability)
     runs = folders.read_runs(folder)
     if description["kind"] == "capacity":
         content = capacity.content_of(description, runs, folders.read_runs(folder, folders.CAPACITY_TABLE))
     else:
-        content = _of_sweep(description, runs, folder)
+        content = _of_sweep(description, runs, folder, availability)
     if len(failed := runs[runs["error"].notna()]):
         content.alerts.append(
             f"{len(failed):,} of {counted(len(runs), 'run')} failed; their errors are below."
@@ -41,65 +50,72 @@ def gather(folder: Results | Path) -> Content:
     return content
 
 
-def _of_run(results: Results) -> Content:
+def _of_run(results: Results, availability: float) -> Content:
     summary = results.summary
     name = str(summary["scheduler"])
     content = Content(
-        f"A run of {short_names([name])[name]}",
+        f"A {'replay' if summary['replay'] else 'run'} of {short_names([name])[name]}",
         style.colours([name]),
         results.scenario_toml,
         "fairbeam run scenario.toml",
         summary["versions"],
         facts=[f"seed {summary['seed']}"],
     )
+    if summary["replay"]:
+        start, end = span_of(results)
+        content.facts.append(f"from {moment(start)}")
+        content.command += f" --out run\n{replays.command('run', start, end - start)}"
     if not summary["complete"]:
         done = f"{summary['periods']:,} of its {counted(summary['planned_periods'], 'period')}"
+        if summary["sampled"]:
+            done = f"{counted(summary['windows'], 'window')}, and no figures until --resume finishes it"
         content.alerts.append(f"The run is incomplete: it has {done}. {summary['error'] or ''}".strip())
     if summary["periods"]:
-        runs = pd.DataFrame([{"scheduler": name, "seed": summary["seed"]} | figures_of(results)])
-        runs = runs.astype(dict.fromkeys(FIGURES, float))
-        content.answer, content.table = [" ".join(sentences.of_comparison(runs))], tables.runs_table(runs)
-        content.add_details(World({name: results}, content.colours))
+        figures = figures_of(results) | class_figures(results, availability)
+        runs = pd.DataFrame([{"scheduler": name, "seed": summary["seed"]} | figures])
+        content.cautions = [*caveats(summary), *cautions.notices_of(results)]
+        _add_answer(content, runs.astype(dict.fromkeys(FIGURES, float)), {name: results}, "", availability)
     return content
 
 
-def _of_sweep(description: Description, runs: pd.DataFrame, folder: Path) -> Content:
+def _of_sweep(description: Description, runs: pd.DataFrame, folder: Path, availability: float) -> Content:
     keys, names = varied_keys(runs), listed(short_names(description["schedulers"]).values())
     content = of_study(f"A sweep of {listed(keys)}" if keys else f"A comparison of {names}", description)
     content.facts.append(counted(len(runs), "run"))
     if not runs["complete"].any():
         return content
-    verdict, *more = sentences.of_sweep(runs) if keys else sentences.of_comparison(runs)
-    content.answer, content.table = [verdict, " ".join(more)], tables.runs_table(runs)
     for key in study_plots.keys_to_plot(runs):
-        bars = "Bars are 95 % intervals over seeds." if description["seeds"][1:] else ""
+        has_bars = description["seeds"][1:] or tables.is_sampled(runs)
+        plots = study_plots.against_key(runs, key, content.colours)
         content.sections.append(
-            Section(f"Against {key}", bars, study_plots.against_key(runs, key, content.colours))
+            Section(f"Against {key}", "Bars are 95 % intervals." if has_bars else "", plots)
         )
-    chosen, origin = _one_world(runs[runs["complete"]], keys)
-    paths = {row["scheduler"]: folders.run_folder(folder, row["folder"]) for row in chosen}
-    if results := {name: load(path) for name, path in paths.items() if read_summary(path)}:
-        content.add_details(World(results, content.colours), origin)
-    else:
+    if availability != TARGET:
+        runs = runs.copy()
+        for row, name in runs["folder"][runs["complete"]].items():
+            figures = class_figures(load(folders.run_folder(folder, name)), availability)
+            runs.loc[row, list(figures)] = list(figures.values())
+    results, origin = one_world(runs, folder)
+    notices = dict.fromkeys(text for run in results.values() for text in cautions.notices_of(run))
+    content.cautions = [*cautions.of_runs(runs, folder), *notices]
+    _add_answer(content, runs, results, origin, availability)
+    if not results:
         content.alerts.append("The runs' own folders are not here, so the page has no plots of a single run.")
     return content
 
 
-def _one_world(runs: pd.DataFrame, keys: list[str]) -> tuple[list[dict[str, Any]], str]:
-    """The runs to show in detail, and a sentence that says which they are."""
-    by_world = runs.groupby([*keys, "seed"], sort=False)
-    ranks = pd.DataFrame(
-        {
-            "schedulers": by_world["scheduler"].transform("size"),
-            "loss": runs.groupby(keys)["unmet_fraction"].transform("mean") if keys else 0,
-            "fade": runs["max_fade_db"],
-        }
-    )
-    first = ranks.sort_values(list(ranks), ascending=False, kind="stable").index[0]
-    chosen = runs[by_world.ngroup() == by_world.ngroup()[first]].to_dict("records")
-    parts = [f"{point_text(keys, [chosen[0][key] for key in keys])} (the most loss)"] if keys else []
-    parts += [f"seed {chosen[0]['seed']} (the deepest fade)"] if runs["seed"].nunique() > 1 else []
-    return chosen, f"The details are of {' and '.join(parts)}." if parts else ""
+def _add_answer(
+    content: Content, runs: pd.DataFrame, results: dict[str, Results], origin: str, availability: float
+) -> None:
+    world = World(results, content.colours)
+    worst = {name: frame["name"][frame["unmet_fraction"].idxmax()] for name, frame in world.terminals.items()}
+    verdict, *more = verdicts.of_runs(runs, {} if origin else worst)
+    content.answer, content.table = [verdict, " ".join(more)], tables.runs_table(runs)
+    if by_class := tables.class_table(runs, availability):
+        content.sections.append(Section("Classes", tables=[by_class]))
+    if results:
+        content.add_details(world, origin)
+    content.sections.append(Section("Other measures", tables=[tables.others_table(runs)]))
 
 
 def _failures(failed: pd.DataFrame) -> Table:

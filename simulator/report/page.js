@@ -65,8 +65,22 @@ function timelineTraces(figure, series, [fromMs, toMs], width) {
       customdata: high,
       mode: x.length > 1 ? "lines" : "markers",
       line: { color: one.colour, width: one.name === "arriving" ? 1 : 1.5 },
-      showlegend: one.unit !== "dB" && !lines.some((line) => line.name === one.name),
+      showlegend: one.legend && !lines.some((line) => line.name === one.name),
       hovertemplate: `%{y:.3~g} ${one.unit}${size * figure.stride > 1 ? ", up to %{customdata:.3~g}" : ""}`,
+    });
+  }
+  for (const one of figure.points) {
+    lines.push({
+      x: one.x,
+      y: one.mean,
+      yaxis: one.yaxis,
+      name: one.name,
+      legendgroup: one.name,
+      mode: "markers",
+      marker: { color: one.colour, size: 5, opacity: 0.75 },
+      cliponaxis: false,
+      showlegend: !lines.some((line) => line.name === one.name),
+      hovertemplate: `%{y:.3~g} ${one.unit} in a window`,
     });
   }
   return [...bands, ...lines];

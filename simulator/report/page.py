@@ -6,6 +6,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
+from fairbeam.simulator.analysis.classes import TARGET, check_target
 from fairbeam.simulator.report.content import Content
 from fairbeam.simulator.report.gathering import gather
 from fairbeam.simulator.results.files import write_text
@@ -17,21 +18,27 @@ _MOST_ROWS = 600
 
 
 def write_report(
-    results: Results | str | Path, out: str | Path | None = None, *, force: bool = False
+    results: Results | str | Path,
+    out: str | Path | None = None,
+    *,
+    force: bool = False,
+    availability: float = TARGET,
 ) -> Path:
     """Write the report of a run's results, or of the folder of a run or a study, and return its path.
 
     That is `out`, or else report.html in the folder. It replaces an earlier report, but any other file only
-    with `force`. No plugin is imported.
+    with `force`. No plugin is imported. Each class's terminals are counted against `availability`.
     """
     if not isinstance(results, Results | str | Path):
         raise ValueError("give a run's results or a folder; for a study's report, run it with out=")
-    return report_with_answer(results if isinstance(results, Results) else Path(results), out, force=force)[0]
+    source = results if isinstance(results, Results) else Path(results)
+    return report_with_answer(source, out, force=force, availability=availability)[0]
 
 
 def report_with_answer(
-    source: Results | Path, out: str | Path | None, *, force: bool
+    source: Results | Path, out: str | Path | None, *, force: bool, availability: float
 ) -> tuple[Path, Content]:
+    check_target(availability)
     folder = source.folder if isinstance(source, Results) else source
     if out is None:
         if folder is None:
@@ -43,7 +50,7 @@ def report_with_answer(
     if is_foreign_report(path) and not force:
         raise ValueError(f"{path} is not a report; add --force to replace it, or choose another --out")
     try:
-        content = gather(source)
+        content = gather(source, availability)
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise ValueError(
             f"{folder} is damaged: its files are not as fairbeam wrote them ({type(error).__name__}: {error})"

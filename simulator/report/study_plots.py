@@ -9,6 +9,7 @@ import pandas as pd
 from fairbeam.simulator.analysis.labels import key_heading
 from fairbeam.simulator.analysis.statistics import MEASURES as SWEPT
 from fairbeam.simulator.analysis.statistics import groups, means, varied_keys
+from fairbeam.simulator.analysis.statistics import keys_to_plot as keys_to_plot
 from fairbeam.simulator.report import style
 from fairbeam.simulator.report.style import Figure, Plot
 from fairbeam.simulator.report.wording import MEASURES, point_text, short_names, value_text
@@ -16,18 +17,10 @@ from fairbeam.simulator.report.wording import MEASURES, point_text, short_names,
 MOST_CHOICES = 24
 
 
-def keys_to_plot(runs: pd.DataFrame) -> list[str]:
-    keys = varied_keys(runs)
-    return [key for key in keys if runs[key].nunique() > 1] or keys[:1]
-
-
 def against_key(runs: pd.DataFrame, key: str, colours: dict[str, str]) -> list[Plot]:
-    average = means(runs)
-    return [
-        measure_plot(runs, average[average["measure"] == name], name, key, colours)
-        for name in SWEPT
-        if name in runs
-    ]
+    by_measure = groups(means(runs).dropna(subset="mean"), ["measure"])
+    plots = {name: measure_plot(runs, average, name, key, colours) for (name,), average in by_measure}
+    return [plots[name] for name in SWEPT if name in plots]
 
 
 def measure_plot(
@@ -53,10 +46,13 @@ def _figure(
     for (scheduler,), rows in groups(average, ["scheduler"]):
         rows = rows if order else rows.sort_values(key)
         x = [style.text(value_text(value)) if order else value for value in rows[key].tolist()]
+        above, below = (
+            measure.factor * (rows[end].clip(lower=0) - rows["mean"]).abs() for end in ("high", "low")
+        )
         traces.append(
             identity(scheduler, names, colours)
             | {"x": x, "y": style.packed(rows["mean"] * measure.factor)}
-            | {"error_y": error_bars((rows["high"] - rows["mean"]).to_numpy() * measure.factor)}
+            | {"error_y": error_bars(above.to_numpy(), below.to_numpy())}
             | {"hovertemplate": f"%{{x}}: %{{y:.5~g}} {measure.unit}"}
         )
     x_axis = style.axis(key_heading(key))
@@ -66,7 +62,7 @@ def _figure(
         x_axis["type"] = "log" if 0 < 50 * average[key].min() < average[key].max() else "linear"
         x_axis |= {"tickvals": values} if len(values := average[key].unique().tolist()) <= 8 else {}
     y_axis = style.axis(measure.heading, exponentformat="power")
-    y_axis["rangemode"] = "normal" if name in ("availability", "jain") else "nonnegative"
+    y_axis["rangemode"] = "normal" if name in ("availability", "link_availability", "jain") else "nonnegative"
     return {"data": traces, "layout": style.layout(290, xaxis=x_axis, yaxis=y_axis)}
 
 
@@ -81,11 +77,9 @@ def identity(scheduler: str, names: dict[str, str], colours: dict[str, str]) -> 
     }
 
 
-def error_bars(half_widths: Any) -> dict[str, Any]:
-    known = [width if np.isfinite(width) else None for width in half_widths.tolist()]
-    return {
-        "array": known,
-        "visible": any(width is not None for width in known),
-        "thickness": 1.2,
-        "width": 4,
-    }
+def error_bars(above: Any, below: Any = None) -> dict[str, Any]:
+    def known(widths: Any) -> list[float | None]:
+        return [width if np.isfinite(width) else None for width in widths.tolist()]
+
+    bars = {"array": known(above), "visible": bool(np.isfinite(above).any()), "thickness": 1.2, "width": 4}
+    return bars if below is None else bars | {"arrayminus": known(below), "symmetric": False}

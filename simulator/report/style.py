@@ -2,22 +2,20 @@
 
 import base64
 import html
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairbeam.simulator.analysis.palette import BUILT_IN_COLOURS
+from fairbeam.simulator.analysis.palette import GRID
+from fairbeam.simulator.analysis.palette import INK as INK
+from fairbeam.simulator.analysis.palette import MUTED as MUTED
+from fairbeam.simulator.analysis.palette import colours as colours
 
 Figure = dict[str, Any]
 
-# Some of Paul Tol's colours, for schedulers that are not built in.
-_OTHER_COLOURS = ("#882255", "#999933", "#332288", "#000000", "#AA4499", "#117733")
 MARKERS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star")
-INK, MUTED, GRID = "#1f2933", "#616e7c", "#e9edf1"
 
 
 @dataclass
@@ -28,11 +26,6 @@ class Plot:
     figures: dict[str, Figure]
     caption: str = ""
     colour: str | None = None
-
-
-def colours(schedulers: Iterable[str]) -> dict[str, str]:
-    others = cycle(_OTHER_COLOURS)
-    return {name: BUILT_IN_COLOURS.get(name) or next(others) for name in schedulers}
 
 
 def text(words: object) -> str:

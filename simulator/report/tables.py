@@ -1,63 +1,169 @@
-"""The one table that answers a study. The commands print it, and the page opens with it."""
+"""The tables that answer a study. The commands print them, and the page and its sentences quote them."""
 
+import math
 from typing import Any
 
 import pandas as pd
 
-from fairbeam.simulator.analysis.statistics import means, paired_differences, varied_keys
+from fairbeam.simulator.analysis.classes import TARGET, class_column, split_class_column
+from fairbeam.simulator.analysis.statistics import as_runs, groups, means, paired_differences, varied_keys
 from fairbeam.simulator.report.wording import (
     MEASURES,
     NOTHING,
     Table,
     counted,
     figure,
+    number,
     short_names,
     value_text,
 )
 
-SHOWN = ["unmet_fraction", "worst_terminal_loss", "availability", "mean_min_octr", "mean_delay_s"]
-_HEADINGS = {"unmet_fraction": "Lost (%)", "worst_terminal_loss": "Worst terminal (%)"}
+LOSS = "unmet_fraction"
+NONE_SEEN = "none seen"
+_LOSSES = (LOSS, "worst_terminal_loss", "committed_unmet_fraction")
+_OF_CLASSES = [*_LOSSES, "mean_delay_s", "link_availability"]
+_NOTABLE_BACKLOG = 1e-3  # of the traffic
+_HEADINGS = {
+    LOSS: "Lost (%)",
+    "worst_terminal_loss": "Worst terminal (%)",
+    "committed_unmet_fraction": "Committed lost (%)",
+    "link_availability": "Link up (%)",
+    "backlog_fraction": "Queued (%)",
+    "mean_min_octr": "Min OCTR",
+}
 
 
 def runs_table(runs: pd.DataFrame) -> Table:
     """Each scheduler's means, then its difference from the first, at each combination of the varied keys."""
-    keys, names = varied_keys(runs), short_names(runs["scheduler"].unique())
-    table = Table([*keys, "Scheduler", *map(heading, SHOWN)], labels=len(keys) + 1)
-    cells = _cells(means(runs, SHOWN), keys, "mean")
-    differences = paired_differences(runs, measures=SHOWN)
-    gaps = _cells(differences, keys, "difference")
-    for point in dict.fromkeys(_points(runs, keys)):
-        values = list(map(value_text, point))
-        for scheduler, name in names.items():
-            table.add([*values, name, *cells.get((*point, scheduler), [NOTHING] * len(SHOWN))], scheduler)
-        for scheduler, name in names.items():
-            if (*point, scheduler) in gaps:
-                table.differences.add(len(table.rows))
-                table.add(
-                    [*values, f"{name} - {names[differences['baseline'].iloc[0]]}", *gaps[*point, scheduler]]
-                )
+    runs = as_runs(runs)
+    known = runs.dropna(axis="columns", how="all")
+    shown = [LOSS, "worst_terminal_loss", *["backlog_fraction"] * bool(has_backlog(runs).any())]
+    shown += (
+        ["link_availability", "p99_delay_s"]
+        if "link_availability" in known
+        else ["availability", "mean_delay_s"]
+    )
+    table = _table(runs, [*shown, "mean_min_octr"])
     seeds = runs["seed"].nunique()
+    if is_sampled(runs):
+        table.notes.append("Sampled: brackets hold the loss's 95 % interval, and link availability is exact.")
     if seeds > 1:
-        paired = " Differences are paired by seed." if gaps else ""
+        paired = " Differences are paired by seed." if table.differences else ""
         table.notes.append(f"Means over {seeds} seeds; ± is half of the 95 % interval.{paired}")
     elif len(runs) > 1:
         table.notes.append("One seed, so part of any difference may be chance; --seeds 5 tells how much.")
+    if len(runs) > 1:
+        table.notes.append(
+            "Delay and min OCTR count only what was served, so starving a terminal improves them."
+        )
     if missing := int((~runs["complete"]).sum()):
         table.notes.append(f"The figures leave out {counted(missing, 'run')} that did not finish.")
     return table
+
+
+def others_table(runs: pd.DataFrame) -> Table:
+    return _table(as_runs(runs), ["backlog_fraction", "availability", "mean_delay_s", "jain"])
+
+
+def class_table(runs: pd.DataFrame, availability: float = TARGET) -> Table | None:
+    classes = dict.fromkeys(name for name, _ in map(split_class_column, runs) if name is not None)
+    if not classes:
+        return None
+    keys, names, sampled = varied_keys(runs), short_names(runs["scheduler"].unique()), is_sampled(runs)
+    shown = [
+        name for name in _OF_CLASSES if any(runs[class_column(kind, name)].notna().any() for kind in classes)
+    ]
+    target = f"{100 * availability:g} %"
+    header = [*keys, "Class", "Scheduler", "Terminals", *map(heading, shown), f"Under {target}", "In a month"]
+    table = Table(header, labels=len(keys) + 2)
+    measures = ["terminals", *shown, "below_target", "below_target_worst_month"]
+    for point, rows in groups(runs[runs["complete"]], keys):
+        for kind in classes:
+            average = means(rows, [class_column(kind, name) for name in measures])
+            for (scheduler,), own in groups(average, ["scheduler"]):
+                cells = [
+                    _cell(
+                        name,
+                        row["mean"],
+                        *((row["low"], row["high"]) if name == LOSS else ()),
+                        sampled=sampled,
+                    )
+                    for name, row in zip(measures, own.to_dict("records"), strict=True)
+                ]
+                if own["seeds"].iloc[0]:
+                    table.add([*map(value_text, point), kind, names[scheduler], *cells], scheduler)
+    table.notes.append(
+        f"The last two columns count the terminals whose link was up for under {target} of the run, "
+        "and of their worst month."
+    )
+    if sampled:
+        table.notes.append("A class's loss is rougher than the whole run's.")
+    return table
+
+
+def cells_of(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """The `means` of one measure, with the `text` that the tables show."""
+    average, sampled = means(runs, measure), is_sampled(runs)
+    figures = average[["mean", "low", "high"]].itertuples(index=False)
+    return average.assign(text=[_cell(measure, *row, sampled=sampled) for row in figures])
+
+
+def is_sampled(runs: pd.DataFrame) -> bool:
+    return "windows" in runs and bool(runs["windows"].any())
+
+
+def has_backlog(runs: pd.DataFrame) -> pd.Series:
+    """Whether what was still queued at the end could change the reading of a run's loss."""
+    return as_runs(runs)["backlog_fraction"] > (0.1 * runs[LOSS]).clip(lower=_NOTABLE_BACKLOG)
 
 
 def heading(name: str) -> str:
     return _HEADINGS.get(name, MEASURES[name].heading)
 
 
-def _points(frame: pd.DataFrame, keys: list[str]) -> list[tuple[Any, ...]]:
-    return [tuple(row[key] for key in keys) for row in frame[[*keys, "scheduler"]].to_dict("records")]
-
-
-def _cells(statistics: pd.DataFrame, keys: list[str], column: str) -> dict[tuple[Any, ...], list[str]]:
+def _table(runs: pd.DataFrame, shown: list[str]) -> Table:
+    keys, names, sampled = varied_keys(runs), short_names(runs["scheduler"].unique()), is_sampled(runs)
+    table = Table([*keys, "Scheduler", *map(heading, shown)], labels=len(keys) + 1)
     cells: dict[tuple[Any, ...], list[str]] = {}
-    for row in statistics.to_dict("records"):
-        text = figure(row["measure"], row[column], row["high"], signed=column == "difference")
-        cells.setdefault(tuple(row[key] for key in (*keys, "scheduler")), []).append(text)
-    return cells
+    for name in shown:
+        for row in cells_of(runs, name).to_dict("records"):
+            cells.setdefault(_place(row, keys), []).append(row["text"])
+    gaps: dict[tuple[Any, ...], list[str]] = {}
+    for row in paired_differences(runs, measures=shown).to_dict("records"):
+        text = _cell(row["measure"], row["difference"], row["low"], row["high"], sampled=sampled, signed=True)
+        gaps.setdefault(_place(row, keys), [f"{names[row['scheduler']]} - {names[row['baseline']]}"]).append(
+            text
+        )
+    for point in dict.fromkeys(
+        _place(row, keys)[:-1] for row in runs[[*keys, "scheduler"]].to_dict("records")
+    ):
+        for scheduler, name in names.items():
+            table.add([*point, name, *cells.get((*point, scheduler), [NOTHING] * len(shown))], scheduler)
+        for scheduler in names:
+            if (*point, scheduler) in gaps:
+                table.differences.add(len(table.rows))
+                table.add([*point, *gaps[*point, scheduler]])
+    return table
+
+
+def _place(row: dict[str, Any], keys: list[str]) -> tuple[str, ...]:
+    return (*(value_text(row[key]) for key in keys), row["scheduler"])
+
+
+def _cell(
+    name: str,
+    value: float,
+    low: float = math.nan,
+    high: float = math.nan,
+    *,
+    sampled: bool,
+    signed: bool = False,
+) -> str:
+    if name not in MEASURES:  # A count.
+        return NOTHING if math.isnan(value) else f"{value:,.1f}".removesuffix(".0")
+    if sampled and name in _LOSSES and value == 0 and not signed:
+        return f"<{number(100 * high, 2).lstrip('<')}" if high > 0 else NONE_SEEN
+    if sampled and name == LOSS and low < high:
+        ends = (number(100 * end, signed=signed) for end in (low if signed else max(low, 0), high))
+        return f"{figure(name, value, signed=signed)} ({' to '.join(ends)})"
+    return figure(name, value, high if high > value else math.nan, signed=signed)

@@ -1,13 +1,12 @@
 """Traffic and fade against time. The page holds each series thinned, and thins it again to fit the zoom."""
 
-from collections.abc import Callable
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from fairbeam.simulator.analysis import frames
+from fairbeam.simulator.analysis.reading import Span, row_length, unbroken_table
 from fairbeam.simulator.report import style
 from fairbeam.simulator.report.style import Figure, Plot
 from fairbeam.simulator.report.wording import moment, rate_unit
@@ -15,46 +14,34 @@ from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.studies.design import as_typed
 
-Floats = NDArray[np.float64]
-Reader = Callable[[Results, str], Floats]
-
 # With plotly.js at 5 MB, these keep a page under 10 MB however long the run.
-_NUMBERS_IN_A_PAGE = 520_000
+_NUMBERS_IN_A_PAGE = 400_000
 _NUMBERS_FOR_A_TERMINAL = 20
 _NUMBERS_IN_A_CLOSE_UP = 60_000
 _LONGEST_FLANK = timedelta(hours=3)
 _MOST_EVENTS_MARKED = 200
-_PANELS = {
-    "demand_bps": "Demanded: everything in the queues",
-    "offered_bps": "Offered, and arriving",
-    "unmet_bps": "Unmet: left in the queues",
-    "dropped_bits": "Lost: dropped from the queues",
-}
+_PANEL_PX = 118
 
 
-def thin(values: Floats, stride: int) -> tuple[Floats, Floats, Floats]:
-    """The mean, least and greatest of each `stride` values. The last group may be shorter."""
-    starts = np.arange(0, len(values), stride)
-    counts = np.diff(starts, append=len(values))
-    return (
-        np.add.reduceat(values, starts) / counts,
-        np.fmin.reduceat(values, starts),
-        np.fmax.reduceat(values, starts),
-    )
+class Line(NamedTuple):
+    """A column of a timeline's frame, or of the windows', which have no `end` and are drawn as points."""
+
+    name: str
+    colour: str
+    frame: pd.DataFrame
+    column: str
+    in_legend: bool = True
 
 
 def whole_run(world: World) -> Plot:
-    def read(results: Results, column: str) -> Floats:
-        return results.read("periods", columns=[column])[column].to_numpy()
-
     taken = _NUMBERS_FOR_A_TERMINAL * len(world.first.sites) * len(world.results)
-    summary = world.first.summary
-    numbers = max(_NUMBERS_IN_A_PAGE - taken, _NUMBERS_IN_A_CLOSE_UP)
-    figure = _stacked(world, read, pd.Timestamp(summary["start"]), summary["periods"], numbers)
+    figure = _traffic(world, max(_NUMBERS_IN_A_PAGE - taken, _NUMBERS_IN_A_CLOSE_UP))
     caption = (
-        "The whole system. Drag to zoom, and double-click to go back. Where periods are too many to draw, "
-        "a line is their mean and its band runs from the least to the greatest."
+        "The whole system. Drag to zoom, and double-click to go back. Where there is too much to draw, "
+        "a line is the mean and its band runs from the least to the greatest."
     )
+    if world.is_sampled:
+        caption += " The lines are exact. Each point is a window, and windows lean to the hardest moments."
     return Plot("", {"": figure}, caption)
 
 
@@ -65,55 +52,63 @@ def close_up(world: World) -> Plot | None:
     period, peak = timedelta(seconds=world.first.summary["period_s"]), rain["peak_time"]
     # The queues show the rain's effect for as long as bits may wait.
     margin = max((rain["end"] - rain["start"]) / 4, world.first.scenario.traffic.max_wait_periods * period)
-    start = max(rain["start"], peak - _LONGEST_FLANK) - margin
-    end = min(rain["end"], peak + _LONGEST_FLANK) + margin
-    columns = ["time", "beam", "arrived_bits", "max_fade_db", *_PANELS]
-    rows = {run: run.read("beams", start=start, end=end, columns=columns) for run in world.results.values()}
-    beam = rows[world.first]["beam"][rows[world.first]["max_fade_db"].idxmax()]
-    rows = {run: frame[frame["beam"] == beam] for run, frame in rows.items()}
-    times = rows[world.first]["time"]
-    figure = _stacked(
-        world,
-        lambda run, column: rows[run][column].to_numpy(),
-        times.iloc[0],
-        len(times),
-        _NUMBERS_IN_A_CLOSE_UP,
+    margin = min(margin, _LONGEST_FLANK)
+    within = (
+        max(rain["start"], peak - _LONGEST_FLANK) - margin,
+        min(rain["end"], peak + _LONGEST_FLANK) + margin,
     )
-    return Plot(
-        "",
-        {"": figure},
-        f"Beam {beam} alone, around its fade of {rain['max_fade_db']:.1f} dB at {moment(peak)}.",
-    )
+    fade = f"fade of {rain['max_fade_db']:.1f} dB at {moment(peak)}."
+    if world.is_sampled:
+        return Plot("", {"": _traffic(world, _NUMBERS_IN_A_CLOSE_UP, within)}, f"Around the {fade}")
+    beams = world.first.read("beams", start=peak, end=peak + period, columns=["beam", "max_fade_db"])
+    beam = beams["beam"][beams["max_fade_db"].idxmax()]
+    figure = _traffic(world, _NUMBERS_IN_A_CLOSE_UP, within, beam)
+    return Plot("", {"": figure}, f"Beam {beam} alone, around its {fade}")
 
 
 def event_text(event: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {as_typed(value)}" for key, value in event["set"].items())
 
 
-def _stacked(world: World, read: Reader, start: pd.Timestamp, periods: int, numbers: int) -> Figure:
-    period_s = world.first.summary["period_s"]
-    lines = len(_PANELS) * len(world.results) + 2
-    stride = 1 if lines * periods <= numbers else -(-3 * lines * periods // numbers)
+def _traffic(world: World, numbers: int, within: Span | None = None, beam: int | None = None) -> Figure:
+    rows = numbers // (3 * (3 * len(world.results) + 3))
+    if world.is_sampled:
+        shared = frames.timeline(world.first, rows, within)
+        own = {name: frames.windows(run) for name, run in world.results.items()}
+        span = shared["time"].iloc[0], shared["end"].iloc[-1]
+        own = {name: frame[frame["time"].between(*span)] for name, frame in own.items()}
+    else:
+        own = {name: frames.timeline(run, rows, within, beam) for name, run in world.results.items()}
+        shared = next(iter(own.values()))
 
-    def thinned(results: Results, column: str) -> tuple[Floats, ...]:
-        values = read(results, column)[:periods] / (period_s if column.endswith("_bits") else 1)
-        return (values,) if stride == 1 else thin(values, stride)
+    def each(column: str) -> list[Line]:
+        return [Line(world.names[name], world.colours[name], frame, column) for name, frame in own.items()]
 
-    panels: dict[str, list[tuple[str, str, tuple[Floats, ...]]]] = {
-        title: [
-            (world.names[name], world.colours[name], thinned(run, column))
-            for name, run in world.results.items()
-        ]
-        for column, title in _PANELS.items()
+    panels = {
+        "Arriving and served": [Line("arriving", style.INK, shared, "arrived_bps"), *each("served_bps")],
+        "Lost: dropped from the queues": each("lost_bps"),
     }
-    panels[_PANELS["offered_bps"]].append(("arriving", style.INK, thinned(world.first, "arrived_bits")))
-    panels["Deepest fade of any terminal"] = [("fade", style.MUTED, thinned(world.first, "max_fade_db"))]
+    if all(frame.empty for frame in own.values()):  # With no window there, a blank would read as no loss.
+        panels = {"Arriving": [Line("arriving", style.INK, shared, "arrived_bps")]}
+    if not world.is_sampled:
+        panels["Waiting in the queues"] = each("backlog_bits")
+    if "links_down" in shared and shared["links_down"].any():
+        panels["Links down"] = [Line("down", style.MUTED, shared, "links_down", in_legend=False)]
+    panels["Deepest fade of any terminal"] = [
+        Line("fade", style.MUTED, shared, "max_fade_db", in_legend=False)
+    ]
+    return stacked(world.first, panels, row_length(world.first, unbroken_table(world.first)))
 
-    series, axes, titles = [], {}, []
-    for index, (title, panel) in enumerate(panels.items()):
-        is_fade = index == len(panels) - 1
-        unit, size = ("dB", 1.0) if is_fade else rate_unit(max(arrays[-1].max() for _, _, arrays in panel))
-        top, suffix = 1 - index / len(panels) - 0.045, str(index + 1) if index else ""
+
+def stacked(results: Results, panels: dict[str, list[Line]], row: timedelta) -> Figure:
+    """The first line sets the times, which are thinned from rows of that length."""
+    times = next(iter(panels.values()))[0].frame
+    start, end = times["time"].iloc[0], times["end"].iloc[-1]
+    stride = -((start - times["end"].iloc[0]) // row)
+    series, points, axes, titles = [], [], {}, []
+    for index, (title, lines) in enumerate(panels.items()):
+        unit, size = _unit(lines)
+        top, suffix = 1 - (index + 0.22) / len(panels), str(index + 1) if index else ""
         domain = [max(1 - (index + 1) / len(panels), 0), top]
         axes[f"yaxis{suffix}"] = style.axis(
             unit, domain=domain, fixedrange=True, rangemode="nonnegative", nticks=5
@@ -121,17 +116,22 @@ def _stacked(world: World, read: Reader, start: pd.Timestamp, periods: int, numb
         axes[f"yaxis{suffix}"] |= {"autorangeoptions": {"include": 0}, "exponentformat": "none"}
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
         titles.append({"text": f"<b>{title}</b>", "showarrow": False, **place})
-        series += [
-            {"name": style.text(name), "colour": colour, "yaxis": f"y{suffix}", "unit": unit}
-            | {
-                key: style.packed(values / size)
-                for key, values in zip(("mean", "low", "high"), arrays, strict=False)
+        for name, colour, frame, column, in_legend in lines:
+            drawn: dict[str, Any] = {
+                "name": style.text(name),
+                "colour": colour,
+                "yaxis": f"y{suffix}",
+                "unit": unit,
             }
-            for name, colour, arrays in panel
-        ]
-    marks, labels = _event_marks(world.first, start, start + periods * timedelta(seconds=period_s))
+            drawn |= {"legend": in_legend, "mean": style.packed(frame[column] / size)}
+            if "end" not in frame:
+                points.append(drawn | {"x": list(frame["time"].dt.strftime("%Y-%m-%d %H:%M:%S"))})
+                continue
+            ends = ("low", "high") if stride > 1 else ()
+            series.append(drawn | {key: style.packed(frame[f"{column}_{key}"] / size) for key in ends})
+    marks, labels = _event_marks(results, start, end)
     layout = style.layout(
-        700,
+        90 + _PANEL_PX * len(panels),
         xaxis=style.axis("Time (UTC)", type="date", anchor=f"y{len(panels)}", showspikes=True)
         | {"spikemode": "across", "spikethickness": 1, "spikecolor": style.MUTED},
         hovermode="x",
@@ -141,13 +141,21 @@ def _stacked(world: World, read: Reader, start: pd.Timestamp, periods: int, numb
         **axes,
     )
     layout["legend"]["y"] = 1.03 if labels else 1.0
-    clock = {
-        "start_ms": start.timestamp() * 1e3,
-        "period_ms": period_s * 1e3,
-        "stride": stride,
-        "periods": periods,
-    }
-    return {"layout": layout, "series": series, **clock}
+    clock = {"start_ms": start.timestamp() * 1e3, "period_ms": row.total_seconds() * 1e3, "stride": stride}
+    return {"layout": layout, "series": series, "points": points, "periods": -((start - end) // row), **clock}
+
+
+def _unit(lines: list[Line]) -> tuple[str, float]:
+    column = lines[0].column
+    if "fade_db" in column:
+        return "dB", 1.0
+    if not column.endswith(("_bps", "_bits")):
+        return ("links" if column == "links_down" else "beams"), 1.0
+    peaks = [
+        line.frame.filter([line.column, f"{line.column}_high"]).to_numpy().max(initial=0) for line in lines
+    ]
+    unit, size = rate_unit(max(peaks))
+    return (unit if column.endswith("_bps") else unit.removesuffix("/s")), size
 
 
 def _event_marks(results: Results, start: pd.Timestamp, end: pd.Timestamp) -> tuple[list[Any], list[Any]]:

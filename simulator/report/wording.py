@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 import pandas as pd
@@ -12,9 +13,12 @@ from fairbeam.simulator.analysis.labels import point_text as point_text
 from fairbeam.simulator.analysis.labels import rate_unit as rate_unit
 from fairbeam.simulator.analysis.labels import short_names as short_names
 from fairbeam.simulator.analysis.labels import value_text as value_text
+from fairbeam.simulator.scenario.durations import format_duration
 
 NOTHING = "-"
 _SMALLEST = 1e-4
+# What matters in these is the distance from 1.
+_DECIMALS = {"availability": 3, "link_availability": 4, "jain": 5}
 
 
 @dataclass
@@ -27,6 +31,7 @@ class Table:
     schedulers: dict[int, str] = field(default_factory=dict)  # by row, for its colour
     differences: set[int] = field(default_factory=set)  # the rows that hold them
     notes: list[str] = field(default_factory=list)
+    commands: dict[int, str] = field(default_factory=dict)  # by row, to be shown under it
 
     def add(self, cells: Iterable[str], scheduler: str | None = None) -> None:
         if scheduler is not None:
@@ -56,9 +61,8 @@ def figure(name: str, value: float | None, high: float = math.nan, *, signed: bo
         return NOTHING
     factor = MEASURES[name].factor
     text = number(value * factor, signed=signed)
-    if name in ("availability", "jain") and not signed:
-        # What matters in these is the distance from 1.
-        decimals = 3 if name == "availability" else 5
+    if name in _DECIMALS and not signed:
+        decimals = _DECIMALS[name]
         nearly_whole = f"{factor - 10**-decimals:.{decimals}f}"
         text = (
             f">{nearly_whole}"
@@ -69,7 +73,12 @@ def figure(name: str, value: float | None, high: float = math.nan, *, signed: bo
 
 
 def moment(time: Any) -> str:
-    return f"{pd.Timestamp(time):%Y-%m-%d %H:%M} UTC"
+    return f"{pd.Timestamp(time):%Y-%m-%d %H:%M:%S}".removesuffix(":00") + " UTC"
+
+
+def length(seconds: float) -> str:
+    """To the second from a minute up."""
+    return format_duration(timedelta(seconds=round(seconds, 0 if seconds >= 60 else 3)))
 
 
 def listed(items: Iterable[str]) -> str:

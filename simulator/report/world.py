@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fairbeam.simulator import analysis
+from fairbeam.simulator.analysis.geography import Coverage
 from fairbeam.simulator.report.wording import short_names
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import format_duration
@@ -25,6 +26,10 @@ class World:
     @property
     def first(self) -> Results:
         return next(iter(self.results.values()))
+
+    @property
+    def is_sampled(self) -> bool:
+        return bool(self.first.summary["sampled"])
 
     @property
     def coarse_interval(self) -> str | None:
@@ -63,3 +68,15 @@ class World:
             return None
         events = analysis.rain_events(self.first, threshold_db=min(deepest_db / 4, _HEAVY_RAIN_DB))
         return next(iter(events.head(1).to_dict("records")), None)
+
+    @cached_property
+    def link_outages(self) -> pd.DataFrame:
+        """Empty for format 1."""
+        return analysis.link_outages(self.first) if self.first.has("outages") else pd.DataFrame()
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return Coverage(self.first)
+
+    def under(self, name: str) -> str:
+        return f" under {self.names[name]}" if len(self.results) > 1 else ""

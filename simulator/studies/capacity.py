@@ -167,6 +167,7 @@ def _earlier_runs(folder: Path, earlier: dict[str, Any], now: dict[str, Any]) ->
     rows = folders.read_runs(folder).to_dict("records") if (folder / STUDY_TABLE).exists() else []
     return {
         (row["search"], row["seed"], row["setting"]): {name: row.get(name) for name in FIGURES}
+        | {name: value for name, value in row.items() if name.startswith("class.")}
         | {"complete": True, "error": None}
         for row in rows
         if row["complete"] and pd.notna(row.get("sustained_loss"))  # Format 1 overlooked growing queues.

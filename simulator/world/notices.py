@@ -20,7 +20,7 @@ _LONGEST_HONEST_BUFFER_S = 5.0
 
 def give_notices(
     scenario: Scenario, sites: Sites, customers: Customers, timeline: dict[int, Conditions], inputs: Inputs
-) -> None:
+) -> list[str]:
     notices = [
         *_of_idle_settings(scenario, inputs),
         *of_buffer(scenario),
@@ -35,6 +35,7 @@ def give_notices(
         )
     for notice in notices:
         logger.warning("%s", notice)
+    return notices
 
 
 def of_buffer(scenario: Scenario) -> Iterator[str]:

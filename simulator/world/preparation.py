@@ -1,7 +1,7 @@
 """Everything that can be checked before a run starts: quick mistakes first, and no long work."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -53,6 +53,7 @@ class Setup:
     timeline: dict[int, Conditions]
     traffic: Any
     measured_fades: Any
+    notices: tuple[str, ...] = ()
 
     @property
     def interval_periods(self) -> int:
@@ -134,8 +135,7 @@ def prepare(scenario: Scenario, plugin: object = None, inputs: Inputs | None = N
         input_hashes={key: _sha256(path) for key, path in files.items()} | inputs.digests(),
     )
     _check_tables(setup)
-    give_notices(scenario, sites, customers, setup.timeline, inputs)
-    return setup
+    return replace(setup, notices=tuple(give_notices(scenario, sites, customers, setup.timeline, inputs)))
 
 
 def _without_what_is_replaced(scenario: Scenario, inputs: Inputs, channel: Any) -> Scenario:

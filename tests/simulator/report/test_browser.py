@@ -3,6 +3,7 @@ import os
 import shutil
 from contextlib import contextmanager
 
+import pandas as pd
 import pytest
 
 from fairbeam.simulator import capacity, compare, simulate, sweep, write_report
@@ -11,6 +12,9 @@ from tests.simulator.studies.helpers import AWKWARD_NAMES, quick, write_sites
 
 STORM = {"centre": [48.5, 9.0], "radius_km": 300, "fade_db": 15}
 EVENTS = [{"at": "30min", "set": {"weather.storms": [STORM]}}, {"at": "40min", "set": {"weather.storms": []}}]
+TOOLBARS_OVER_PLOTS = """[...document.querySelectorAll(".plot")].filter(plot =>
+    plot.querySelector(".modebar").getBoundingClientRect().bottom >
+    (plot.querySelector(".legend") ?? plot.querySelector(".nsewdrag")).getBoundingClientRect().top).length"""
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-gpu"]
 
 
@@ -46,6 +50,7 @@ def opened(browser, folder, width=1200):
     )
     assert all(x and y for x, y in titles)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate(TOOLBARS_OVER_PLOTS) == 0
     yield page
     page.close()
     assert faults == []
@@ -77,7 +82,7 @@ def test_a_runs_page_zooms_marks_events_and_keeps_names_as_text(browser, tmp_pat
         assert set(AWKWARD_NAMES) <= set(page.locator("td").all_text_contents())
         dots, labels = page.locator(".plot").last, []
         for point in range(len(AWKWARD_NAMES)):
-            dots.evaluate(f"p => Plotly.Fx.hover(p, [{{curveNumber: 1, pointNumber: {point}}}])")
+            dots.evaluate(f"p => Plotly.Fx.hover(p, [{{curveNumber: 4, pointNumber: {point}}}])")
             page.wait_for_timeout(80)  # plotly.js spaces its hovers 50 ms apart.
             labels.append(dots.locator(".hovertext tspan.line").first.text_content())
         assert sorted(labels) == sorted(AWKWARD_NAMES)
@@ -100,6 +105,27 @@ def test_a_comparison_fits_a_phone_and_each_scheduler_keeps_its_colour(browser, 
             "plots => plots.flatMap(p => p.data).filter(t => t.name == 'jopd').map(t => t.line.color)",
         )
         assert {colour[:7] for colour in colours} == {BUILT_IN_COLOURS["jopd"]}
+
+
+def test_a_sampled_runs_page_has_its_windows_its_gateways_and_a_map_across_the_date_line(browser, tmp_path):
+    sites = pd.DataFrame({"name": ["Suva", "Lakeba", "Nukualofa"], "latitude_deg": [-18.1, -18.2, -21.1]})
+    sites["longitude_deg"] = [178.4, -178.8, -175.2]
+    changes = {"beams.centre": [-18, 179.5], "satellite.longitude_deg": -178, "link.lit_beams": 2}
+    changes |= {"feeder.gateways": [[-18, 178]], "sampling.windows": 12, "duration": "1d"}
+    results = simulate(quick(changes), sites=sites, out=tmp_path)
+    write_report(tmp_path)
+    with opened(browser, tmp_path, width=375) as page:
+        assert {"Gateways", "Beam hopping"} <= set(page.locator("h2").all_text_contents())
+        times = page.locator(".plot").first.evaluate("p => p.data.at(-1).x")
+        assert list(pd.to_datetime(times, utc=True)) == list(results.windows["time"])
+        chart = page.locator(".plot").last
+        assert {"178° E", "180°", "178° W"} <= set(chart.locator(".xtick").all_text_contents())
+        assert chart.locator(".js-line").count() > 4 + 5  # Fiji's islands, beside the beams
+        assert chart.evaluate("p => p.data[3].text") == ["Nukualofa: outside the coverage"]
+        assert (
+            page.locator("tr", has_text="Nukualofa").locator("td").nth(1).text_content()
+            == "outside the coverage"
+        )
 
 
 def test_a_sweep_plots_each_measure_with_intervals_for_the_chosen_values(browser, tmp_path):

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from fairbeam.simulator import compare, load, simulate, write_report
+from fairbeam.simulator.analysis import frames, reading
+from fairbeam.simulator.analysis.palette import BUILT_IN_COLOURS
 from fairbeam.simulator.report import style, timeline
 from fairbeam.simulator.report.gathering import gather
 from fairbeam.simulator.report.wording import figure, number
@@ -18,11 +20,14 @@ def unpack(array):
     return np.frombuffer(base64.b64decode(array["bdata"]), "<f4")
 
 
-def test_thinning_keeps_each_groups_extremes():
-    values = np.random.default_rng(0).standard_cauchy(1003)
-    groups = [values[start : start + 10] for start in range(0, 1003, 10)]
-    for thinned, reduce in zip(timeline.thin(values, 10), (np.mean, np.min, np.max), strict=True):
-        np.testing.assert_allclose(thinned, [reduce(group) for group in groups])
+@pytest.mark.parametrize("rows_at_a_time", [7, 1000])
+def test_thinning_keeps_each_groups_extremes(monkeypatch, rows_at_a_time):
+    monkeypatch.setattr(reading, "ROWS_AT_A_TIME", rows_at_a_time)
+    results = simulate(quick())
+    frame, served_bps = frames.timeline(results, rows=7), results.periods["served_bits"].to_numpy() / 10
+    groups = [served_bps[start : start + 9] for start in range(0, 60, 9)]
+    for column, reduce in (("served_bps", np.mean), ("served_bps_low", np.min), ("served_bps_high", np.max)):
+        np.testing.assert_allclose(frame[column], [reduce(group) for group in groups])
 
 
 def test_a_long_runs_plot_has_a_bounded_size_and_keeps_a_one_period_spike(monkeypatch):
@@ -35,9 +40,9 @@ def test_a_long_runs_plot_has_a_bounded_size_and_keeps_a_one_period_spike(monkey
     ]
     results = simulate(quick(duration="1h", events=events))
     series = timeline.whole_run(World({"jopd": results}, style.colours(["jopd"]))).figures[""]["series"]
-    assert sum(len(unpack(line[key])) for line in series for key in ("mean", "low", "high")) <= 300 + 18
+    assert sum(len(unpack(line[key])) for line in series for key in ("mean", "low", "high")) <= 300
     assert unpack(series[-1]["high"]).max() == pytest.approx(12, rel=1e-4)
-    assert unpack(series[1]["low"]).min() * 1e9 == pytest.approx(results.periods["offered_bps"].min())
+    assert unpack(series[1]["low"]).min() * 1e9 == pytest.approx(results.periods["served_bits"].min() / 10)
 
 
 def test_the_answer_names_the_best_scheduler_and_the_worst_terminal(tmp_path):
@@ -62,9 +67,9 @@ def test_figures_never_round_to_none_or_all():
 
 
 def test_a_built_in_schedulers_colour_is_its_own_in_any_company():
-    colours = style.colours(["mine.py:A", *style.BUILT_IN_COLOURS, "b"])
+    colours = style.colours(["mine.py:A", *BUILT_IN_COLOURS, "b"])
     assert len(set(colours.values())) == 8
-    assert all(style.colours([name])[name] == colours[name] for name in style.BUILT_IN_COLOURS)
+    assert all(style.colours([name])[name] == colours[name] for name in BUILT_IN_COLOURS)
 
 
 def test_a_strangers_folder_is_reported_without_its_plugin_or_its_inputs(cli, tmp_path, fragile):

@@ -1,0 +1,38 @@
+"""Why the figures may not be what they seem."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from fairbeam.simulator.analysis.statistics import varied_keys
+from fairbeam.simulator.report.wording import counted, point_text, short_names
+from fairbeam.simulator.results.folder import read_summary
+from fairbeam.simulator.results.headline import caveats
+from fairbeam.simulator.results.loading import Results
+from fairbeam.simulator.results.study_folder import run_folder
+from fairbeam.simulator.world.notices import of_buffer
+
+
+def notices_of(results: Results) -> list[str]:
+    summary = results.summary
+    notices = list(summary["notices"] if "notices" in summary else of_buffer(results.scenario))
+    if summary["replay"] and summary["replay"]["warm_up_periods"] < summary["replay"]["first_period"]:
+        notices.append("The replay starts from a warm-up, so its queues are near the run's but not the same.")
+    return notices
+
+
+def of_runs(runs: pd.DataFrame, folder: Path) -> list[str]:
+    """Each kind of caveat once, from the run with the most that is neither served nor lost."""
+    keys, names = varied_keys(runs), short_names(runs["scheduler"].unique())
+    keys += ["seed"] * (runs["seed"].nunique() > 1)
+    kinds: dict[str, list[str]] = {}
+    for row in runs[runs["complete"]].sort_values("backlog_bits", ascending=False).to_dict("records"):
+        summary = read_summary(run_folder(folder, row["folder"]))
+        who = ", ".join(filter(None, [names[row["scheduler"]], point_text(keys, [row[key] for key in keys])]))
+        for caveat in caveats(summary) if summary else ():
+            kinds.setdefault(re.sub(r"[\d.,]+(e[-+]\d+)?", "", caveat), []).append(f"Under {who}: {caveat}")
+    return [
+        first + (f" The like holds for {counted(len(others), 'more run')}." if others else "")
+        for first, *others in kinds.values()
+    ]
