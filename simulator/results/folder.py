@@ -33,10 +33,11 @@ def locked(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / LOCK)
     try:
-        lock.acquire(timeout=2.5)  # Without flock, filelock watches a dead holder's file for 2 s.
+        lock.acquire(timeout=0.3)  # Without flock, the first try only clears a dead holder's file.
     except Timeout:
         raise ValueError(
-            f"{folder} is locked: another run is writing to it; wait for that one, or choose another --out"
+            f"{folder} is locked: another run is writing to it; wait for that one, or choose another --out. "
+            f"If none is, delete {folder / LOCK}"
         ) from None
     try:
         yield

@@ -19,6 +19,8 @@ Floats = NDArray[np.float64]
 # A window in a few numbers. The first three are met by the weights, in the order of the pass's sums.
 _OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS, _DEAD_DROPPED = range(8)
 _ROUNDING = 1e-9
+# Queues can settle into different cycles, so a window's loss differs from the whole run's there by about this.
+_HISTORY = 0.3
 
 
 def outline(window: Window, periods: int) -> Floats:
@@ -63,7 +65,8 @@ class Estimate:
         self.weights = dict(sorted(zip(np.r_[pilot.tile, main.tile].tolist(), weights.tolist(), strict=True)))
 
         # Where the weights meet the pass's totals, as they mostly do, these are plain weighted sums.
-        total = np.einsum("w,wf->f", weights, np.vstack([known, drawn]))
+        every = np.vstack([known, drawn])
+        total = np.einsum("w,wf->f", weights, every)
         total *= exact[OFFERED] / total[_OFFERED] if total[_OFFERED] else 0.0
         policed_bits = total[_POLICED] - total[_FORESEEN_POLICED] + exact[POLICED]
         self.policed_bits = float(np.clip(policed_bits, 0, exact[OFFERED]))
@@ -79,7 +82,9 @@ class Estimate:
             costliest = weighed.costliest_unseen(
                 live_loss_bits(drawn), strata.of_kind[pilot.kind], live_loss_bits(known)
             )
-            low, high = interval(self.dropped_bits, deviations, weighed.freedom, costliest)
+            live_bits = live_loss_bits(every) * every[:, _PERIODS]
+            of_history = _HISTORY * np.sqrt((weights * live_bits**2).sum())
+            low, high = interval(self.dropped_bits, deviations, weighed.freedom, costliest, of_history)
         elif len(drawn):  # The rule of three, for windows that would lose all their traffic.
             usual_bits = exact[OFFERED] / survey.tiling.periods
             high = 3 * (weighed.stands_for * np.maximum(means[:, _OFFERED], usual_bits)).max()

@@ -15,6 +15,9 @@ _USUAL_MOST_WINDOWS = 5000  # where only a precision is asked for
 _MOST_WITHOUT_A_LOSS = 1000
 _LARGEST_PILOT = 300
 _SMALLEST_ROUND = 60
+_LEAST_PLANNED = (
+    240  # Strata are cut once, and coarse ones would keep the interval wide in every later round.
+)
 
 
 class Rounds:
@@ -44,8 +47,12 @@ class Rounds:
     def go(self, on_estimate: Callable[[Estimate], None] = lambda estimate: None) -> Estimate:
         survey, pilot = self._survey, self._pilot()
         known = self._outlines(pilot.tile.tolist())
-        planned = (self._first_round if self._keys.precision else self._most) - len(known)
-        strata = Strata(survey, drawing.guided_by_pilot(survey, pilot, live_loss_bits(known)), planned, pilot)
+        planned = (
+            min(max(self._first_round, _LEAST_PLANNED), self._most) if self._keys.precision else self._most
+        )
+        strata = Strata(
+            survey, drawing.guided_by_pilot(survey, pilot, live_loss_bits(known)), planned - len(known), pilot
+        )
         windows = min(self._most, max(self._first_round, len(known) + 3 * len(strata.tiles)))
         while True:
             main = strata.draw(windows - len(known), drawing.MAIN, self._seeds)

@@ -19,6 +19,7 @@ class Weighed(NamedTuple):
 
     stratum: Integers
     stands_for: Floats  # periods of the run, for each window as a whole
+    unrun: Floats  # the share of each window's stratum that no window measured
     controls: Floats  # (windows, totals): the values whose known totals these weights meet
 
     def deviations(self, values: Floats) -> Floats:
@@ -28,14 +29,16 @@ class Weighed(NamedTuple):
         residual -= controls @ np.linalg.lstsq(controls * root[:, None], residual * root)[0]
         size = np.bincount(self.stratum)[self.stratum]
         fitted = self.freedom / (self.freedom + controls.shape[1]) if self.freedom > 0 else 1.0
-        return self.stands_for * residual * np.sqrt(size / np.maximum(size - 1, 1) / fitted)
+        return self.stands_for * residual * np.sqrt(self.unrun * size / np.maximum(size - 1, 1) / fitted)
 
     def costliest_unseen(self, values: Floats, other_stratum: Integers, other_values: Floats) -> float:
         """What a window could have added, had it been like the worst seen in its stratum or the next."""
         most = np.zeros(max(self.stratum.max(), other_stratum.max(initial=0)) + 2)
         np.maximum.at(most, np.r_[self.stratum, other_stratum], np.r_[values, other_values])
         mean = values - _centred(self.stratum, self.stands_for, values[:, None])[:, 0]
-        return float((self.stands_for * (np.maximum(most[:-1], most[1:])[self.stratum] - mean)).max())
+        return float(
+            (self.stands_for * self.unrun * (np.maximum(most[:-1], most[1:])[self.stratum] - mean)).max()
+        )
 
     @property
     def freedom(self) -> int:
@@ -47,31 +50,31 @@ def weigh(stratum: Integers, lengths: Floats, periods: Floats, controls: Floats,
 
     Meeting a total that the pass knows takes out the part of the error that goes with it (raking).
     """
-    weighed = Weighed(
-        stratum,
-        lengths * (periods / np.bincount(stratum, lengths, len(periods)).clip(1))[stratum],
-        controls[:, :0],
-    )
-    even = weighed.stands_for
+    measured = (np.bincount(stratum, lengths, len(periods)) / periods.clip(1))[stratum]
+    even, unrun = lengths / measured, (1 - measured).clip(0)
+    weighed = Weighed(stratum, even, unrun, controls[:, :0])
     met: list[int] = []
     for column in np.flatnonzero(totals > 0)[: len(stratum) // _WINDOWS_FOR_A_TOTAL].tolist():
         shares = controls[:, [*met, column]] / totals[[*met, column]]
         if (tilted := _rake(stratum, even, periods, shares)) is not None:
-            weighed, met = Weighed(stratum, tilted, shares * periods.sum()), [*met, column]
+            weighed, met = Weighed(stratum, tilted, unrun, shares * periods.sum()), [*met, column]
     return weighed
 
 
-def interval(total: float, deviations: Floats, freedom: int, costliest: float = 0.0) -> tuple[float, float]:
+def interval(
+    total: float, deviations: Floats, freedom: int, costliest: float = 0.0, doubt: float = 0.0
+) -> tuple[float, float]:
     """The 95 % interval of a total of rare, skewed losses.
 
-    It is that of a gamma variable, and its top allows for half of one more window like the costliest, as
-    Fay and Feuer's does for a whole one (Statistics in Medicine 16, 1997). It is not narrowed where most of a
-    stratum was run, since those windows still differ from the whole run by their queues' history.
+    It is that of a gamma variable. Its top allows for half of one more window like the costliest, as Fay and
+    Feuer's does for a whole one (Statistics in Medicine 16, 1997), or for three usual ones if that is more.
+    `doubt` is a standard error that no more windows would remove.
     """
     if freedom < 1:
         return 0.0, np.inf
     variance = float(deviations @ deviations) * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
-    unseen = max(costliest, float(deviations.max(initial=0.0))) / 2
+    variance += doubt**2
+    unseen = max(costliest / 2, float(deviations.max(initial=0.0)) / 2, 3 * total / freedom)
 
     def quantile(mean: float, variance: float, share: float) -> float:
         if mean <= 0 or variance <= (1e-6 * mean) ** 2:

@@ -103,12 +103,14 @@ def test_even_force_spares_a_users_file_with_one_of_our_names(tmp_path, name):
 
 
 @pytest.mark.filterwarnings("ignore:flock not supported")
-def test_a_run_is_written_on_a_file_system_without_flock(folder, monkeypatch):
+def test_a_run_is_written_on_a_file_system_without_flock(tmp_path, monkeypatch):
     def no_flock(*arguments):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_flock)
-    assert simulate(small({"seed": 5}), out=folder, force=True).summary["seed"] == 5
+    with locked(tmp_path), pytest.raises(ValueError, match="another run is writing"):
+        simulate(SCENARIO, out=tmp_path)
+    assert simulate(SCENARIO, out=tmp_path).summary["complete"]
 
 
 def test_a_locked_folder_takes_no_second_run(folder):

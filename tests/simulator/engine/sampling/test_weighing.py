@@ -20,9 +20,9 @@ def test_weights_meet_each_stratum_and_the_totals_that_they_can():
 
 def test_one_stratum_gives_the_textbooks_interval():
     values, none = np.random.default_rng(2).normal(1, 1, 2000), np.empty((2000, 0))
-    weighed = weigh(np.zeros(2000, int), np.ones(2000), np.array([1.0]), none, np.empty(0))
+    weighed = weigh(np.zeros(2000, int), np.ones(2000), np.array([2e9]), none, np.empty(0))
     expected = stats.t.interval(0.95, 1999, values.mean(), stats.sem(values))
-    assert interval(values.mean(), weighed.deviations(values), weighed.freedom) == pytest.approx(
+    assert interval(values.mean(), weighed.deviations(values) / 2e9, weighed.freedom) == pytest.approx(
         expected, rel=0.003
     )
 
