@@ -1,5 +1,6 @@
 """What measures, schedulers and keys are called, in every table and plot."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,6 +26,11 @@ class Measure:
     title: str
     unit: str = ""
     factor: float = 1.0
+
+    @property
+    def most(self) -> float:
+        """Before `factor`. No interval is drawn past it."""
+        return 1.0 if self.unit == "%" else math.inf
 
     @property
     def heading(self) -> str:

@@ -1,12 +1,12 @@
 """Means over seeds and differences paired by seed, with Student's 95 % intervals."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from fairbeam.simulator.analysis.reading import share
@@ -25,6 +25,7 @@ MEASURES = (
     "jain",
 )
 
+Floats = NDArray[np.float64]
 Runs: TypeAlias = pd.DataFrame | str | Path
 
 
@@ -36,7 +37,7 @@ def means(runs: Runs, measures: str | Sequence[str] | None = None) -> pd.DataFra
     """
     frame, keys, names = _finished(runs, measures)
     rows = [
-        (*point, name, *_estimate(_with_doubt(group, name)), group[name].count())
+        (*point, name, *_estimate(_with_doubt(group, name)))
         for point, group in groups(frame, [*keys, "scheduler"])
         for name in names
     ]
@@ -57,33 +58,34 @@ def paired_differences(
     baseline = next(iter(schedulers), None) if baseline is None else baseline
     rows = []
     for point, group in groups(frame, keys):
-        by_seed = {name: rows.set_index("seed") for (name,), rows in groups(group, ["scheduler"])}
-        for scheduler, name in product(by_seed, names):
-            if scheduler != baseline and baseline in by_seed:
-                own, other = (_with_doubt(by_seed[each], name) for each in (scheduler, baseline))
-                gaps = own - other
-                gaps["below"] = (own["below"] ** 2 + other["above"] ** 2) ** 0.5
-                gaps["above"] = (own["above"] ** 2 + other["below"] ** 2) ** 0.5
-                rows.append((*point, scheduler, baseline, name, *_estimate(gaps), gaps["value"].count()))
+        by_scheduler = {name: rows for (name,), rows in groups(group, ["scheduler"])}
+        for scheduler, own in by_scheduler.items():
+            if scheduler == baseline or (other := by_scheduler.get(baseline)) is None:
+                continue
+            _, mine, theirs = np.intersect1d(own["seed"], other["seed"], return_indices=True)
+            for name in names:
+                a, b = _with_doubt(own, name)[:, mine], _with_doubt(other, name)[:, theirs]
+                gaps = np.array([a[0] - b[0], np.hypot(a[1], b[2]), np.hypot(a[2], b[1])])
+                rows.append((*point, scheduler, baseline, name, *_estimate(gaps)))
     columns = [*keys, "scheduler", "baseline", "measure", "difference", "low", "high", "seeds"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _with_doubt(runs: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Each run's figure, and how far its own interval reaches below and above it."""
-    value = runs[name]
-    low, high = (runs.get(f"{name}_{end}", value) for end in ("low", "high"))
-    return pd.DataFrame({"value": value, "below": value - low, "above": high - value})
+def _with_doubt(runs: pd.DataFrame, name: str) -> Floats:
+    """Rows of each run's figure, and of how far its own interval reaches below and above it."""
+    value = runs[name].to_numpy(float)
+    low, high = (np.asarray(runs.get(f"{name}_{end}", value), float) for end in ("low", "high"))
+    return np.array([value, value - low, high - value])
 
 
-def _estimate(figures: pd.DataFrame) -> tuple[float, float, float]:
+def _estimate(figures: Floats) -> tuple[float, float, float, int]:
     """The seeds' spread holds the error of sampling too, but a few seeds may agree by chance or all be 0."""
-    figures = figures.dropna(subset="value")
-    mean, low, high = mean_with_interval(figures["value"])
-    below, above = np.sqrt(np.nansum(figures[["below", "above"]].to_numpy(float) ** 2, axis=0))
-    if not below + above:
-        return mean, low, high
-    return mean, np.fmin(low, mean - below / len(figures)), np.fmax(high, mean + above / len(figures))
+    figures = figures[:, ~np.isnan(figures[0])]
+    (mean, low, high), seeds = mean_with_interval(figures[0]), figures.shape[1]
+    below, above = np.sqrt(np.nansum(figures[1:] ** 2, axis=1))
+    if below + above:
+        low, high = np.fmin(low, mean - below / seeds), np.fmax(high, mean + above / seeds)
+    return mean, low, high, seeds
 
 
 def mean_with_interval(values: Iterable[float]) -> tuple[float, float, float]:

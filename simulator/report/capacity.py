@@ -9,30 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.statistics import groups, varied_keys
+from fairbeam.simulator.analysis.labels import point_text, short_names, value_text
+from fairbeam.simulator.analysis.statistics import groups, keys_to_plot, varied_keys
 from fairbeam.simulator.report import style
 from fairbeam.simulator.report.content import Content, of_study
 from fairbeam.simulator.report.details import Section
-from fairbeam.simulator.report.study_plots import (
-    MOST_CHOICES,
-    error_bars,
-    identity,
-    keys_to_plot,
-    measure_plot,
-)
+from fairbeam.simulator.report.study_plots import MOST_CHOICES, error_bars, identity, measure_plot
 from fairbeam.simulator.report.style import Plot
 from fairbeam.simulator.report.tables import heading
-from fairbeam.simulator.report.wording import (
-    Table,
-    counted,
-    figure,
-    listed,
-    number,
-    percent,
-    point_text,
-    short_names,
-    value_text,
-)
+from fairbeam.simulator.report.wording import Table, counted, figure, listed, number, percent
 from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, NO_VALUE_MEETS, NONE_MEETS
 

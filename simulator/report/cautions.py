@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from fairbeam.simulator.analysis.labels import point_text, short_names
 from fairbeam.simulator.analysis.statistics import varied_keys
-from fairbeam.simulator.report.wording import counted, point_text, short_names
+from fairbeam.simulator.report.wording import counted
 from fairbeam.simulator.results.folder import read_summary
 from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results

@@ -54,6 +54,7 @@ def of_study(title: str, description: Description) -> Content:
         words[1] = "capacity" if description["kind"] == "capacity" else "sweep"
         words += ["--vary", f"seed={','.join(map(str, seeds))}"]
     words += ["--loss", str(description["loss"])] if "loss" in description else []
+    words += ["--find", description["find"]] if description.get("find") else []
     return Content(
         title,
         style.colours(description["schedulers"]),

@@ -14,7 +14,7 @@ from fairbeam.simulator.report.world import World
 # Closer at the ends, where the rare periods are.
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 301))) / 2
 _MOST_MARKERS = 60
-_MOST_NAMED = 1000
+_MOST_DRAWN = 500
 
 
 def over_terminals(world: World) -> Plot:
@@ -23,10 +23,11 @@ def over_terminals(world: World) -> Plot:
         shown, traces = MEASURES[measure], []
         ranks = {name: frames.ranked(results, measure) for name, results in world.results.items()}
         for name, ranked in ranks.items():
+            if len(ranked) > _MOST_DRAWN:
+                ranked = ranked.iloc[np.unique(np.rint(_SHARES * (len(ranked) - 1))).astype(int)]
             x, y = shown.factor * ranked[measure], 100 * ranked["terminal_fraction"]
             trace = _line(world, name, x, y, f"%{{text}}: %{{x:.6~g}} {shown.unit}")
-            is_named = len(ranked) <= _MOST_NAMED
-            names = list(map(style.text, ranked["name"])) if is_named else "a terminal"
+            names = list(map(style.text, ranked["name"]))
             traces.append(trace | {"text": names, "line": trace["line"] | {"shape": "hv"}})
         x_axis = style.axis(shown.heading, exponentformat="none", rangemode="nonnegative")
         if measure == "unmet_fraction" and frames.is_wide(losses := pd.concat(ranks.values())[measure]):

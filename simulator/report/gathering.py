@@ -1,30 +1,27 @@
 """What a page says, section by section, from the folder of a run or a study."""
 
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 
 from fairbeam.simulator.analysis.classes import TARGET, class_figures
+from fairbeam.simulator.analysis.labels import short_names, value_text
 from fairbeam.simulator.analysis.reading import span_of
-from fairbeam.simulator.analysis.statistics import varied_keys
+from fairbeam.simulator.analysis.statistics import keys_to_plot, varied_keys
 from fairbeam.simulator.analysis.worlds import one_world
 from fairbeam.simulator.report import capacity, cautions, replays, study_plots, style, tables, verdicts
 from fairbeam.simulator.report.content import Content, of_study
 from fairbeam.simulator.report.details import Section
-from fairbeam.simulator.report.wording import (
-    Table,
-    counted,
-    listed,
-    moment,
-    short_names,
-    value_text,
-)
+from fairbeam.simulator.report.wording import Table, counted, listed, moment
 from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results, load
 from fairbeam.simulator.results.study_folder import Description
+from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.studies.workers.jobs import FIGURES, figures_of
+from fairbeam.simulator.world.notices import of_buffer
 
 
 def gather(folder: Results | Path, availability: float = TARGET) -> Content:
@@ -36,6 +33,7 @@ def gather(folder: Results | Path, availability: float = TARGET) -> Content:
     runs = folders.read_runs(folder)
     if description["kind"] == "capacity":
         content = capacity.content_of(description, runs, folders.read_runs(folder, folders.CAPACITY_TABLE))
+        content.cautions += of_buffer(Scenario(**tomllib.loads(description["scenario"])))
     else:
         content = _of_sweep(description, runs, folder, availability)
     if len(failed := runs[runs["error"].notna()]):
@@ -84,7 +82,7 @@ def _of_sweep(description: Description, runs: pd.DataFrame, folder: Path, availa
     content.facts.append(counted(len(runs), "run"))
     if not runs["complete"].any():
         return content
-    for key in study_plots.keys_to_plot(runs):
+    for key in keys_to_plot(runs):
         has_bars = description["seeds"][1:] or tables.is_sampled(runs)
         plots = study_plots.against_key(runs, key, content.colours)
         content.sections.append(

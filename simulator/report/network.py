@@ -36,7 +36,7 @@ def gateways(world: World) -> Parts:
     header = [
         "Gateway",
         "Place",
-        "Starts as",
+        "Role",
         "Deepest fade (dB)",
         control,
         "Carrying (% of time)",
@@ -51,7 +51,7 @@ def gateways(world: World) -> Parts:
     table.notes.append(f"As seen every {length(run.summary['step_s'])}.")
     if missed := run.summary["feeder_switches"] - found["takeovers"].sum():
         table.notes.append(f"That misses {missed:,} of the {run.summary['feeder_switches']:,} switches.")
-    return [plot], [table, *_switches(world)]
+    return [plot] if len(frame) > 2 else [], [table, *_switches(world)]
 
 
 def _switches(world: World) -> list[Table]:

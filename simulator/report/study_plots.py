@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.labels import key_heading
+from fairbeam.simulator.analysis.labels import MEASURES, key_heading, point_text, short_names, value_text
 from fairbeam.simulator.analysis.statistics import MEASURES as SWEPT
 from fairbeam.simulator.analysis.statistics import groups, means, varied_keys
-from fairbeam.simulator.analysis.statistics import keys_to_plot as keys_to_plot
 from fairbeam.simulator.report import style
 from fairbeam.simulator.report.style import Figure, Plot
-from fairbeam.simulator.report.wording import MEASURES, point_text, short_names, value_text
 
 MOST_CHOICES = 24
 
@@ -47,7 +45,7 @@ def _figure(
         rows = rows if order else rows.sort_values(key)
         x = [style.text(value_text(value)) if order else value for value in rows[key].tolist()]
         above, below = (
-            measure.factor * (rows[end].clip(lower=0) - rows["mean"]).abs() for end in ("high", "low")
+            measure.factor * (rows[end].clip(0, measure.most) - rows["mean"]).abs() for end in ("high", "low")
         )
         traces.append(
             identity(scheduler, names, colours)

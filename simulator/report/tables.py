@@ -6,17 +6,9 @@ from typing import Any
 import pandas as pd
 
 from fairbeam.simulator.analysis.classes import TARGET, class_column, split_class_column
+from fairbeam.simulator.analysis.labels import MEASURES, short_names, value_text
 from fairbeam.simulator.analysis.statistics import as_runs, groups, means, paired_differences, varied_keys
-from fairbeam.simulator.report.wording import (
-    MEASURES,
-    NOTHING,
-    Table,
-    counted,
-    figure,
-    number,
-    short_names,
-    value_text,
-)
+from fairbeam.simulator.report.wording import NOTHING, Table, counted, figure, number
 
 LOSS = "unmet_fraction"
 NONE_SEEN = "none seen"

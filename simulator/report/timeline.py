@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fairbeam.simulator.analysis import frames
+from fairbeam.simulator.analysis.labels import rate_unit
 from fairbeam.simulator.analysis.reading import Span, row_length, unbroken_table
 from fairbeam.simulator.report import style
 from fairbeam.simulator.report.style import Figure, Plot
-from fairbeam.simulator.report.wording import moment, rate_unit
+from fairbeam.simulator.report.wording import moment
 from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.studies.design import as_typed

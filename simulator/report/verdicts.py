@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from fairbeam.simulator.analysis.labels import point_text, short_names
 from fairbeam.simulator.analysis.statistics import as_runs, groups, paired_differences, varied_keys
 from fairbeam.simulator.report.tables import LOSS, NONE_SEEN, cells_of, has_backlog, is_sampled
-from fairbeam.simulator.report.wording import counted, listed, number, point_text, short_names
+from fairbeam.simulator.report.wording import counted, listed, number
 
 
 def of_runs(runs: pd.DataFrame, worst_terminals: Mapping[str, str] | None = None) -> list[str]:

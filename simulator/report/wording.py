@@ -8,11 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from fairbeam.simulator.analysis.labels import MEASURES as MEASURES
-from fairbeam.simulator.analysis.labels import point_text as point_text
-from fairbeam.simulator.analysis.labels import rate_unit as rate_unit
-from fairbeam.simulator.analysis.labels import short_names as short_names
-from fairbeam.simulator.analysis.labels import value_text as value_text
+from fairbeam.simulator.analysis.labels import MEASURES
 from fairbeam.simulator.scenario.durations import format_duration
 
 NOTHING = "-"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fairbeam.simulator import analysis
 from fairbeam.simulator.analysis.geography import Coverage
-from fairbeam.simulator.report.wording import short_names
+from fairbeam.simulator.analysis.labels import short_names
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import format_duration
 

@@ -43,8 +43,7 @@ def sweep(runs: Any, ax: Axes | None = None, *, key: str | None = None, measure:
         x, values = (pd.Series(each) for each in pd.factorize(x, use_na_sentinel=False))
         ax.set_xticks(range(len(values)), [canvas.text(value_text(value)) for value in values])
         ax.set_xlim(-0.4, len(values) - 0.6)
-    figures = drawn[["mean", "low", "high"]] * shown.factor
-    figures["low"] = figures["low"].clip(lower=0)
+    figures = drawn[["mean", "low", "high"]].clip(0, shown.most) * shown.factor
     is_wide = frames.is_wide(figures["mean"]) and figures["mean"].min() > 0
     for rows, look in curves:
         order = x[rows.index].sort_values().index
