@@ -38,7 +38,9 @@ def runs_table(runs: pd.DataFrame) -> Table:
     table = _table(runs, [*shown, "mean_min_octr"])
     seeds = runs["seed"].nunique()
     if is_sampled(runs):
-        table.notes.append("Sampled: brackets hold the loss's 95 % interval, and link availability is exact.")
+        table.notes.append(
+            "Sampled: brackets hold the loss's 95 % interval. The worst terminal's is rougher."
+        )
     if seeds > 1:
         paired = " Differences are paired by seed." if table.differences else ""
         table.notes.append(f"Means over {seeds} seeds; ± is half of the 95 % interval.{paired}")
