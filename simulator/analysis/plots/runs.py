@@ -1,10 +1,11 @@
 """Figures of one run, or of several in the same world."""
 
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateFormatter, AutoDateLocator
 
 from fairbeam.simulator.analysis import frames, palette
 from fairbeam.simulator.analysis.labels import rate_unit, short_names
@@ -14,6 +15,15 @@ from fairbeam.simulator.analysis.worlds import Source, named_runs
 from fairbeam.simulator.results.loading import When
 
 _ROWS = 400
+# By the days between ticks.
+_DATE_FORMATS = {
+    365: "%Y",
+    30: "%b %Y",
+    1: "%b %d",
+    1 / 24: "%H:%M",
+    1 / 1440: "%H:%M",
+    1 / 86_400: "%H:%M:%S",
+}
 # The title, then the column that all the runs share, and the one in which each has its own.
 _TIMELINES = {
     "traffic": ("Traffic", "arrived_bps", "served_bps"),
@@ -57,15 +67,24 @@ def timeline(
 
     curves: dict[str, pd.DataFrame] = {}
     looks: dict[str, dict[str, Any]] = {}
+    marks = cycle("ox+s^1")  # These differ even when they are small and lie on each other.
     if shared:
         label = "arriving" if own else ""
         curves[label] = series(frames.timeline(first, _ROWS, within), shared)
-        looks[label] = {"color": "0.6" if own else palette.INK, "linewidth": 2 if own else 0.8}
+        looks[label] = (
+            {"color": "0.78", "linewidth": 2.2} if own else {"color": palette.INK, "linewidth": 0.8}
+        )
     for name, look in canvas.looks(runs).items() if own else ():
         run, label = runs[name], f"served, {names[name]}" if shared else names[name]
         if run.summary["sampled"]:
             frame = frames.windows(run).loc[lambda rows: rows["time"].between(*within, inclusive="left")]
-            look |= {"linestyle": "", "markersize": 2.5, "markerfacecolor": "none", "markeredgewidth": 0.6}
+            look |= {
+                "linestyle": "",
+                "marker": next(marks),
+                "markersize": 3,
+                "markerfacecolor": "none",
+                "markeredgewidth": 0.6,
+            }
         else:
             frame, look = frames.timeline(run, _ROWS, within), look | {"marker": "", "linewidth": 0.9}
         curves[label], looks[label] = series(frame, str(own)), look
@@ -80,9 +99,12 @@ def timeline(
             band = frame["low"] / size, frame["high"] / size
             ax.fill_between(time, *band, color=looks[label]["color"], alpha=0.22, linewidth=0)
     ax.set_xlim(*(moment.tz_localize(None) for moment in within))
-    ax.set_ylim(bottom=min(drawn["mean"].min(), 0) / size if len(drawn) else 0)
-    ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7, tz="UTC"))
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz="UTC", show_offset=False))
+    top = 1.05 * max(ax.dataLim.ymax, 1 if show == "links" else 0.1)
+    ax.set_ylim(min(ax.dataLim.ymin, 0) - 0.04 * top, top)
+    locator = AutoDateLocator(minticks=2, maxticks=6, tz="UTC")
+    formatter = AutoDateFormatter(locator, tz="UTC")
+    formatter.scaled |= _DATE_FORMATS
+    ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     return canvas.finish(
         ax, drawn, f"Time (UTC), from {within[0]:%Y-%m-%d %H:%M}", f"{title} ({unit})" if unit else title
     )

@@ -79,7 +79,7 @@ def loss_against(runs: pd.DataFrame, ax: Axes | None, *, key: str | None, target
     for name, column in ((_LOSS, _LOSS), ("low", f"{_LOSS}_low"), ("high", f"{_LOSS}_high")):
         drawn[name] = runs.get(column, runs[_LOSS]) + runs.get("queued_loss", 0.0)
     curves, ax = list(_curves(drawn, [] if "load_bps" in runs else list(LOAD_KEYS))), canvas.begin(ax)
-    unit, size = ("", 1.0) if key else rate_unit(drawn[along].max())
+    unit, size = ("", 1.0) if key else rate_unit(drawn[along].median())
     figures = 100 * drawn[[_LOSS, "low", "high"]].rename(columns={_LOSS: "mean"})
     known = [*figures["mean"], *figures["high"], 100 * (target or 0)]
     foot = min((value for value in known if value > 0), default=1.0) / 4
