@@ -129,7 +129,7 @@ def print_runs(runs: "pd.DataFrame", folder: Path) -> None:
     if by_class := tables.class_table(runs):
         print_lines([""])
         print_table(by_class)
-    print_lines([*verdicts.of_runs(runs)[:1], *cautions.of_runs(runs, folder)])
+    print_lines(["", *verdicts.of_runs(runs)[:1], *cautions.of_runs(runs, folder)])
     conclude(runs, folder)
 
 

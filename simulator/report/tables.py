@@ -39,7 +39,7 @@ def runs_table(runs: pd.DataFrame) -> Table:
     seeds = runs["seed"].nunique()
     if is_sampled(runs):
         table.notes.append(
-            "Sampled: brackets hold the loss's 95 % interval. The worst terminal's is rougher."
+            "Sampled: brackets hold the loss's 95 % interval. A terminal's own loss is rougher."
         )
     if seeds > 1:
         paired = " Differences are paired by seed." if table.differences else ""
