@@ -11,7 +11,8 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = ["channels", "traces", "schedulers", "simulator"]
 
 
-def test_the_folders_import_each_other_in_order():
+def test_the_folders_import_each_other_in_order(monkeypatch):
+    monkeypatch.setattr("logging.config.dictConfig", lambda settings: None)  # It would silence our loggers.
     assert lint_imports(str(ROOT / ".importlinter"), no_cache=True) == 0
 
 

@@ -1,6 +1,7 @@
 """Whose an output folder is: its lock, the results in it, and what --force may remove."""
 
 import json
+import logging
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,8 @@ from fairbeam.simulator.results.files import draft_of
 from fairbeam.simulator.results.parts import remove_parts
 from fairbeam.simulator.results.tables import GROWING, SCHEMAS
 from fairbeam.simulator.scenario.formats import check_format
+
+logger = logging.getLogger(__name__)
 
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
@@ -142,3 +145,8 @@ def remove_report(folder: Path) -> None:
             ours = REPORT_MARK in report.read(4096)
         if ours:
             (folder / REPORT).unlink()
+            if (folder / "figures").is_dir():  # They may be in a paper, so they stay.
+                logger.warning(
+                    "%s is of the earlier results; renew it with `fairbeam report --figures`.",
+                    folder / "figures",
+                )

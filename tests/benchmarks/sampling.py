@@ -1,5 +1,6 @@
 """Sampled losses against every period simulated, over many sampling seeds in one world."""
 
+import sys
 from functools import cache
 
 import numpy as np
@@ -90,3 +91,7 @@ def main(trace=None):
         ["", "True loss", "Sampling", "Windows", "Mean error", "Half-width", "Intervals that hold it"],
         (row for name, settings in scenarios.items() for row in rows(name, Trial(settings))),
     )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

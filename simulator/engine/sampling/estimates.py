@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 # A window in a few numbers. The first three are met by the weights, in the order of the pass's sums.
 _OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS, _DEAD_DROPPED = range(8)
 _ROUNDING = 1e-9
-# Queues can settle into different cycles, so a window's loss differs from the whole run's there by about this.
+# Queues can settle into different cycles, so a window's loss is off the whole run's by about this share.
 _HISTORY = 0.3
 
 

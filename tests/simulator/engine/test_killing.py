@@ -54,11 +54,13 @@ def start(tmp_path, unbroken):
     ]
     started = []
 
-    def start(**environment):
+    def start(*options, **environment):
         pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
         # A shell starts background jobs with Ctrl-C ignored, and a child would inherit that.
         previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-        started.append(subprocess.Popen(victim, cwd=tmp_path, env=os.environ | environment, **pipes))
+        started.append(
+            subprocess.Popen([*victim, *options], cwd=tmp_path, env=os.environ | environment, **pipes)
+        )
         signal.signal(signal.SIGINT, previous)
         return started[-1]
 
@@ -116,6 +118,16 @@ def test_a_kill_at_the_first_checkpoint_or_the_last_write_loses_nothing(
     assert start(KILL_AT=moment).wait() == -signal.SIGKILL
     assert_readable_beginning(tmp_path / "out", unbroken)
     finish()
+
+
+def test_a_sampled_run_that_is_killed_ends_as_an_unbroken_one(start, tmp_path):
+    scenario = SCENARIO.with_overrides({"output.transmissions": None, "sampling.windows": 12})
+    (tmp_path / "a.toml").write_text(scenario.to_toml())
+    assert start("--workers", "1", KILL_AT='summary.json:"complete": true').wait() == -signal.SIGKILL
+    assert not load(tmp_path / "out").summary["complete"]
+    assert_same(
+        simulate(out=tmp_path / "out", resume=True), simulate(scenario), (*TABLES, "windows", "steps")
+    )
 
 
 def test_a_full_disk_gives_one_message_and_the_run_resumes(start, finish, tmp_path, unbroken):

@@ -10,8 +10,9 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from fairbeam.simulator import capacity, compare, sweep
+from fairbeam.simulator import capacity, compare, simulate, sweep
 from fairbeam.simulator.studies.workers import cluster as cluster_pool
+from tests.simulator.helpers import TABLES, assert_same
 from tests.simulator.studies.helpers import (
     QUICK_FLAGS,
     assert_same_figures,
@@ -92,6 +93,14 @@ def test_files_and_a_plugin_travel_and_the_results_come_back_the_same(cluster, c
     Path("far", runs["folder"][1], "notes.txt").write_text("mine")
     assert cli(*words, "--out", "far", "--cluster", cluster.client.scheduler.address, "--resume").code == 1
     assert Path("far", runs["folder"][1], "notes.txt").read_text() == "mine"
+
+
+def test_a_sampled_runs_windows_go_to_the_cluster_with_its_files(cluster):
+    wait_for(lambda: cluster.has_workers(2))
+    keys = {"duration": "3h", "weather.model": "rain", "sampling.windows": 10}
+    scenario = quick(keys | {"terminals.file": write_sites(cluster.home / "towns.csv")})
+    far = simulate(scenario, cluster=cluster.client)
+    assert_same(far, simulate(scenario), (*TABLES, "windows", "steps"))
 
 
 def test_capacity_takes_a_client_and_leaves_it_open(cluster):
