@@ -19,7 +19,7 @@ _RAIN_TEMPERATURE_K = 275.0  # P.618, section 3
 # A smooth stand-in for the MODCODs: their gap from Shannon's bound, and their most bits a symbol.
 _CODING_GAP = 1.5
 _TOP_EFFICIENCY = {"shannon": np.inf, "dvb-s2": 4.453, "dvb-s2x": 5.901}
-_LEFT_BY_PRECODING = 0.03
+_LEFT_BY_PRECODING = 0.02
 
 
 class Budget:

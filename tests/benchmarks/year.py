@@ -43,7 +43,7 @@ def main(towns=None):
     on_two = time_s / sampled(settings, 2)[0]
     _, tenth_mb, _, tenth_windows = sampled(settings | {"duration": "876h"}, 1)
     print_table(
-        f"A year to 10 % takes {duration(time_s)} and {windows:,} windows; every period, {whole_s / 3600:.0f} h",
+        f"A year to 10 % takes {duration(time_s)} and {windows:,} windows, not {whole_s / 3600:.0f} h",
         ["", "Measured", "Target", ""],
         [
             (

@@ -17,9 +17,13 @@ PILOT, MAIN = range(2)
 _MOST_STRATA = 40
 _WINDOWS_IN_A_STRATUM = 8
 _MOST_NEIGHBOURS = 12
-# How the main windows are shared out. The last two keep a bad guess from hiding any part of the run.
-_BY_GUESS, _BY_STRAIN, _EVENLY = 0.45, 0.45, 0.1
+# The most of the main windows that go by the guess, and the pilot at which half as many do. The others go by
+# strain or evenly, so that a bad guess hides no part of the run.
+_MOST_BY_GUESS, _HALF_TRUSTED_PILOT = 0.75, 30
+_EVENLY = 0.15  # of the others
 _FOR_DEAD_LINKS = 0.2  # of those that go by strain
+# How much the beams', the neediest terminal's and the total airtime may count in two steps' likeness.
+_SCALES = np.array([[1, 0.01, 0.1], [1, 0.1, 0.3], [1, 0.4, 0.3], [1, 1.5, 0.3]])
 _TILES_AT_A_TIME = 2**18
 
 
@@ -105,18 +109,33 @@ def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> Floats:
 
     `loss_bits` is what each of those lost in a period, its dead links aside.
     """
-    from scipy.spatial import KDTree
-
     share = survey.periods_of_kind / survey.tiling.periods
     guess = spread = np.zeros(len(share))
     if (neighbours := min(len(loss_bits) // 8, _MOST_NEIGHBOURS)) > 1:
         strain = survey.log_strain[:, [BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME]]
         strain = strain.clip(strain[np.isfinite(strain)].min(initial=0.0))
-        strain = strain / (strain[pilot.kind].std(axis=0) + 0.01) * [2, 1, 0.7]
-        near = loss_bits[KDTree(strain[pilot.kind]).query(strain, neighbours)[1]]
+        strain = strain * _best_scales(strain[pilot.kind], loss_bits, neighbours)
+        near = loss_bits[_nearest(strain[pilot.kind], strain, neighbours)]
         guess, spread = near.mean(axis=1), near.std(axis=1)
-    by_guess = _as_shares(share * (spread + 0.1 * guess))
-    return _as_shares(_BY_GUESS * by_guess + _BY_STRAIN * appeal_of_strain(survey) + _EVENLY * share)
+    trust = _MOST_BY_GUESS * len(loss_bits) / (len(loss_bits) + _HALF_TRUSTED_PILOT)
+    unguided = (1 - _EVENLY) * appeal_of_strain(survey) + _EVENLY * share
+    return _as_shares(trust * _as_shares(share * (spread + 0.1 * guess)) + (1 - trust) * unguided)
+
+
+def _best_scales(strain: Floats, loss_bits: Floats, neighbours: int) -> Floats:
+    """Those by which the pilot's other windows best foretell each one's loss."""
+
+    def error(scales: Floats) -> float:
+        others = _nearest(strain * scales, strain * scales, neighbours + 1)[:, 1:]
+        return float(np.square(np.sqrt(loss_bits)[others].mean(axis=1) - np.sqrt(loss_bits)).sum())
+
+    return min(_SCALES, key=error)
+
+
+def _nearest(known: Floats, points: Floats, count: int) -> Integers:
+    from scipy.spatial import KDTree
+
+    return KDTree(known).query(points, count)[1]
 
 
 def _as_shares(amounts: Floats) -> Floats:

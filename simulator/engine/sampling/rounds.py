@@ -63,7 +63,7 @@ class Rounds:
             self.expected = min(self._needed(estimate, windows, len(known)), self._most)
             if windows >= self.expected:
                 return estimate
-            windows = min(max(self.expected, round(1.1 * windows)), round(1.5 * windows), self._most)
+            windows = min(max(self.expected, round(1.05 * windows)), round(1.3 * windows), self._most)
 
     def _pilot(self) -> Drawn:
         """It holds the last tile, for the backlog at the run's end."""

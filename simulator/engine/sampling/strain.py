@@ -14,7 +14,7 @@ Integers = NDArray[np.int64]
 
 # A stretch's traffic: all that is offered, what passes the peak rates, and what then meets a dead link.
 OFFERED, POLICED, DEAD = range(3)
-# Its strain: the airtime of the busiest beam, of the neediest terminal and of all, and the dead links' bits.
+# Its strain: the airtime of the busiest beams, of the neediest terminal and of all, and the dead links' bits.
 BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME, DEAD_BITS = range(4)
 
 _LOWEST_DB, _CELLS_IN_A_DB = -10.0, 8
@@ -75,5 +75,6 @@ def add_airtimes(
             by_beam[beam[terminal]] += airtime_s
             strain[row, TERMINAL_AIRTIME] = max(strain[row, TERMINAL_AIRTIME], airtime_s)
             strain[row, DEAD_BITS] += dead_bits
-        strain[row, BEAM_AIRTIME], strain[row, AIRTIME] = by_beam.max(), by_beam.sum()
+        # Nearly the busiest beam's, but others that are as busy add to it: they take power and interfere.
+        strain[row, BEAM_AIRTIME], strain[row, AIRTIME] = (by_beam**8).sum() ** 0.125, by_beam.sum()
     return strain

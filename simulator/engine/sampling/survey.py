@@ -23,7 +23,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 # Cells are of one kind if the logarithms of their four strains fall in the same bins of these widths.
-_BIN_WIDTHS = np.array([0.03, 0.15, 0.08, 1.0])
+_BIN_WIDTHS = np.array([0.02, 0.15, 0.08, 1.0])
 _NO_STRAIN = -(2**14)
 _ROWS_AT_A_TIME = 2**16
 

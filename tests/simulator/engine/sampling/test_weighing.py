@@ -33,7 +33,7 @@ def test_the_strain_kernel_equals_numpy():
     snr_db, ceiling_db, bit_s = rng.uniform(10, 30, 6), np.array([[18.0]]), rng.random(560)
     cell = ((np.minimum(snr_db - loss_db, 18) + 10) * 8).clip(0).astype(int)
     airtime = bits * (1 - down) * bit_s[cell]
-    by_beam = np.maximum(airtime[:, ::2].sum(axis=1), airtime[:, 1::2].sum(axis=1))
+    by_beam = np.linalg.norm([airtime[:, ::2].sum(axis=1), airtime[:, 1::2].sum(axis=1)], 8, axis=0)
     expected = np.column_stack([by_beam, airtime.max(axis=1), airtime.sum(axis=1), (bits * down).sum(axis=1)])
     np.testing.assert_allclose(
         strain.add_airtimes(bits, loss_db, down, snr_db, ceiling_db, bit_s, beam), expected
