@@ -51,6 +51,13 @@ class Trial:
             rows.append((*np.array([found.lost, found.low, found.high]) / self.truth, len(found.weights)))
         return np.array(rows)
 
+    def of_every_window(self):
+        """The loss over the truth with nothing left to chance: what the windows' fresh starts cost."""
+        every = self.scenario.with_overrides({"sampling.windows": self._survey.tiling.count})
+        return (
+            Rounds(self._survey, every, load_of(self._world.setup)[0], self._outlines).go().lost / self.truth
+        )
+
     def _outlines(self, tiles):
         return np.array(list(map(self._outline, tiles)))
 
@@ -67,6 +74,7 @@ def scores(estimates):
 
 
 def rows(name, trial, seeds=200):
+    census = trial.of_every_window()
     for design, sampling in DESIGNS.items():
         estimates = trial.estimates(sampling, seeds)
         bias, error, coverage = scores(estimates)
@@ -74,6 +82,7 @@ def rows(name, trial, seeds=200):
         yield (
             name,
             f"{100 * trial.truth:.3g} %",
+            f"{100 * (census - 1):+.1f} %",
             design,
             f"{windows:.0f}",
             f"{100 * bias:+.1f} ± {196 * error:.1f} %",
@@ -88,7 +97,16 @@ def main(trace=None):
     scenarios = SCENARIOS | ({"Real traffic": real} if trace else {})
     print_table(
         "Sampling against every period, over 200 sampling seeds",
-        ["", "True loss", "Sampling", "Windows", "Mean error", "Half-width", "Intervals that hold it"],
+        [
+            "",
+            "True loss",
+            "All windows",
+            "Sampling",
+            "Windows",
+            "Mean error",
+            "Half-width",
+            "Intervals that hold it",
+        ],
         (row for name, settings in scenarios.items() for row in rows(name, Trial(settings))),
     )
 

@@ -65,7 +65,7 @@ def test_the_weights_repeat_the_figures_in_pandas(whole, sampled):
 
 def test_the_interval_holds_the_truth_and_the_figure_has_no_bias():
     trial = Trial(small(DAY).to_dict())
-    for sampling in ({"windows": 120}, {"precision": 0.3}):
+    for sampling in ({"windows": 120}, {"precision": 0.2}):
         bias, error, coverage = scores(trial.estimates(sampling, seeds=100))
         assert abs(bias) < 3 * error < 0.05 and coverage >= 0.9
 
