@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fairbeam.simulator.analysis.classes import class_column, split_class_column
 from fairbeam.simulator.analysis.labels import point_text, short_names, value_text
 from fairbeam.simulator.analysis.statistics import groups, keys_to_plot, varied_keys
 from fairbeam.simulator.report import style
@@ -22,6 +23,7 @@ from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, NO_VALUE_MEETS, NONE_MEETS
 
 _AT_CAPACITY = ["worst_terminal_loss", "jain", "mean_delay_s"]
+_OF_CLASSES = ["unmet_fraction", "committed_unmet_fraction", "mean_delay_s", "link_availability"]
 _NOTABLE_SHARE = 0.2
 
 Row = dict[Any, Any]
@@ -35,6 +37,8 @@ def content_of(description: Description, runs: pd.DataFrame, found: pd.DataFrame
     content.facts.append(counted(len(runs), "run"))
     content.answer = [*_verdict(found, loss), *capacity_caveats(found, loss)]
     content.table = capacity_table(found, loss)
+    if by_class := classes_table(found):
+        content.sections.append(Section("Classes", tables=[by_class]))
     if runs["complete"].any():
         curves = _loss_against_load(runs, found, loss, content.colours)
         content.sections.append(Section("The search", plots=[curves]))
@@ -104,6 +108,18 @@ def capacity_table(found: pd.DataFrame, loss: float) -> Table:
     what = f"The value of {key}" if key else "A terminal's mean load"
     table.notes.append(f"{what} at {100 * loss:g} % lost traffic, and the other figures there. {spread}.")
     return table
+
+
+def classes_table(found: pd.DataFrame) -> Table | None:
+    keys, names = varied_keys(found), short_names(found["scheduler"].unique())
+    classes = dict.fromkeys(name for name, _ in map(split_class_column, found) if name is not None)
+    table = Table([*keys, "Scheduler", "Class", *map(heading, _OF_CLASSES)], len(keys) + 2)
+    for row, kind in product(found[found["outcome"] == FOUND].to_dict("records"), classes):
+        labels = [*(value_text(row[key]) for key in keys), names[row["scheduler"]], kind]
+        figures = [figure(name, row[class_column(kind, name)]) for name in _OF_CLASSES]
+        table.add([*labels, *figures], row["scheduler"])
+    table.notes.append("Each class at the answer.")
+    return table if table.rows else None
 
 
 def _value(value: float) -> str:

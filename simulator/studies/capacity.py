@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fairbeam.simulator.analysis.classes import split_class_column
 from fairbeam.simulator.analysis.statistics import mean_with_interval, ratio_with_interval
 from fairbeam.simulator.engine.compiling import announcing_compilation
 from fairbeam.simulator.engine.stepwise import Progress
@@ -167,7 +168,7 @@ def _earlier_runs(folder: Path, earlier: dict[str, Any], now: dict[str, Any]) ->
     rows = folders.read_runs(folder).to_dict("records") if (folder / STUDY_TABLE).exists() else []
     return {
         (row["search"], row["seed"], row["setting"]): {name: row.get(name) for name in FIGURES}
-        | {name: value for name, value in row.items() if name.startswith("class.")}
+        | {name: row[name] for name in _of_classes(row)}
         | {"complete": True, "error": None}
         for row in rows
         if row["complete"] and pd.notna(row.get("sustained_loss"))  # Format 1 overlooked growing queues.
@@ -215,8 +216,8 @@ class _Searches:
             value, low, high = search.answer()
             met, missed = (self.runs.rows[*key, setting] for setting in search.bracket)
             share = (value - met["setting"]) / (missed["setting"] - met["setting"])
-            for name in ("load_bps", *AT_CAPACITY):
-                if met[name] is not None and missed[name] is not None:
+            for name in ("load_bps", *AT_CAPACITY, *_of_classes(met)):
+                if met[name] is not None and missed.get(name) is not None:
                     row[name] = met[name] + share * (missed[name] - met[name])
         if knob.is_load:
             row["load_low_bps"], row["load_high_bps"] = (row["load_bps"] * end / value for end in (low, high))
@@ -305,6 +306,10 @@ class _Searches:
             self.progress(done, _USUAL_RUNS * len(self.cases) * len(self.design.seeds))
 
 
+def _of_classes(columns: Iterable[Any]) -> list[str]:
+    return [name for name in columns if split_class_column(name)[0] is not None]
+
+
 def _of_value(knob: Knob, direction: int, value: float, low: float, high: float) -> dict[str, Any]:
     """A whole number is rounded to the side that meets the target, and its interval outwards."""
     if knob.is_whole:
@@ -339,7 +344,7 @@ def _over_seeds(by_seed: pd.DataFrame, seeds: int, cases: list[_Searchable]) -> 
         rows.append(
             row
             | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
-            | {name: group[name].mean() for name in (*AT_CAPACITY, "least_loss")}
+            | {name: group[name].mean() for name in (*AT_CAPACITY, *_of_classes(group), "least_loss")}
             | {"out_of_places": group["out_of_places"].any()}
             | _of_length(case.case)
             | {"seeds": seeds, "seeds_met": int((group["outcome"] == FOUND).sum()), "outcome": outcome}

@@ -22,7 +22,7 @@ def command(
     By default they are oma, jopd and jopdt. Writes capacity.parquet, runs.parquet, and report.html with a
     plot of loss against load.
     """
-    from fairbeam.simulator.report.capacity import capacity_caveats, capacity_table
+    from fairbeam.simulator.report.capacity import capacity_caveats, capacity_table, classes_table
     from fairbeam.simulator.studies.capacity import USUAL_LOSS, silenced
 
     loss = study.earlier.get("loss", USUAL_LOSS) if loss is None else loss
@@ -32,5 +32,8 @@ def command(
             "capacity", "Searching", loss=loss, find=find, vary=study.varied(vary)
         )
     studies.print_table(capacity_table(found.table, loss))
+    if by_class := classes_table(found.table):
+        studies.print_lines([""])
+        studies.print_table(by_class)
     studies.print_lines(capacity_caveats(found.table, loss))
     studies.conclude(found.runs, folder)

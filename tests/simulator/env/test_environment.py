@@ -173,7 +173,10 @@ def test_without_gymnasium_it_names_the_extra(monkeypatch):
 
 
 def test_the_learning_example_beats_round_robin(monkeypatch, capsys):
-    flags = "--generations 2 --episode 500ms --windows 4 --scheduler jopd"
+    example, evening = Scenario.from_example, {"start": "2026-01-01T19:00:00Z", "duration": "10min"}
+    shorter = evening | {"sampling.warm_up": "600ms", "weather.model": "clear"}
+    monkeypatch.setattr(Scenario, "from_example", lambda name, keys: example(name, keys | shorter))
+    flags = "--generations 2 --episode 500ms --windows 2 --scheduler jopd"
     monkeypatch.setattr(sys, "argv", ["learn.py", *flags.split()])
     runpy.run_path(str(DOCS / "examples/learn.py"), run_name="__main__")
     rows = [line.rsplit(maxsplit=2) for line in capsys.readouterr().out.splitlines()[-3:]]

@@ -208,10 +208,14 @@ def test_a_sampled_search_has_an_interval_and_makes_one_pass(monkeypatch):
     assert alone.summary["arrived_bits"] == pytest.approx(runs["arrived_bits"].iloc[-1])
 
 
-def test_classes_with_rates_of_their_own_are_scaled_together():
+def test_classes_with_rates_of_their_own_are_scaled_together(tmp_path):
     classes = [{"name": "a", "share": 0.5, "mean_bps": 1e8}, {"name": "b", "share": 0.5, "mean_bps": 3e8}]
-    table, _, runs = capacity(quick({"terminals.classes": classes, "traffic.model": "uniform"}), "jopd")
-    assert table["outcome"][0] == FOUND
+    table, _, runs = capacity(
+        quick({"terminals.classes": classes, "traffic.model": "uniform"}), "jopd", out=tmp_path
+    )
+    lost = (table["class.a.unmet_fraction"] + 3 * table["class.b.unmet_fraction"]) / 4
+    assert (lost + table["queued_loss"])[0] == pytest.approx(0.01, rel=0.1)
+    assert "Each class at the answer" in (tmp_path / "report.html").read_text("utf-8")
     np.testing.assert_allclose(runs["load_bps"], 2e8 * runs["setting"], rtol=0.05)
 
 
