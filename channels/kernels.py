@@ -7,20 +7,22 @@ from typing import Any, TypeVar, cast
 import numba
 
 from fairbeam.channels.kernel_cache import KernelCache
+from fairbeam.channels.kernel_parts import Kernel
 
 __all__ = ["entry", "inline", "kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No kernel is passed as a value, so the C wrapper for that would only add to the compile time.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Arithmetic is strict IEEE, so that results repeat bit for bit."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        compiled._cache = KernelCache(compiled)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = Kernel(function, {}, dict(_OPTIONS))
+    compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)
 
 
@@ -47,4 +49,6 @@ def entry(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A few lines that are compiled into their caller, where a call would cost more than the work."""
-    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, Kernel(function, {}, _OPTIONS | {"forceinline": True}))

@@ -215,7 +215,7 @@ def balanced_octr(rules: Rules, coupling: Coupling, group_w: Floats) -> float:
         for slot in range(slots if octr == np.inf else 0):
             if size[slot, beam]:
                 gather_group(cross, load, slot, beam, size[slot, beam], group_w, group)
-                octr = min(octr, group_octr(rules, int(NOMA), group, size[slot, beam], group_w[slot, beam]))
+                octr = min(octr, group_octr(rules, NOMA, group, size[slot, beam], group_w[slot, beam]))
     return octr
 
 

@@ -30,7 +30,7 @@ from fairbeam.schedulers.contract.problem import Problem
 from fairbeam.schedulers.contract.uncounted import uncounted
 
 CLEARANCE = 1 + 1e-7  # so that rounding leaves no SINR just under its threshold
-_EXACTLY, _QUICKLY = np.True_, np.False_  # numba would compile a callee again for each plain constant
+_EXACTLY, _QUICKLY = True, False
 _GUIDED, _GROWTH = 4, 1.5
 
 
@@ -132,7 +132,7 @@ def _solve_steps(
 @uncounted
 @kernel
 def try_steps(
-    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, exact: np.bool_
+    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, exact: bool
 ) -> float:
     """The least powers that hold `climb.step`, over their limit. Up to 1, they become `climb.group_w`.
 
@@ -140,7 +140,7 @@ def try_steps(
     last call is tried first, and powers that fit are taken even if another order needs less.
     """
     group_w, trial_w = climb.group_w, climb.trial_w
-    source, excess, sorts, restarted = group_w, np.inf, bool(exact), bool(exact)
+    source, excess, sorts, restarted = group_w, np.inf, exact, exact
     for attempt in range(12):
         if sorts and not _reorder(access, steps, coupling, slot, climb, source) and attempt:
             break

@@ -34,7 +34,7 @@ def trade_steps(
         if riser < 0:
             return
         _move(step, riser, faller, 1)
-        if not try_steps(rules, int(NOMA), steps, coupling, slot, climb, np.False_) <= 1:
+        if not try_steps(rules, NOMA, steps, coupling, slot, climb, False) <= 1:
             _move(step, riser, faller, -1)
             refused[riser, faller] = True
         elif faller < seats:  # Power has moved, so a plain rise may fit now.

@@ -6,7 +6,6 @@ A group is a (places, COLUMNS) work array, its members in order of falling gain.
 from fairbeam.channels.kernels import inline
 from fairbeam.schedulers.contract.arrays import Floats
 
-# A kernel passes these on as `int(NOMA)`: numba would compile its callee again for a bare constant.
 NOMA, FDMA, TDMA, EQUAL_FDMA = range(4)
 ACCESS = {"noma": NOMA, "fdma": FDMA, "tdma": TDMA}
 

@@ -91,8 +91,8 @@ def shannon_slot(
             if terminal >= 0:
                 meant_bps[terminal] = min(rate_at(curve, sinr[beam, place]), backlog(worth, terminal))
     coupling = couple(terms, channel, meant_bps, groups, precoder)
-    group_w = balance(terms.rules, int(NOMA), coupling, np.ones(beams))
-    power_w, multiple = terminal_powers(terms.rules, int(NOMA), coupling, group_w)
+    group_w = balance(terms.rules, NOMA, coupling, np.ones(beams))
+    power_w, multiple = terminal_powers(terms.rules, NOMA, coupling, group_w)
     for beam in range(beams):
         for place in range(places):
             terminal = groups[0, beam, place]
@@ -143,14 +143,14 @@ def modcod_slot(
                     enough = rung
             climb.step[beam, place] = min(best_step(ladder, sinr[beam, place] * (1 - 1e-6)), enough)
     for _ in range(len(ladder)):  # Rounding seldom needs this. At worst it ends in silence, which fits.
-        if try_steps(rules, int(NOMA), ladder, coupling, 0, climb, np.True_) <= 1:
+        if try_steps(rules, NOMA, ladder, coupling, 0, climb, True) <= 1:
             break
         for beam in range(beams):
             for place in range(places):
                 climb.step[beam, place] = max(climb.step[beam, place] - 1, 0)
     trade_steps(rules, ladder, coupling, 0, climb, gains, _TRADES)
     power_w, rates_bps = np.zeros(groups.shape), np.zeros(groups.shape)
-    spend_on_steps(rules, int(NOMA), ladder, coupling, 0, climb, power_w)
+    spend_on_steps(rules, NOMA, ladder, coupling, 0, climb, power_w)
     for beam in range(beams):
         for place in range(coupling.size[0, beam]):
             rates_bps[0, beam, place] = bps_per_nat * ladder[climb.step[beam, place], 1]

@@ -59,7 +59,7 @@ def fit_to_groups(
     best = 0.0
     for iteration in range(iterations + 1):
         coupling = couple(terms, channel, demand_bps, groups, trial)
-        group_w = balance(rules, int(NOMA), coupling, beam_w)
+        group_w = balance(rules, NOMA, coupling, beam_w)
         octr = balanced_octr(rules, coupling, group_w)
         if octr > best:
             best = octr

@@ -188,7 +188,7 @@ def assign_slots(
         for slot in range(slots):
             size = _seat_group(hardship, load, seats, slot, group)
             if size:
-                octr = min(octr, group_octr(rules, int(NOMA), group, size, 1.0))
+                octr = min(octr, group_octr(rules, NOMA, group, size, 1.0))
         for member in range(members):
             sinr[member] = rules.margin * expm1(octr * load[member])
         # Swaps also ease the slots that are not the bottleneck, which picks among equal optima.

@@ -37,7 +37,7 @@ def run_round(
     beam_w, before, after, moved = np.ones(beams), 0.0, 0.0, False
     for turn in range(_MOST_REASSIGNMENTS + 1):
         coupling = couple(terms, channel, demand_bps, groups, precoder)
-        group_w = balance(rules, int(NOMA), coupling, beam_w)
+        group_w = balance(rules, NOMA, coupling, beam_w)
         after = balanced_octr(rules, coupling, group_w)
         before = before if turn else after
         settled = True

@@ -91,7 +91,7 @@ def modcod_powers(
 
 @kernel
 def _fits(rules: Rules, ladder: Floats, coupling: Coupling, slot: int, climb: Climb) -> bool:
-    return try_steps(rules, int(NOMA), ladder, coupling, slot, climb, np.True_) <= 1
+    return try_steps(rules, NOMA, ladder, coupling, slot, climb, True) <= 1
 
 
 @kernel

@@ -9,6 +9,8 @@ import sys
 import numba
 import pytest
 
+from fairbeam.channels.kernels import kernel
+
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
 SOURCES = {
@@ -110,6 +112,21 @@ def test_a_damaged_file_is_rebuilt_without_a_word(run, tmp_path, suffix, capfd, 
         file.write_bytes(damage(file.read_bytes()))
         assert [run(), run()] == [(TOTAL, False), (TOTAL, True)]
     assert capfd.readouterr() == ("", "") and not recwarn
+
+
+def test_a_callee_is_compiled_once_for_all_constants_and_python_may_still_call_it(capsys):
+    @kernel
+    def shout(number):
+        print(number)  # This needs the callee's own Python objects.
+        if number < 0:
+            raise ValueError("negative")
+        return 2 * number
+
+    twice = numba.njit(lambda number: shout(1) + shout(2) + shout(number))
+    assert (twice(3), shout(4)) == (12, 8) and capsys.readouterr().out.split() == list("1234")
+    assert len(shout._twin.signatures) == 1
+    with pytest.raises(ValueError, match="negative"):
+        twice(-1)
 
 
 def test_another_numba_compiles_again(run, monkeypatch):

@@ -54,7 +54,7 @@ def test_trading_steps_comes_near_an_exhaustive_search(seed):
         return value[[0, 1], step].sum() if needed_w <= 100 else 0.0
 
     climb, coupling = kernels.start_climb(1, 1, 2), coupling_of(problem, groups, np.ones((1, 1, 1), complex))
-    kernels.try_steps(rules, kernels.NOMA, steps, coupling, 0, climb, np.True_)
+    kernels.try_steps(rules, kernels.NOMA, steps, coupling, 0, climb, True)
     kernels.trade_steps(rules, steps, coupling, 0, climb, gains, 200)
     assert worth(climb.step[0]) > 0.97 * max(map(worth, itertools.product(range(len(steps)), repeat=2)))
 
