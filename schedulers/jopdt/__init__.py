@@ -14,6 +14,7 @@ from fairbeam.schedulers.blocks import (
     options,
 )
 from fairbeam.schedulers.blocks.kernels import Complexes, Floats, Integers, terms_of, weighted_demand
+from fairbeam.schedulers.jopdt.assignment import EXACT_UP_TO
 from fairbeam.schedulers.jopdt.reassignment import run_round
 
 
@@ -29,6 +30,9 @@ class Jopdt(GroupingScheduler):
     Each of `rounds` fits the precoder to the groups, then reassigns them under it. That is not
     monotone, so the best plan seen is returned. The loop often settles early, in an optimum that
     depends on its start; `restart` spends the rounds left on a second grouping of the same terminals.
+    `search="exact"` solves each round's assignment, as the paper does. "quick" makes one pass of swaps in
+    each, and one round more: as good on average, in half the time, where a beam has up to 12 places.
+    It is the default with "deadline" admission.
     With `history=True`, `history` holds the last period's "octr" and "beam_power_w" of each beam:
     a row for JOPD's plan, then one for each round that moved a terminal.
     """
@@ -41,8 +45,12 @@ class Jopdt(GroupingScheduler):
         rounds: int = 5,
         restart: bool = True,
         history: bool = False,
+        search: str | None = None,
     ) -> None:
         super().__init__(seed, grouping, admission)
+        if search is None:
+            search = "quick" if admission == "deadline" else "exact"
+        self._quick = options.one_of("search", search, ("quick", "exact")) == "quick"
         self._rounds = options.whole_number("rounds", rounds, 1, 1000)
         self._restart = options.flag("restart", restart)
         self._keeps_history = options.flag("history", history)
@@ -53,12 +61,15 @@ class Jopdt(GroupingScheduler):
         groups, weight = jopd.plan.groups, jopd.weight
         # Another grouping would lose the further slots that a terminal has won.
         may_restart = self._restart and np.bincount(groups.ravel() + 1)[1:].max(initial=0) < 2
-        aim_bps = weighted_demand(problem, weight)
+        aim_bps, beam_w = weighted_demand(problem, weight), np.ones(groups.shape[1])
+        quick = self._quick and groups.shape[0] * groups.shape[2] <= EXACT_UP_TO
         refitted: list[_Candidate] = []
         reassigned: list[_Candidate] = []
-        for _ in range(self._rounds):
+        for _ in range(self._rounds + quick):
             start, groups = groups, groups.copy()
-            precoder, before, after, moved = run_round(terms, problem.channel, aim_bps, groups)
+            if not quick:
+                beam_w.fill(1.0)
+            precoder, before, after, moved = run_round(terms, problem.channel, aim_bps, groups, beam_w, quick)
             refitted.append(_Candidate(before, start, precoder))
             if moved:
                 reassigned.append(_Candidate(after, groups, precoder))
@@ -73,8 +84,10 @@ class Jopdt(GroupingScheduler):
         if self._keeps_history:
             self.history = _history(problem, [jopd.plan, *(allocate(each).plan for each in reassigned)])
         seen = refitted[1:] + reassigned
-        if seen and not len(terms.steps):  # Under MODCODs, Shannon's OCTR does not tell which is best.
+        if seen and not len(terms.steps):  # Under MODCODs, Shannon's OCTR only hints at the best.
             seen = [max(seen, key=lambda each: each.octr)]
+        elif quick:
+            seen = sorted(seen, key=lambda each: -each.octr)[:2]
         found = [allocate(each) for each in seen]
         if groups.tobytes() != start.tobytes():  # The last groups never had a round of their own.
             found.append(max_min_power(problem, groups, weight=weight))

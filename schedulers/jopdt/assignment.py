@@ -173,9 +173,9 @@ def _assign_exactly(rules: Rules, hardship: Floats, sinr: Floats, seats: Integer
 
 @kernel
 def assign_slots(
-    rules: Rules, hardship: Floats, load: Floats, seats: Integers, exact: bool
+    rules: Rules, hardship: Floats, load: Floats, seats: Integers, exact: bool, passes: int = 100
 ) -> tuple[float, bool]:
-    """Improve `seats` in place. Returns the beam's OCTR, and whether any seat changed.
+    """Improve `seats` in place. Returns the beam's OCTR before the last pass, and whether any seat changed.
 
     An assignment that needs less power at the present OCTR has a higher OCTR, and where there is none
     the present one is optimal, so few roots of (16) are needed. Without `exact`, only swaps are tried.
@@ -183,7 +183,7 @@ def assign_slots(
     slots, members = hardship.shape
     group, sinr = np.empty((seats.shape[1], COLUMNS)), np.empty(members)
     changed, octr = False, np.inf
-    for _ in range(100):
+    for _ in range(passes):
         octr = np.inf
         for slot in range(slots):
             size = _seat_group(hardship, load, seats, slot, group)

@@ -25,27 +25,29 @@ _MOST_REASSIGNMENTS = 15  # the paper's N_max
 
 @entry
 def run_round(
-    terms: Terms, channel: Complexes, demand_bps: Floats, groups: Integers
+    terms: Terms, channel: Complexes, demand_bps: Floats, groups: Integers, beam_w: Floats, quick: bool
 ) -> tuple[Complexes, float, float, bool]:
     """Lines 2 to 12: fit the precoder, then alternate the best powers and the best slots, in place.
 
+    The search for powers starts from `beam_w`. A `quick` round makes one pass of swaps.
     Returns the precoder, the least OCTR before and after, and whether any terminal moved.
     """
     rules = terms.rules
     beams, precoder = groups.shape[1], fit_precoder(rules, terms.colour, channel, groups)
     terminals, gains = _gains_in_every_slot(channel, groups, precoder)
-    beam_w, before, after, moved = np.ones(beams), 0.0, 0.0, False
-    for turn in range(_MOST_REASSIGNMENTS + 1):
+    before, after, moved = 0.0, 0.0, False
+    turns, attempts = (1, 1) if quick else (_MOST_REASSIGNMENTS, 2)
+    for turn in range(turns + 1):
         coupling = couple(terms, channel, demand_bps, groups, precoder)
         group_w = balance(rules, NOMA, coupling, beam_w)
         after = balanced_octr(rules, coupling, group_w)
         before = before if turn else after
         settled = True
         # Swaps are quicker, so the exact programme waits until they find nothing.
-        for attempt in range(2 if turn < _MOST_REASSIGNMENTS else 0):
+        for attempt in range(attempts if turn < turns else 0):
             exact = attempt > 0
             for beam in range(beams if settled else 0):
-                if _reseat_beam(terms, demand_bps, terminals, gains, groups, group_w, beam, exact):
+                if _reseat_beam(terms, demand_bps, terminals, gains, groups, group_w, beam, exact, quick):
                     settled, moved = False, True
         if settled:
             break
@@ -82,6 +84,7 @@ def _reseat_beam(
     group_w: Floats,
     beam: int,
     exact: bool,
+    quick: bool,
 ) -> bool:
     """Solve P5(b) over the slots in which the beam sends."""
     rules, colour, _, self_noise = terms
@@ -122,7 +125,7 @@ def _reseat_beam(
                     and groups[slot, beam, place] == terminals[beam, member]
                 ):
                     seats[row, place], seated = member, True
-    if not assign_slots(rules, hardship, load, seats, exact)[1]:
+    if not assign_slots(rules, hardship, load, seats, exact, 1 if quick else 100)[1]:
         return False
     for row in range(used):
         filled = 0

@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-PARTS = ("speed", "solver", "scaling", "memory", "quality", "environment", "sampling", "year")
+PARTS = ("speed", "solver", "scaling", "memory", "quality", "capacity", "environment", "sampling", "year")
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or PARTS

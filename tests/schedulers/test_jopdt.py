@@ -74,7 +74,9 @@ def test_inner_loop_finds_the_best_slots_of_all_beams_under_one_precoder(seed):
     problem = random_problem(seed, per_beam=(4, 4), slots=2, colour=[0, 0])
     start = create("jopd").schedule(problem)
     groups = start.groups.copy()
-    precoder, before, after, _ = run_round(problem._terms, problem.channel, problem.demand_bps, groups)
+    precoder, before, after, _ = run_round(
+        problem._terms, problem.channel, problem.demand_bps, groups, np.ones(2), False
+    )
     np.testing.assert_array_equal(precoder, start.precoder)
     assert before == pytest.approx(evaluate(problem, start).min_octr)
     choices = [
@@ -87,9 +89,13 @@ def test_inner_loop_finds_the_best_slots_of_all_beams_under_one_precoder(seed):
     assert after == pytest.approx(best, rel=1e-5)
 
 
-def test_mean_on_the_search_cases():
+@pytest.mark.parametrize("search", ["quick", "exact"])
+def test_mean_on_the_search_cases(search):
     cases = [case for case in golden("search") if "jopdt" in case]
-    ours = [evaluate(problem_of(case), create("jopdt").schedule(problem_of(case))).min_octr for case in cases]
+    ours = [
+        evaluate(problem_of(case), create("jopdt", search=search).schedule(problem_of(case))).min_octr
+        for case in cases
+    ]
     assert np.mean(ours) >= 0.98 * np.mean([case["jopdt"] for case in cases])
 
 
