@@ -15,6 +15,7 @@ from fairbeam.schedulers.contract.arrays import Floats
 from fairbeam.schedulers.contract.decoding import COLUMNS, FDMA, INVERSE_GAIN, LOAD, NOMA, PLACE, POWER
 from fairbeam.schedulers.contract.elementary import log1p
 from fairbeam.schedulers.contract.link import Rules
+from fairbeam.schedulers.contract.uncounted import uncounted
 
 TOLERANCE = 1e-8
 _NEWTON_TOLERANCE = 5e-7  # on the last step; the error that it leaves is usually its square
@@ -22,6 +23,7 @@ _MOST_NEWTON_STEPS = 30
 _MOST_FIXED_POINT_STEPS = 5000
 
 
+@uncounted
 @kernel
 def scale_onto_limit(rules: Rules, coupling: Coupling, beam_w: Floats, group_w: Floats) -> tuple[int, int]:
     """Scale `beam_w` until a limit is just met, and fill `group_w`. Returns that limit's slot and feed."""

@@ -7,6 +7,7 @@ from fairbeam.schedulers.contract.arrays import Floats
 from fairbeam.schedulers.contract.decoding import EQUAL_FDMA, FDMA, INVERSE_GAIN, LOAD, NOMA, POWER, TDMA
 from fairbeam.schedulers.contract.elementary import expm1, log1p
 from fairbeam.schedulers.contract.link import Rules
+from fairbeam.schedulers.contract.uncounted import uncounted
 
 
 @inline
@@ -71,6 +72,7 @@ def power_to_weights(rules: Rules, access: int, group: Floats, size: int, group_
     return leak
 
 
+@uncounted
 @kernel
 def group_octr(rules: Rules, access: int, group: Floats, size: int, group_w: float) -> float:
     """The least OCTR in a group that spends `group_w` as well as its access allows."""
@@ -102,6 +104,7 @@ def group_octr(rules: Rules, access: int, group: Floats, size: int, group_w: flo
     return octr
 
 
+@uncounted
 @kernel
 def split_power(rules: Rules, access: int, group: Floats, size: int, group_w: float) -> float:
     """Share out all of `group_w` into the POWER column, and return the least OCTR."""

@@ -94,11 +94,12 @@ def precode_slot(
 def _solve_regularised(system: Complexes, size: int, regulariser: float) -> None:
     """Replace H, in the `size` columns after the first `size`, with (H H^H + r I)^-1 H."""
     for row in range(size):
-        for column in range(row, size):
-            product = 0j
-            for feed in range(size, 2 * size):
+        for column in range(row, size, 2):  # Two sums at a time, since each must wait for its last addition.
+            product, beside, other = 0j, 0j, min(column + 1, size - 1)
+            for feed in range(np.uintp(size), np.uintp(2 * size)):
                 product += system[row, feed] * system[column, feed].conjugate()
-            system[row, column] = product
+                beside += system[row, feed] * system[other, feed].conjugate()
+            system[row, column], system[row, other] = product, beside
         # The floor keeps zero forcing finite when two rows are alike.
         system[row, row] += max(regulariser, 1e-13 * system[row, row].real, 1e-150)
     solve_hermitian(system, size, size)

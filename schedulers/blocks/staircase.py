@@ -170,6 +170,7 @@ def _fill_to_limit(rules: Rules, drive: Floats, slot: int, group_w: Floats) -> N
         group_w[slot, beam] = group_w[slot, beam] / excess if excess > 0 else 0.0
 
 
+@uncounted
 @kernel
 def shed_unreachable(
     rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, groups: Integers
@@ -285,6 +286,7 @@ def _raise_the_unmet(
             stuck[low_beam, low_place] = True
 
 
+@uncounted
 @kernel
 def spend_on_steps(
     rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, power_w: Floats

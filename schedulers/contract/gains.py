@@ -26,17 +26,23 @@ def _received_gains_wide(
     channel: Complexes, terminal: int, precoder: Complexes, slot: int, gains: Floats
 ) -> None:
     """`received_gains` in real arithmetic, which vectorises, for payloads of many beams."""
-    beams = len(gains)
+    beams, row = len(gains), channel[terminal].copy()
     by_real, by_imaginary, weights = np.zeros(2 * beams), np.zeros(2 * beams), precoder[slot].view(np.float64)
-    for feed in range(beams):
-        gain, row = channel[terminal, feed], weights[feed]
+    whole = beams - beams % 4
+    for feed in range(0, whole, 4):  # The sums stay in registers for four feeds.
         for part in range(2 * beams):
-            by_real[part] += gain.real * row[part]
-            by_imaginary[part] += gain.imag * row[part]
+            real, imaginary = by_real[part], by_imaginary[part]
+            for each in range(4):
+                real += row[feed + each].real * weights[feed + each, part]
+                imaginary += row[feed + each].imag * weights[feed + each, part]
+            by_real[part], by_imaginary[part] = real, imaginary
+    for feed in range(whole, beams):
+        for part in range(2 * beams):
+            by_real[part] += row[feed].real * weights[feed, part]
+            by_imaginary[part] += row[feed].imag * weights[feed, part]
     for beam in range(beams):
-        real, imaginary = 2 * beam, 2 * beam + 1
-        gains[beam] = (by_real[real] - by_imaginary[imaginary]) ** 2
-        gains[beam] += (by_real[imaginary] + by_imaginary[real]) ** 2
+        gains[beam] = (by_real[2 * beam] - by_imaginary[2 * beam + 1]) ** 2
+        gains[beam] += (by_real[2 * beam + 1] + by_imaginary[2 * beam]) ** 2
 
 
 @inline
