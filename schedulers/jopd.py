@@ -20,7 +20,7 @@ class Jopd(GroupingScheduler):
         self.history: dict[str, Floats] = {}
 
     def schedule(self, problem: Problem) -> Plan:
-        allocation = max_min_power(problem, self.groups(problem))
+        allocation = max_min_power(problem, self.groups(problem), quick=self.quick)
         if self._keeps_history:
             self.history = fixed_point_history(problem, allocation)
         return allocation.plan

@@ -27,4 +27,5 @@ class Oma(GroupingScheduler):
         self._access, self._equal = "tdma" if in_turn else "fdma", equal
 
     def schedule(self, problem: Problem) -> Plan:
-        return max_min_power(problem, self.groups(problem), self._access, equal_split=self._equal).plan
+        groups = self.groups(problem)
+        return max_min_power(problem, groups, self._access, equal_split=self._equal, quick=self.quick).plan

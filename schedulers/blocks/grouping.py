@@ -66,6 +66,8 @@ class GroupingScheduler:
     def __init__(self, seed: int = 0, grouping: str = "maxcc", admission: str = "deadline") -> None:
         self.grouping = options.one_of("grouping", grouping, GROUPINGS)
         self.admission = options.one_of("admission", admission, ADMISSIONS)
+        # The other admissions keep the plain searches, so that stored runs repeat to the bit.
+        self.quick = admission == "deadline"
         self.rng = np.random.default_rng(seed)
 
     def get_state(self) -> dict[str, Any]:

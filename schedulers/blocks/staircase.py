@@ -30,7 +30,6 @@ from fairbeam.schedulers.contract.problem import Problem
 from fairbeam.schedulers.contract.uncounted import uncounted
 
 CLEARANCE = 1 + 1e-7  # so that rounding leaves no SINR just under its threshold
-_EXACTLY, _QUICKLY = True, False
 _GUIDED, _GROWTH = 4, 1.5
 
 
@@ -184,7 +183,7 @@ def shed_unreachable(
             for place in range(places):
                 climb.step[beam, place] = 0
         _fill_to_limit(rules, drive, slot, climb.group_w)
-        if try_steps(rules, access, steps, coupling, slot, climb, _EXACTLY) <= 1:
+        if try_steps(rules, access, steps, coupling, slot, climb, True) <= 1:
             return
         worst, worst_beam, worst_place = -1.0, 0, 0
         for beam in range(beams):
@@ -235,7 +234,7 @@ def _aim_at(
 @uncounted
 @kernel
 def _climb_together(
-    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb
+    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, quick: bool
 ) -> None:
     """Search for the highest OCTR that all reach. One on the top step holds nobody back."""
     size, load, _, _, drive = coupling
@@ -247,25 +246,28 @@ def _climb_together(
             ceiling = max(ceiling, _octr_at(access, steps, coupling, slot, beam, place, len(steps) - 1))
             total += load[slot, beam, place]
         heaviest = max(heaviest, total)
+    if not quick:  # A plain bisection, from the highest aim that changes a step.
+        ceiling = 2 * _aim_at(access, steps, coupling, slot, climb.step, np.inf)[0]
+        reached = _aim_at(access, steps, coupling, slot, climb.step, 0.0)[1]
     aim, excess, trial = 0.7 / heaviest, slot_excess(rules, drive, slot, climb.group_w)[0], 0
     while reached * (1 + 1e-12) < ceiling:  # Any closer, and no number might lie between the two.
         # At first, aim just past where a power that grows as exp(rate) would meet its limit. Then bisect.
         aim -= (
             (math.log(excess) + (0.1 if excess > 1 else -0.1)) / (_GROWTH * heaviest)
-            if trial < _GUIDED
+            if quick and trial < _GUIDED
             else np.inf
         )
         if not reached * (1 + 1e-12) < aim < ceiling:
             aim = reached * math.sqrt(ceiling / reached)
         low, high = _aim_at(access, steps, coupling, slot, climb.step, aim)
-        excess, trial = try_steps(rules, access, steps, coupling, slot, climb, _QUICKLY), trial + 1
+        excess, trial = try_steps(rules, access, steps, coupling, slot, climb, not quick), trial + 1
         reached, ceiling = (high, ceiling) if excess <= 1 else (reached, low)
     _aim_at(access, steps, coupling, slot, climb.step, reached)
 
 
 @kernel
 def _raise_the_unmet(
-    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb
+    rules: Rules, access: int, steps: Floats, coupling: Coupling, slot: int, climb: Climb, quick: bool
 ) -> None:
     """Spend what is left on those still short of their demand, the lowest OCTR first."""
     beams, places = climb.step.shape
@@ -281,7 +283,7 @@ def _raise_the_unmet(
         if low_beam < 0:
             return
         climb.step[low_beam, low_place] += 1
-        if not try_steps(rules, access, steps, coupling, slot, climb, _QUICKLY) <= 1:
+        if not try_steps(rules, access, steps, coupling, slot, climb, not quick) <= 1:
             climb.step[low_beam, low_place] -= 1
             stuck[low_beam, low_place] = True
 
@@ -297,7 +299,7 @@ def spend_on_steps(
     """
     size, load, cross, _, drive = coupling
     step, group_w, _, _, group, _ = climb
-    try_steps(rules, access, steps, coupling, slot, climb, _EXACTLY)
+    try_steps(rules, access, steps, coupling, slot, climb, True)
     _fill_to_limit(rules, drive, slot, group_w)
     least = np.inf
     for beam in range(len(step)):
@@ -324,7 +326,7 @@ def spend_on_steps(
 
 @kernel
 def staircase_powers(
-    rules: Rules, access: int, steps: Floats, coupling: Coupling, groups: Integers
+    rules: Rules, access: int, steps: Floats, coupling: Coupling, groups: Integers, quick: bool
 ) -> tuple[Floats, float, bool]:
     """Max-min powers, the least OCTR, and whether any member, holding no step, was taken out of `groups`."""
     slots, beams, places = groups.shape
@@ -332,7 +334,7 @@ def staircase_powers(
     least, seated = np.inf, coupling.size.sum()
     for slot in range(slots):
         shed_unreachable(rules, access, steps, coupling, slot, climb, groups)
-        _climb_together(rules, access, steps, coupling, slot, climb)
-        _raise_the_unmet(rules, access, steps, coupling, slot, climb)
+        _climb_together(rules, access, steps, coupling, slot, climb, quick)
+        _raise_the_unmet(rules, access, steps, coupling, slot, climb, quick)
         least = min(least, spend_on_steps(rules, access, steps, coupling, slot, climb, power_w))
     return power_w, least, coupling.size.sum() < seated

@@ -63,7 +63,7 @@ class Joint(GroupingScheduler):
         self._fits = options.one_of("precoder", precoder, ("strongest", "group")) == "group"
 
     def schedule(self, problem: Problem) -> Plan:
-        jopd = max_min_power(problem, self.groups(problem))
+        jopd = max_min_power(problem, self.groups(problem), quick=self.quick)
         if not (jopd.plan.groups >= 0).any():
             return jopd.plan
         aim_bps = weighted_demand(problem, jopd.weight)

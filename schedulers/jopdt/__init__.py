@@ -1,5 +1,6 @@
 """The paper's Algorithm 2: JOPD, with the slots reassigned."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Jopdt(GroupingScheduler):
     ) -> None:
         super().__init__(seed, grouping, admission)
         if search is None:
-            search = "quick" if admission == "deadline" else "exact"
+            search = "quick" if self.quick else "exact"
         self._quick = options.one_of("search", search, ("quick", "exact")) == "quick"
         self._rounds = options.whole_number("rounds", rounds, 1, 1000)
         self._restart = options.flag("restart", restart)
@@ -57,7 +58,8 @@ class Jopdt(GroupingScheduler):
         self.history: dict[str, Floats] = {}
 
     def schedule(self, problem: Problem) -> Plan:
-        terms, jopd = terms_of(problem), max_min_power(problem, self.groups(problem))
+        allocate_for = partial(max_min_power, problem, quick=self.quick)
+        terms, jopd = terms_of(problem), allocate_for(self.groups(problem))
         groups, weight = jopd.plan.groups, jopd.weight
         # Another grouping would lose the further slots that a terminal has won.
         may_restart = self._restart and np.bincount(groups.ravel() + 1)[1:].max(initial=0) < 2
@@ -79,7 +81,7 @@ class Jopdt(GroupingScheduler):
                 break
 
         def allocate(candidate: _Candidate) -> Allocation:
-            return max_min_power(problem, candidate.groups, precoder=candidate.precoder, weight=weight)
+            return allocate_for(candidate.groups, precoder=candidate.precoder, weight=weight)
 
         if self._keeps_history:
             self.history = _history(problem, [jopd.plan, *(allocate(each).plan for each in reassigned)])
@@ -90,10 +92,10 @@ class Jopdt(GroupingScheduler):
             seen = sorted(seen, key=lambda each: -each.octr)[:2]
         found = [allocate(each) for each in seen]
         if groups.tobytes() != start.tobytes():  # The last groups never had a round of their own.
-            found.append(max_min_power(problem, groups, weight=weight))
+            found.append(allocate_for(groups, weight=weight))
         best = best_of(jopd, *found)
         if best is not jopd and problem.committed_bps is not None:
-            best = max_min_power(problem, best.plan.groups, precoder=best.plan.precoder)
+            best = allocate_for(best.plan.groups, precoder=best.plan.precoder)
         return best.plan
 
     def _regrouped(self, problem: Problem, groups: Integers) -> Integers:

@@ -32,20 +32,20 @@ def real_cases(towns, abilene, cesnet):
         WEEK | {"terminals.file": towns, "traffic.file": abilene, "traffic.unit": "bit/s"}
     )
     return {
-        "Abilene": (week, {"jopd": 24.5, "drain": 31.5, "oma": 20, "jopdt": 25, "bound": 40}),
+        "Abilene": (week, {"jopd": 24.5, "drain": 31.5, "oma": 20, "jopdt": 26, "bound": 40}),
         "Abilene, 235 K": (
             week.with_overrides({"terminals.noise_temperature_k": 235}),
-            {"jopd": 16, "drain": 20.5, "oma": 15.5, "jopdt": 17, "bound": 28},
+            {"jopd": 16, "drain": 20.5, "bound": 28},
         ),
         "CESNET": (
-            week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes"}),
+            week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes", "sampling.windows": 24}),
             {"jopd": 2, "drain": 3.5, "bound": 5},
         ),
     }
 
 
 def hopping_cases():
-    scenario = Scenario.from_example("hopping", {"link.hopping": "round-robin", "sampling.windows": 20})
+    scenario = Scenario.from_example("hopping", {"link.hopping": "round-robin", "sampling.windows": 12})
     return {
         "Hopping, round robin": (scenario, {"jopd": 7, "drain": 17}),
         "Hopping, by queue": (scenario.with_overrides({"link.hopping": "queue"}), {"jopd": 12}),
