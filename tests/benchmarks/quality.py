@@ -1,13 +1,18 @@
 """Quality against time for every scheduler, on problems in which every terminal must be served."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 
 from fairbeam.schedulers import available, create, evaluate
 from tests.benchmarks.measuring import default_problems, duration, print_table, schedule_seconds
 from tests.schedulers.cases import golden, problem_of
 
+GUIDE = f"{Path(__file__).parents[2]}/docs/examples/longest-queue/longest_queue.py:LongestQueue"
 VARIANTS = [
-    ("jopdt", {"restart": False}),
+    ("jopdt", {"search": "exact"}),
+    ("jopdt", {"search": "exact", "restart": False}),
     ("joint", {"effort": 0.1}),
     ("joint", {"effort": 10}),
     ("joint", {"beam_power": "period"}),
@@ -57,6 +62,25 @@ def staircase_rows():
             )
 
 
+def time_rows():
+    """The schedulers take turns, since a shared machine's speed drifts."""
+    ideal = default_problems(24)
+    real = [replace(problem, link=replace(problem.link, rate="dvb-s2x")) for problem in ideal]
+    schedulers = {f"`{name}`": create(name) for name in available()}
+    schedulers |= {"`jopdt`, `search=exact`": create("jopdt", search="exact"), "The guide's": create(GUIDE)}
+    laps = {(name, rates): [] for name in schedulers for rates in range(2)}
+    for _ in range(5):
+        for name, rates in laps:
+            problems = (ideal, real)[rates]
+            laps[name, rates].append(schedule_seconds(schedulers[name], problems, 1))
+    for name in sorted(schedulers):
+        row = [name]
+        for rates in range(2):
+            time_s = min(laps[name, rates])
+            row += [duration(time_s), f"{time_s / min(laps['`jopd`', rates]):.1f}"]
+        yield row
+
+
 def main():
     print_table(
         "Mean min OCTR, its share of the best known under the paper's rules, and the time of `schedule()`",
@@ -68,13 +92,8 @@ def main():
         ["Rates", "", "Shannon's powers, rounded down", "Powers for the staircase", "Gain"],
         staircase_rows(),
     )
-    problems = default_problems(24)
-    times_s = {name: schedule_seconds(create(name), problems, 5) for name in available()}
     print_table(
         "`schedule()` in the default scenario",
-        ["", "Time", "Times `jopd`"],
-        [
-            (f"`{name}`", duration(time_s), f"{time_s / times_s['jopd']:.1f}")
-            for name, time_s in times_s.items()
-        ],
+        ["", "Shannon", "Times `jopd`", "DVB-S2X", "Times `jopd`"],
+        time_rows(),
     )

@@ -5,6 +5,7 @@ from statistics import median
 import numpy as np
 
 from fairbeam.schedulers import create
+from fairbeam.schedulers.blocks.kernels import terms_of
 from fairbeam.schedulers.jopdt.assignment import assign_slots
 from tests.benchmarks.measuring import duration, print_table, seconds
 from tests.schedulers import reference
@@ -20,7 +21,7 @@ def beam_problem(case, beam):
     gains = reference.gains_of(problem.channel, everywhere, plan.precoder)
     snr = reference.effective_gain(problem, gains, group_w)[:, beam] * group_w[:, beam, None]
     load = problem.demand_bps[members] * np.log(2) * problem.link.slots / problem.link.bandwidth_hz
-    return problem._terms.rules, 1 / snr, load
+    return terms_of(problem).rules, 1 / snr, load
 
 
 def solve_with_scip(hardship, load, places):
