@@ -47,11 +47,13 @@ class _PartCompiler(compiler.Compiler):
 
 
 class _Part(codegen.JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         """The caller's own optimisation covers all that it links."""
 
     def _finalize_final_module(self) -> None:
-        """Load only the variables that point to each function's Python objects, which numba goes on to set."""
+        """Load only the variables that point to each function's Python objects, which numba then sets."""
         whole = self._final_module
         pointers = [str(each) for each in whole.global_variables if "NumbaEnv" in each.name[:16]]
         empty = str(self._codegen._create_empty_module(self.name))

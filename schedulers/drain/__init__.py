@@ -7,8 +7,8 @@ import numpy as np
 from fairbeam.schedulers import Plan, Problem
 from fairbeam.schedulers.blocks.kernels import curve_of, terms_of
 from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
+from fairbeam.schedulers.drain.period import fill_slots
 from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
-from fairbeam.schedulers.drain.slot import choose_slot, modcod_slot, shannon_slot
 
 _NO_COMMITMENTS = np.zeros(0)
 _NO_COMMITMENTS.setflags(write=False)  # as a Problem's arrays are
@@ -29,7 +29,7 @@ class Drain:
 
     def schedule(self, problem: Problem) -> Plan:
         terms, channel, period_s = terms_of(problem), problem.channel, float(problem.period_s)
-        rules, curve, (terminals, beams) = terms.rules, curve_of(terms), channel.shape
+        rules, curve, terminals = terms.rules, curve_of(terms), len(channel)
         if self._memory.shape[1] != terminals:
             self._memory = blank_memory(terminals)
         memory, demand_bps = self._memory, problem.demand_bps
@@ -41,16 +41,7 @@ class Drain:
         worth = value_queues(
             queue_bits, demand_bps, claim, committed_bps, memory[OWED_PERIODS], curve.bps_per_nat
         )
-        left, settle = worth.copy(), modcod_slot if len(terms.steps) else shannon_slot
-        groups = np.full((rules.slots, beams, rules.group_size), -1, np.int64)
-        power_w, rate_bps = np.empty(groups.shape), np.empty(groups.shape)
-        precoder = np.empty((rules.slots, beams, beams), complex)
-        for slot in range(rules.slots):
-            one = slice(slot, slot + 1)
-            sinr = choose_slot(terms, curve, channel, problem.beam, left, groups[one], precoder[one])
-            power_w[one], rate_bps[one] = settle(
-                terms, curve, channel, left, groups[one], precoder[one], sinr
-            )
+        groups, power_w, precoder, rate_bps = fill_slots(terms, curve, channel, problem.beam, worth)
         on_air_bps = rate_bps * rules.slots
         share = best_shares(worth, groups, on_air_bps)
         sent_bps = on_air_bps * share[:, None, None]

@@ -18,6 +18,7 @@ from fairbeam.schedulers.blocks.kernels import (
     Terms,
     backlog,
     beam_value,
+    entry,
     inline,
     kernel,
     rate_at,
@@ -47,6 +48,23 @@ def _distorted(sinr: float, self_noise: float) -> float:
     return sinr / (1 + self_noise * sinr) if self_noise else sinr
 
 
+@inline
+def _value_alone(terms: Terms, curve: Curve, gain: complex, home: int, worth: Floats, terminal: int) -> float:
+    rules, _, _, self_noise = terms
+    snr = min(rules.beam_power_w, rules.total_power_w) / rules.noise
+    rate_bps = rate_at(curve, _distorted(snr * squared(gain), self_noise[home]))
+    return value_of(worth, terminal, min(_PRECODED_RATE * rate_bps, curve.top_bps))
+
+
+@entry
+def values_alone(terms: Terms, curve: Curve, channel: Complexes, beam: Integers, worth: Floats) -> Floats:
+    """What a slot of its own would be worth to each terminal."""
+    values = np.empty(len(beam))
+    for terminal, home in enumerate(beam):
+        values[terminal] = _value_alone(terms, curve, channel[terminal, home], home, worth, terminal)
+    return values
+
+
 @kernel
 def shortlist(
     terms: Terms, curve: Curve, channel: Complexes, beam: Integers, worth: Floats
@@ -55,16 +73,14 @@ def shortlist(
 
     That is what a partner would make of each bit/s that the leader cannot take.
     """
-    rules, _, _, self_noise = terms
+    rules = terms.rules
     beams, length = channel.shape[1], max(4, _CANDIDATES // rules.lit_beams)
     listed, values = np.full((beams, length), -1, np.int64), np.zeros((beams, length))
-    snr = min(rules.beam_power_w, rules.total_power_w) / rules.noise
     for terminal in range(len(beam)):
         home, rank = beam[terminal], length
         if backlog(worth, terminal) <= 0:
             continue
-        rate_bps = rate_at(curve, _distorted(snr * squared(channel[terminal, home]), self_noise[home]))
-        value = value_of(worth, terminal, min(_PRECODED_RATE * rate_bps, curve.top_bps))
+        value = _value_alone(terms, curve, channel[terminal, home], home, worth, terminal)
         while rank > 0 and value > values[home, rank - 1]:
             if rank < length:
                 listed[home, rank], values[home, rank] = listed[home, rank - 1], values[home, rank - 1]

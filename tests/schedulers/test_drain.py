@@ -8,12 +8,13 @@ from fairbeam.schedulers import create, evaluate
 from fairbeam.schedulers.blocks import weighted_power
 from fairbeam.schedulers.blocks.kernels import BANDS, END, FALL, curve_of, terms_of
 from fairbeam.schedulers.checks import hard_problem
+from fairbeam.schedulers.drain import period
 from fairbeam.schedulers.drain.leaders import choose_leaders
 from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
 from fairbeam.schedulers.drain.partners import add_partners
 from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
 from tests.schedulers import reference
-from tests.schedulers.cases import golden, losses, problem_of
+from tests.schedulers.cases import golden, losses, problem_of, random_problem
 
 
 def value(queued, price, rate_bps):
@@ -187,3 +188,21 @@ def test_the_wait_of_committed_bits_restarts_only_once_they_have_arrived():
     claim = recall(memory, queue_bits, np.array([5.0, 25.0, 21.0]), 1.0)
     assert memory[OWED_PERIODS].tolist() == [0, 6, 6]
     np.testing.assert_allclose(claim, [1, 1, 1 + 12 * 6 / 10])
+
+
+@pytest.mark.parametrize("rate", ["shannon", "dvb-s2x"])
+def test_in_a_crowd_its_pools_carry_what_a_search_of_everyone_does(rate, monkeypatch):
+    """Half of the links are dead, and theirs are the longest queues."""
+    problem = random_problem(0, (600, 600), demand_bps=(5e7, 2e8), slots=20, rate=rate)
+    dead = np.arange(1200) % 2 == 0
+    problem = replace(
+        problem, channel=problem.channel * ~dead[:, None], demand_bps=problem.demand_bps * (1 + 99 * dead)
+    )
+
+    def carried_bps():
+        offered_bps = evaluate(problem, create("drain").schedule(problem)).offered_bps
+        return np.minimum(offered_bps, problem.demand_bps).sum()
+
+    pooled_bps = carried_bps()
+    monkeypatch.setattr(period, "CROWD", 600)
+    assert pooled_bps == pytest.approx(carried_bps(), rel=0.05) and pooled_bps > 2e9
