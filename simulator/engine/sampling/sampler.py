@@ -83,9 +83,11 @@ class SampledRun:
         self._show(1.0)
 
     def _sample(self) -> Estimate:
+        tell = getattr(self._progress, "note", None) or (lambda text: None)
+        tell("")  # In a study, the last note was of another run.
+
         def note(estimate: Estimate) -> None:
-            if tell := getattr(self._progress, "note", None):
-                tell(f"{loss_text(estimate.figures())} lost, from {len(estimate.weights):,} windows")
+            tell(f"{loss_text(estimate.figures())} lost, from {len(estimate.weights):,} windows")
 
         scenario, decisive_loss = self._setup.scenario, self._sharing.decisive_loss
         self._rounds = Rounds(self._survey, scenario, self._load, self._run, decisive_loss)
