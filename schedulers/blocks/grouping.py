@@ -153,16 +153,17 @@ def _most_slot_bps(terms: Terms, energy: float) -> float:
 
 
 @inline
-def _seed_again(seeds: Floats, count: int, slot_bps: float, rival: float) -> int:
+def _seed_again(seeds: Floats, count: int, slot_bps: float, rival: float, rival_bps: float) -> int:
     """The seed that has a better claim to another slot than a `rival` priority, or -1.
 
-    Its priority counts by the part of its demand that its slots cannot carry. With no rival, at -inf,
-    the slot goes to the most demand for each slot held.
+    Its priority counts by the part of its demand that its slots cannot carry, if that fills the slot as well
+    as the rival's would. With no rival, at -inf, the slot goes to the most demand for each slot held.
     """
     best, most = -1, max(rival, 0.0)
     for seed in range(count):
         demand_bps, held = seeds[seed, _DEMAND], seeds[seed, _HELD]
-        unmet = 1 - held * slot_bps / demand_bps
+        left_bps = demand_bps - held * slot_bps
+        unmet = left_bps / demand_bps if left_bps >= min(slot_bps, rival_bps) else 0.0
         claim = seeds[seed, _CLAIM] * unmet / (held + 1) if rival >= 0 else demand_bps / held
         if claim > most:
             best, most = seed, claim
@@ -215,13 +216,14 @@ def _seat(
             if not lit[slot, home] or not (waiting or fill):
                 continue
             seed = _best(bits, _PRIORITY, count)
-            again = _seed_again(seeds, seeded, slot_bps, work[_PRIORITY, seed]) if fill else -1
+            rival, rival_bps = work[_PRIORITY, seed], demand_bps[listed[home, seed]]
+            again = _seed_again(seeds, seeded, slot_bps, rival, rival_bps) if fill else -1
             if again >= 0:
                 seed, waiting = int(seeds[again, _INDEX]), waiting + 1
                 seeds[again, _HELD] += 1
             elif fill:
-                seeds[seeded, _INDEX], seeds[seeded, _CLAIM] = seed, work[_PRIORITY, seed]
-                seeds[seeded, _DEMAND], seeds[seeded, _HELD] = demand_bps[listed[home, seed]], 1
+                seeds[seeded, _INDEX], seeds[seeded, _CLAIM] = seed, rival
+                seeds[seeded, _DEMAND], seeds[seeded, _HELD] = rival_bps, 1
                 seeded += 1
             size = min(-(-waiting // usable), places)
             waiting, usable = waiting - size, usable - 1

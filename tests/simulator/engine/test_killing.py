@@ -121,7 +121,7 @@ def test_a_kill_at_the_first_checkpoint_or_the_last_write_loses_nothing(
 
 
 def test_a_sampled_run_that_is_killed_ends_as_an_unbroken_one(start, tmp_path):
-    scenario = SCENARIO.with_overrides({"output.transmissions": None, "sampling.windows": 12})
+    scenario = SCENARIO.with_overrides({"output": {}, "sampling.windows": 12})
     (tmp_path / "a.toml").write_text(scenario.to_toml())
     assert start("--workers", "1", KILL_AT='summary.json:"complete": true').wait() == -signal.SIGKILL
     assert not load(tmp_path / "out").summary["complete"]

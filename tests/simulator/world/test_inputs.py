@@ -100,8 +100,9 @@ def test_a_delay_leaves_the_true_weather_alone_and_lost_bits_stay_queued():
     assert fresh.terminals["fade_db"].median() > 0.1
     assert fresh.summary["lost_transmissions"] == 0 < stale.summary["lost_transmissions"]
     assert stale.summary["lost_transmissions"] == stale.transmissions["lost"].sum()
-    lost = stale.transmissions.query("lost").merge(stale.terminals, on=["time", "terminal"])
-    assert not lost["served_bits"].any()
+    all_lost = stale.transmissions.groupby(["time", "terminal"], as_index=False)["lost"].all()
+    lost = all_lost.query("lost").merge(stale.terminals, on=["time", "terminal"])
+    assert len(lost) > 100 and not lost["served_bits"].any()
     np.testing.assert_allclose(lost["backlog_bits"] + lost["dropped_bits"], 10 * lost["demand_bps"])
 
 
