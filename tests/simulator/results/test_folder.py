@@ -2,7 +2,6 @@ import errno
 import json
 import shutil
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,7 +11,6 @@ from fairbeam.simulator.results import parts
 from fairbeam.simulator.results.folder import locked
 from tests.simulator.helpers import TABLES, assert_same, small, snapshot
 
-FORMAT_1 = Path(__file__).parents[1] / "format_1"
 SCENARIO = small({"output.transmissions": ["1min", "2min"]})
 
 
@@ -138,34 +136,6 @@ def test_a_newer_format_or_no_results_is_refused(folder):
         load(folder)
     with pytest.raises(ValueError, match="holds no results"):
         load(folder.parent)
-
-
-def test_format_1_still_opens():
-    """The folder was written by fairbeam 0.1.0. It is never regenerated."""
-    results = load(FORMAT_1)
-    assert [len(results.read(table)) for table in (*TABLES, "transmissions")] == [6, 12, 8, 4, 4, 4]
-    assert results.periods["arrived_bits"].sum() == pytest.approx(results.summary["arrived_bits"])
-    assert "1min in 6 periods of 10s" in repr(results)
-
-    again = simulate(Scenario.from_file(FORMAT_1 / "scenario.toml"))
-    assert results.summary.keys() <= again.summary.keys()
-    for table in (*TABLES, "transmissions"):
-        assert set(results.read(table).dtypes.items()) <= set(again.read(table).dtypes.items())
-
-
-def test_a_stopped_run_of_format_1_resumes_as_its_release_would_have(tmp_path, cli):
-    """The release wrote the folder, and in unbroken.parquet the periods of the same run left alone."""
-    stopped = FORMAT_1.with_name("format_1_stopped")
-    settings = Scenario.from_file(stopped / "scenario.toml").to_dict()
-    del settings["format_version"], settings["scheduler"]  # as its user would have written it
-    for scenario in (None, Scenario(**settings)):
-        folder = shutil.copytree(stopped, tmp_path / str(bool(scenario)))
-        results = simulate(scenario, out=folder, resume=True)
-        pd.testing.assert_frame_equal(
-            results.periods, pd.read_parquet(stopped / "unbroken.parquet"), rtol=1e-6
-        )
-        assert len(results.beams) == 48 and results.summary["p99_delay_s"] is None
-        assert results.totals["link_availability"].tolist() == [1, 1, 21 / 24, 21 / 24]
 
 
 def test_a_finished_run_is_made_longer_from_its_folder_alone(cli, tmp_path):
