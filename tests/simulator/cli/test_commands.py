@@ -99,7 +99,7 @@ def test_init_writes_the_defaults_and_overwrites_nothing(cli):
 def test_each_example_runs(cli, example):
     assert cli("init", "a.toml", "--example", example).code == 0
     small = ["--duration", "2min", "--set", "terminals.per_beam=3"]
-    if Scenario.from_file("a.toml").sampling.is_on:
+    if Scenario.from_file("a.toml").sampled:
         small += ["--set", "sampling.windows=2", "--workers", "1"]
     assert cli("run", "a.toml", *small, "--out", "out").code == 0
     assert load("out").summary["served_bits"] > 0
