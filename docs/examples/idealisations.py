@@ -39,17 +39,14 @@ def cell(row: dict[str, Any]) -> str:
 
 
 def print_table(scenario: Scenario, schedulers: list[str], rows: int, **study: Any) -> bool:
-    """The last column is the first scheduler's with no precoder. Returns whether every run finished."""
-    columns = [*schedulers, f"{schedulers[0]}, four colours"]
+    """Each scheduler has a second column, with no precoder. Returns whether every run finished."""
+    columns = [*schedulers, *(f"{name}, four colours" for name in schedulers)]
     print(f"| Mbit/s a terminal at {100 * study['loss']:g} % loss | {' | '.join(columns)} |")
     print("|---" + "|---:" * len(columns) + "|")
     finished = True
     for label, changes in islice(STEPS.items(), rows):
         scenario = scenario.with_overrides(changes)
-        found = [
-            capacity(scenario, schedulers, **study),
-            capacity(scenario.with_overrides(FOUR_COLOURS), schedulers[:1], **study),
-        ]
+        found = [capacity(scenario.with_overrides(keys), schedulers, **study) for keys in ({}, FOUR_COLOURS)]
         cells = [cell(row) for each in found for row in each.table.to_dict("records")]
         print(f"| {label} | {' | '.join(cells)} |", flush=True)
         finished &= all(each.runs["complete"].all() for each in found)

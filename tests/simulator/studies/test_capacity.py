@@ -166,7 +166,8 @@ def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys, tmp_pat
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(str(DOCS / "examples/idealisations.py"), run_name="__main__")
     header, _, *rows = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()]
-    assert stop.value.code == 0 and header[1:] == ["jopd", "oma", "jopd, four colours"] and len(rows) == 4
+    assert stop.value.code == 0 and len(rows) == 4
+    assert header[1:] == ["jopd", "oma", "jopd, four colours", "oma, four colours"]
     real = {"link.rate": "dvb-s2x", "terminals.noise_temperature_k": 235}
     for cell, changes in (
         (rows[0][1], {"link.power_limit": "nominal"}),
