@@ -39,8 +39,9 @@ def most_carried_bps(problem):
     sinr, bits = np.append(0, stairs.least_sinr), np.append(0, stairs.bits_per_hz)
     gain, demand = (np.abs(problem.channel) ** 2).sum(axis=1), problem.demand_bps / link.bandwidth_hz
     terminals, beams = problem.channel.shape
+    limits = np.r_[demand, np.ones(beams), link.total_power_w]
     price, watt_price, columns, carried, bound = np.ones(terminals), 0.01, [], [], demand.sum()
-    for _ in range(60):
+    for _ in range(200):
         dual = (1 - price) @ demand + watt_price * link.total_power_w
         for home in np.unique(beam):
             own = np.flatnonzero(beam == home)
@@ -51,10 +52,12 @@ def most_carried_bps(problem):
             columns.append(sparse.coo_array(entries, (terminals + beams + 1, len(own))))
             carried.append(inner + outer)
         bound = min(bound, dual)
-        limits = np.r_[demand, np.ones(beams), link.total_power_w]
-        best = linprog(-np.concatenate(carried), sparse.hstack(columns), limits)
+        matrix, gains = sparse.hstack(columns, "csc"), np.concatenate(carried)
+        best = linprog(-gains, matrix, limits)
         if -best.fun > bound * (1 - 2e-3):
             break
+        kept = np.argsort(best.lower.marginals - best.x)[: 2 * len(limits)]  # in use, or nearly worth it
+        columns, carried = [matrix[:, kept]], [gains[kept]]
         price, watt_price = (1 + best.ineqlin.marginals[:terminals]).clip(0), -best.ineqlin.marginals[-1]
     return bound * link.bandwidth_hz
 
