@@ -71,6 +71,7 @@ def figures_of(sums: Sums, periods: int, period_s: float, down_periods: Floats) 
         "unmet_fraction_low": lost,
         "unmet_fraction_high": lost,
         "sustained_loss": lost,
+        "event_share": None,
         "worst_terminal_loss": float(losses.max()),
         "backlog_fraction": total[tallies.BACKLOG] / arrived_bits if arrived_bits else 0.0,
         "link_availability": 1 - float(down_periods.mean()) / periods if periods else None,

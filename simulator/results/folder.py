@@ -78,6 +78,7 @@ def _from_format_1(summary: dict[str, Any]) -> dict[str, Any]:
                 "link_availability",
                 "p99_delay_s",
                 "sustained_loss",
+                "event_share",
                 "worst_terminal_loss",
                 "max_wait_s",
                 "precision",

@@ -8,6 +8,7 @@ from typing import Any
 from fairbeam.simulator.scenario.durations import format_duration
 
 _NOTABLE_BACKLOG = 1e-3  # of the traffic
+_MOST_BY_HISTORY = 1.6  # the factor by which one event's loss was seen to pass that of its windows
 FEWEST_WAITS = 20  # in a run that is long enough for its buffer
 
 
@@ -69,6 +70,12 @@ def caveats(summary: Mapping[str, Any]) -> Iterator[str]:
             yield (
                 f"{summary['windows']:,} windows gave the loss to {50 * (high - low) / lost:.0f} %, short of "
                 f"sampling.precision ({100 * summary['precision']:g} %); raise sampling.windows."
+            )
+        if (summary.get("event_share") or 0) > 0.5 and high < _MOST_BY_HISTORY * lost:
+            yield (
+                f"{100 * summary['event_share']:.0f} % of the loss falls within a quarter of an hour. One "
+                "event's loss can hang on the queues' history by more than the interval shows; lengthen "
+                "duration, or leave out [sampling] to run every period."
             )
         if hidden > 0.1 * lost:
             yield (

@@ -93,8 +93,11 @@ def rows(name, trial, seeds=200):
 
 def main(trace=None):
     """`trace` is a file of real traffic in bit/s."""
-    real = DAY | {"traffic.file": trace, "traffic.unit": "bit/s", "traffic.mean_bps": 80e6}
-    scenarios = SCENARIOS | ({"Real traffic": real} if trace else {})
+    real = {
+        name: DAY | {"traffic.file": trace, "traffic.unit": "bit/s", "traffic.mean_bps": mean_bps}
+        for name, mean_bps in (("Real traffic", 130e6), ("Real traffic, lighter", 80e6))
+    }
+    scenarios = SCENARIOS | (real if trace else {})
     print_table(
         "Sampling against every period, over 200 sampling seeds",
         [

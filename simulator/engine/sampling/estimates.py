@@ -1,6 +1,7 @@
 """What the windows and the pass say together of the whole run."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS, _DEAD
 _ROUNDING = 1e-9
 # Queues can settle into different cycles, so a window's loss is off the whole run's by about this share.
 _HISTORY = 0.3
+_EVENT = timedelta(minutes=15)
 
 
 def outline(window: Window, periods: int) -> Floats:
@@ -76,13 +78,17 @@ class Estimate:
         unseen_bits = self._dead_loss * (exact[DEAD] - total[_DEAD])
         self.dropped_bits = float(np.clip(total[_DROPPED] + unseen_bits, 0, arrived_bits))
 
+        live_bits = live_loss_bits(every) * every[:, _PERIODS]
+        firsts = survey.tiling.first(np.r_[pilot.tile, main.tile])
+        event_bits = _most_within(_EVENT / survey.world.setup.scenario.period, firsts, weights * live_bits)
+        self.event_share = min(event_bits / self.dropped_bits, 1.0) if self.dropped_bits else 0.0
+
         low, high, growth_bits = 0.0, np.inf, 0.0
         if len(drawn) and self.dropped_bits:
             deviations = weighed.deviations(means[:, _DROPPED] - self._dead_loss * means[:, _DEAD])
             costliest = weighed.costliest_unseen(
                 live_loss_bits(drawn), strata.of_kind[pilot.kind], live_loss_bits(known)
             )
-            live_bits = live_loss_bits(every) * every[:, _PERIODS]
             of_history = _HISTORY * np.sqrt((weights * live_bits**2).sum())
             low, high = interval(self.dropped_bits, deviations, weighed.freedom, costliest, of_history)
         elif len(drawn):  # The rule of three, for windows that would lose all their traffic.
@@ -102,6 +108,7 @@ class Estimate:
             "unmet_fraction_low": self.low,
             "unmet_fraction_high": self.high,
             "sustained_loss": self.sustained,
+            "event_share": self.event_share,
             "windows": len(self.weights),
         }
 
@@ -151,6 +158,13 @@ class Estimate:
         most = np.minimum(plans[queues.COMMITTED], field[tallies.DROPPED])
         plans[queues.COMMITTED_DROPPED] = plans[queues.COMMITTED_DROPPED].clip(0, most)
         return whole, arrived, dropped
+
+
+def _most_within(length: float, times: NDArray[np.int64], amounts: Floats) -> float:
+    """The greatest sum of the amounts in any stretch of that length."""
+    order = np.argsort(times)
+    before = np.r_[0, amounts[order].cumsum()]
+    return float((before[np.searchsorted(times[order], times[order] + length)] - before[:-1]).max())
 
 
 def _adding_up_to(total: float, parts: Floats, most: Floats) -> Floats:

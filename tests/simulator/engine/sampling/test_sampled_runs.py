@@ -95,6 +95,23 @@ def test_no_loss_is_a_bound_and_a_missed_precision_is_said(caplog):
     assert "short of sampling.precision" in caplog.text
 
 
+@pytest.mark.parametrize("bursts", [1, 4])
+def test_a_loss_that_is_all_in_one_event_is_noticed(caplog, bursts):
+    """Bursts of eight minutes, an hour apart, in a run that loses nothing else."""
+    events = [
+        {"at": f"{64 * burst + minutes}min", "set": {"traffic.scale": scale}}
+        for burst in range(1, bursts + 1)
+        for minutes, scale in ((0, 1000), (8, 1))
+    ]
+    keys = {"weather.model": "clear", "traffic.model": "uniform", "traffic.mean_bps": 1e6, "events": events}
+    scenario = small(DAY | keys | {"duration": "5h"})
+    dropped_bits = simulate(scenario).periods.set_index("time")["dropped_bits"]
+    summary = simulate(scenario.with_overrides({"sampling.windows": 150})).summary  # every window
+    truth = dropped_bits.rolling("15min").sum().max() / dropped_bits.sum()
+    assert summary["event_share"] == pytest.approx(truth, rel=0.01)
+    assert ("within a quarter of an hour" in caplog.text) == (bursts == 1)
+
+
 def test_a_warm_up_that_is_too_short_is_noticed(caplog):
     keys = {"traffic.max_wait_periods": 30, "sampling": {"windows": 12, "warm_up": "0s"}}
     keys |= {"traffic.model": "uniform", "traffic.mean_bps": 1.2e8, "weather.model": "clear"}
