@@ -38,8 +38,8 @@ def real_cases(towns, abilene, cesnet):
             {"jopd": 16, "drain": 20.5, "bound": 28},
         ),
         "CESNET": (
-            week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes", "sampling.windows": 24}),
-            {"jopd": 2, "drain": 3.5, "bound": 5},
+            week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes", "sampling.windows": 120}),
+            {"jopd": 1.5, "drain": 3.3, "bound": 5},
         ),
     }
 
