@@ -94,7 +94,6 @@ def rows(cases):
 
 
 def main(*real_files):
-    logging.disable(logging.WARNING)
     print_table(
         f"Mbit/s a terminal at {LOSS:.0%} loss, with half of the 95 % interval over {len(SEEDS)} seeds",
         ["Case", "Scheduler", "Load", "Times `jopd`", "Worst terminal's loss, by seed (%)"],
@@ -103,4 +102,5 @@ def main(*real_files):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     main(*sys.argv[1:])

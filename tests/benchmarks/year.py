@@ -1,6 +1,7 @@
 """A sampled year at 20 ms, against the time that every period would take."""
 
 import json
+import logging
 import sys
 from pathlib import Path
 from statistics import mean
@@ -64,4 +65,5 @@ def main(towns=None):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     main(*sys.argv[1:])
