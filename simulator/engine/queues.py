@@ -115,7 +115,7 @@ def serve_oldest_first(
         dropped_bits = bits[last_age, terminal]
         if budget_bits > 0:
             left_bits, oldest = 0.0, 0
-            for age in range(rows_in_use - 1, -1, -1):
+            for age in range(round(ledger[OLDEST_AGE, terminal] / period_s), -1, -1):
                 taken = min(bits[age, terminal], budget_bits)
                 left = bits[age, terminal] - taken
                 budget_bits -= taken
@@ -149,8 +149,9 @@ def _age_all(
         for terminal in range(len(backlog_bits)):
             next_bits[age, terminal] = 0.0
     for age in range(rows):
-        age_s = (age + 1) * period_s
-        for terminal in range(len(backlog_bits)):
-            waiting = next_bits[age + 1, terminal] = bits[age, terminal]
-            backlog_bits[terminal] += waiting
-            oldest_age_s[terminal] = age_s if waiting > 0 else oldest_age_s[terminal]
+        age_s, row, next_row = (age + 1) * period_s, bits[age], next_bits[age + 1]
+        for terminal in range(len(row)):
+            next_row[terminal] = row[terminal]
+            backlog_bits[terminal] += row[terminal]
+        for terminal in range(len(row)):  # Apart, so that both loops are vectorised.
+            oldest_age_s[terminal] = max(oldest_age_s[terminal], age_s * (row[terminal] > 0))
