@@ -162,7 +162,9 @@ def test_a_search_that_cannot_work_is_refused(cli, flags, message):
 
 def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys, tmp_path):
     (tmp_path / "paper.toml").write_text(quick().to_toml())
-    monkeypatch.setattr(sys, "argv", ["idealisations.py", str(tmp_path / "paper.toml"), "--rows", "4"])
+    # In 60 periods the queues' ripple is itself 1 % of the traffic, which is then crossed many times.
+    options = ["--rows", "4", "--loss", "0.1"]
+    monkeypatch.setattr(sys, "argv", ["idealisations.py", str(tmp_path / "paper.toml"), *options])
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(str(DOCS / "examples/idealisations.py"), run_name="__main__")
     header, _, *rows = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()]
@@ -174,7 +176,7 @@ def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys, tmp_pat
         (rows[3][1], real),
         (rows[3][3], real | {"beams.colours": 4, "link.precoder": "none"}),
     ):
-        load_bps = capacity(quick(changes), "jopd").table["load_bps"][0]
+        load_bps = capacity(quick(changes), "jopd", loss=0.1).table["load_bps"][0]
         assert float(cell) == pytest.approx(load_bps / 1e6, rel=0.02)  # the search's own tolerance
 
 
