@@ -36,12 +36,12 @@ NONE = Drawn(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class Strata:
-    """The kinds of cell in order of a period's appeal, cut into runs that each deserve about as many windows.
+    """The kinds of cell in order of guessed loss, cut into runs that each deserve about as many windows.
 
     `appeal` is each kind's share of the windows. The tiles of `known` are left out, having been run.
     """
 
-    def __init__(self, survey: Survey, appeal: Floats, windows: int, known: Drawn) -> None:
+    def __init__(self, survey: Survey, appeal: Floats, guess: Floats, windows: int, known: Drawn) -> None:
         self._survey, self._known = survey, known
         tiles = survey.tiles_of_kind - np.bincount(known.kind, minlength=len(appeal))
         lengths = [len(survey.tiling.span(tile)) for tile in known.tile]
@@ -49,7 +49,7 @@ class Strata:
         appeal = appeal * (tiles > 0)
         count = int(np.clip(windows // _WINDOWS_IN_A_STRATUM, 1, _MOST_STRATA))
         dead = survey.log_strain[:, DEAD_BITS]
-        order = np.lexsort((survey.log_strain[:, BEAM_AIRTIME], appeal / np.maximum(periods, 1), dead))
+        order = np.lexsort((survey.log_strain[:, BEAM_AIRTIME], appeal / np.maximum(periods, 1), guess, dead))
         before = np.empty(len(appeal))
         before[order] = np.cumsum(appeal[order]) - appeal[order] / 2
         level = np.minimum(before / max(appeal.sum(), 1e-300) * count, count - 1).astype(np.int64)
@@ -104,22 +104,25 @@ def appeal_of_strain(survey: Survey) -> Floats:
     return _as_shares((1 - _FOR_DEAD_LINKS) * (appeal[0] + appeal[1]) / 2 + _FOR_DEAD_LINKS * dead)
 
 
-def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> Floats:
-    """Each kind's appeal, from the losses of the pilot's windows that are most like it.
+def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> tuple[Floats, Floats]:
+    """Each kind's appeal and guessed loss, from the losses of the pilot's windows that are most like it.
 
     `loss_bits` is what each of those lost in a period, its dead links aside.
     """
-    share = survey.periods_of_kind / survey.tiling.periods
+    share, by_strain = survey.periods_of_kind / survey.tiling.periods, appeal_of_strain(survey)
     guess = spread = np.zeros(len(share))
     if (neighbours := min(len(loss_bits) // 8, _MOST_NEIGHBOURS)) > 1:
         strain = survey.log_strain[:, [BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME]]
         strain = strain.clip(strain[np.isfinite(strain)].min(initial=0.0))
         strain = strain * _best_scales(strain[pilot.kind], loss_bits, neighbours)
-        near = loss_bits[_nearest(strain[pilot.kind], strain, neighbours)]
-        guess, spread = near.mean(axis=1), near.std(axis=1)
+        near = _nearest(strain[pilot.kind], strain, neighbours)
+        # The pilot leans to rare steps, which would otherwise make their common neighbours look lossy.
+        stands_for = (share / by_strain)[pilot.kind[near]]
+        guess = np.average(loss_bits[near], 1, stands_for)
+        spread = np.sqrt(np.average((loss_bits[near] - guess[:, None]) ** 2, 1, stands_for))
     trust = _MOST_BY_GUESS * len(loss_bits) / (len(loss_bits) + _HALF_TRUSTED_PILOT)
-    unguided = (1 - _EVENLY) * appeal_of_strain(survey) + _EVENLY * share
-    return _as_shares(trust * _as_shares(share * (spread + 0.1 * guess)) + (1 - trust) * unguided)
+    unguided = (1 - _EVENLY) * by_strain + _EVENLY * share
+    return _as_shares(trust * _as_shares(share * (spread + 0.1 * guess)) + (1 - trust) * unguided), guess
 
 
 def _best_scales(strain: Floats, loss_bits: Floats, neighbours: int) -> Floats:

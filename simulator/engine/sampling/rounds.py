@@ -50,9 +50,8 @@ class Rounds:
         planned = (
             min(max(self._first_round, _LEAST_PLANNED), self._most) if self._keys.precision else self._most
         )
-        strata = Strata(
-            survey, drawing.guided_by_pilot(survey, pilot, live_loss_bits(known)), planned - len(known), pilot
-        )
+        appeal, guess = drawing.guided_by_pilot(survey, pilot, live_loss_bits(known))
+        strata = Strata(survey, appeal, guess, planned - len(known), pilot)
         windows = min(self._most, max(self._first_round, len(known) + 3 * len(strata.tiles)))
         while True:
             main = strata.draw(windows - len(known), drawing.MAIN, self._seeds)
@@ -71,7 +70,8 @@ class Rounds:
         last = Drawn(np.array([survey.tiling.count - 1]), np.array([survey.last_kind]))
         if size < 2:
             return last
-        strata = Strata(survey, drawing.appeal_of_strain(survey), size, last)
+        appeal = drawing.appeal_of_strain(survey)
+        strata = Strata(survey, appeal, np.zeros(len(appeal)), size, last)
         return Drawn(*map(np.append, strata.draw(size, drawing.PILOT, self._seeds), last))
 
     def _needed(self, estimate: Estimate, windows: int, in_pilot: int) -> int:
