@@ -79,7 +79,8 @@ class _Progress:
     def __init__(self, label: str, bar: Any) -> None:
         self._label, self._bar, self._note = label, bar, ""
         self._task: Any = None
-        self._shown_s, self._shown = 0.0, 0
+        self._shown_s = self._first_s = 0.0
+        self._first = 0
 
     def note(self, text: str) -> None:
         self._note = text
@@ -95,12 +96,12 @@ class _Progress:
             self._shown_s = now_s
 
     def _log(self, done: int, total: int, now_s: float) -> None:
-        if not self._shown:  # The first step may include compiling, so the pace is taken after it.
-            self._shown_s, self._shown = now_s, done
-        elif now_s - self._shown_s >= _LOG_LINE_S and self._shown < done < total:
-            left = timedelta(seconds=round((now_s - self._shown_s) * (total - done) / (done - self._shown)))
+        if not self._first:  # The first step may include compiling, so the pace is taken after it.
+            self._shown_s, self._first_s, self._first = now_s, now_s, done
+        elif now_s - self._shown_s >= _LOG_LINE_S and self._first < done < total:
+            left = timedelta(seconds=round((now_s - self._first_s) * (total - done) / (done - self._first)))
             say(f"{self._label}: {100 * done // total} %, {left} left{self._note and '; '}{self._note}")
-            self._shown_s, self._shown = now_s, done
+            self._shown_s = now_s
 
 
 @contextmanager
