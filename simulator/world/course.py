@@ -12,6 +12,7 @@ from fairbeam.simulator.scenario.durations import periods_until
 from fairbeam.simulator.world import streams
 from fairbeam.simulator.world.conditions import Conditions
 from fairbeam.simulator.world.feeder import Feeder
+from fairbeam.simulator.world.garbage import free_earlier_runs
 from fairbeam.simulator.world.inputs import OwnSource
 from fairbeam.simulator.world.preparation import Setup
 from fairbeam.simulator.world.series import SteppedFades, SteppedTraffic, TracedFades
@@ -41,6 +42,7 @@ class World:
     """A stretch is the same however it is reached, and needs none of the periods before it."""
 
     def __init__(self, setup: Setup) -> None:
+        free_earlier_runs()
         self.setup, scenario, sites = setup, setup.scenario, setup.sites
         self._step, self._starts = scenario.clocks.step, np.array(list(setup.timeline))
         self.block = block_length(len(sites))
