@@ -52,6 +52,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
+def test_no_table_is_empty(page):
+    assert not re.findall(r"^.*\n\|[-:|]+\|$(?!\n\|)", page.read_text(encoding="utf-8"), re.MULTILINE)
+
+
 def test_the_readme_lists_every_page_and_ci_runs_its_test_command():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
