@@ -12,7 +12,7 @@ Mark = tuple[int, Any]  # a block's number, and the source's state before it
 
 _VALUES_IN_A_BLOCK = 2**17
 _BLOCKS_KEPT = 3  # for looking a step ahead and a report's delay back
-_VALUES_IN_MARKS = 2**18
+_VALUES_IN_MARKS = 2**19
 
 
 def block_length(terminals: int) -> int:

@@ -22,7 +22,7 @@ WEEK = {
     "step": "60s",
     "traffic.max_wait": "600ms",
     "link.rate": "dvb-s2x",
-    "sampling.windows": 40,
+    "sampling.windows": 120,
 }
 
 
@@ -38,7 +38,7 @@ def real_cases(towns, abilene, cesnet):
             {"jopd": 16, "drain": 20.5, "bound": 28},
         ),
         "CESNET": (
-            week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes", "sampling.windows": 120}),
+            week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes"}),
             {"jopd": 1.5, "drain": 3.3, "bound": 5},
         ),
     }
