@@ -28,6 +28,8 @@ _SINCE_FORMAT_1 = {
     "link.hopping": "queue",
 }
 
+_EXAMPLES = Path(__file__).with_name("examples")
+
 
 class Scenario(Section):
     """Everything that a run depends on. It never changes: `with_overrides` makes another.
@@ -85,12 +87,13 @@ class Scenario(Section):
             repoint_files(settings, lambda key, file: file if key in overrides else locate(file, path.parent))
             return cls._overridden(settings, overrides)
         except ValueError as error:
-            raise ValueError(f"{path}{' with its overrides' if overrides else ''}: {error}") from None
+            source = f"the example {path.stem}" if path.parent == _EXAMPLES else path
+            raise ValueError(f"{source}{' with its overrides' if overrides else ''}: {error}") from None
 
     @classmethod
     def from_example(cls, name: str, overrides: Mapping[str, Any] | None = None) -> Self:
         """A packaged scenario, as by --example."""
-        files = {file.stem: file for file in sorted(Path(__file__).with_name("examples").glob("*.toml"))}
+        files = {file.stem: file for file in sorted(_EXAMPLES.glob("*.toml"))}
         if name not in files:
             raise ValueError(f"there is no example {name!r}; choose from {', '.join(files)}")
         return cls.from_file(files[name], overrides)

@@ -105,6 +105,11 @@ def test_each_example_runs(cli, example):
     assert load("out").summary["served_bits"] > 0
 
 
+def test_a_mistake_in_an_example_names_it_and_not_its_file(cli):
+    refusal = cli("run", "--example", "month", "--set", "step=50ms").err
+    assert refusal.startswith("Error: the example month with its overrides: step (50ms) must be")
+
+
 def test_schedulers_are_listed_with_their_options(cli):
     listing = cli("schedulers").out
     assert {"jopd", "jopdt", "oma"} <= {line.split(" ")[0] for line in listing.splitlines()}
