@@ -63,16 +63,24 @@ def most_carried_bps(problem):
 
 
 def least_loss(scenario):
-    """The share that any scheduler would lose, from MOMENTS of the steps, drawn by their traffic's square."""
+    """The share that any scheduler would lose.
+
+    What passes the top MODCOD is counted in every fifth step, and the rest in MOMENTS of those, drawn by
+    their traffic's square.
+    """
     world, step = World(prepare(scenario)), scenario.clocks.step
     link, sites, period_s = world.conditions_at(0).link, world.setup.sites, scenario.period.total_seconds()
     moments = [world.stretch(first, first + 1) for first in range(0, scenario.periods, 5 * step)]
     bits = np.array([moment.arrived_bits.sum() for moment in moments])
     order, chance = np.argsort(bits), bits**2 / (bits**2).sum()
-    lost_bits = 0.0
+    link_only = Problem(link, world.setup.budget.channel(link, ()), sites.beam, np.zeros(len(sites)))
+    top_bits = modcod_staircase(link_only).bits_per_hz[-1] * link.bandwidth_hz * period_s
+    past_top_bits = np.array([(moment.arrived_bits - top_bits).clip(0).sum() for moment in moments])
+    lost_bits = past_top_bits.sum()
     for index in order[np.searchsorted(chance[order].cumsum(), (np.arange(MOMENTS) + 0.5) / MOMENTS)]:
         arrived_bits, _, loss_db, *_ = moments[index]
-        channel = world.setup.budget.channel(link, ()) * 10 ** (-loss_db.T / 20)
+        channel = link_only.channel * 10 ** (-loss_db.T / 20)
         problem = Problem(link, channel, sites.beam, arrived_bits[0] / period_s)
-        lost_bits += (bits[index] - most_carried_bps(problem) * period_s) / (MOMENTS * chance[index])
+        left_bits = bits[index] - past_top_bits[index] - most_carried_bps(problem) * period_s
+        lost_bits += left_bits / (MOMENTS * chance[index])
     return max(lost_bits / bits.sum(), 0.0)
