@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from fairbeam.simulator import Scenario, simulate
+from fairbeam.simulator import Scenario, analysis, simulate
 from fairbeam.simulator.engine.sampling.estimates import outline
 from fairbeam.simulator.engine.sampling.rounds import Rounds
 from fairbeam.simulator.engine.sampling.survey import Survey, load_of
@@ -91,6 +91,22 @@ def rows(name, trial, seeds=200):
         )
 
 
+def parts(seeds=10):
+    """The range of the sampled loss over the true one: of all, the worst terminal and each class."""
+    classes = [{"name": "home", "share": 0.8}, {"name": "office", "share": 0.2, "weight": 2}]
+    scenario = Scenario().with_overrides(SCENARIOS["Overload"] | {"terminals.classes": classes})
+
+    def losses(sampling):
+        results = simulate(scenario.with_overrides({"sampling": sampling}), tables=False)
+        whole = [results.summary[key] for key in ("unmet_fraction", "worst_terminal_loss")]
+        return np.r_[whole, analysis.by_class(results)["unmet_fraction"]]
+
+    truth = losses({})
+    for windows in (60, 300):
+        ratios = np.array([losses({"windows": windows, "seed": seed}) / truth for seed in range(seeds)])
+        yield windows, *(f"{each.min():.2f} to {each.max():.2f}" for each in ratios.T)
+
+
 def main(trace=None):
     """`trace` is a file of real traffic in bit/s."""
     real = {
@@ -111,6 +127,9 @@ def main(trace=None):
             "Intervals that hold it",
         ],
         (row for name, settings in scenarios.items() for row in rows(name, Trial(settings))),
+    )
+    print_table(
+        "Parts of the overloaded day", ["Windows", "All", "Worst terminal", "Home", "Office"], parts()
     )
 
 
