@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -22,9 +23,9 @@ YEAR = {
 
 def every_period_s(settings):
     """Two minutes from each quarter of a day, with no tables kept, scaled to the year."""
-    stretches = [{"start": f"2026-01-01T{hour:02d}:00Z", "duration": "2min"} for hour in (0, 0, 6, 12, 18)]
+    stretches = [{"start": f"2026-01-01T{hour:02d}:00Z", "duration": "2min"} for hour in (0, 6, 12, 18)]
     runs = [simulate(Scenario().with_overrides(settings | each), tables=False) for each in stretches]
-    return mean(run.summary["wall_s"] for run in runs[1:]) * 365 * 24 * 30  # The first one compiles.
+    return mean(run.summary["wall_s"] for run in runs) * 365 * 24 * 30
 
 
 def sampled(settings, workers):
@@ -36,12 +37,22 @@ def sampled(settings, workers):
         return time_s, memory_mb, disk_mb, json.loads((Path(folder) / "summary.json").read_text())["windows"]
 
 
+def beside_every_period(settings):
+    """`every_period_s` and `sampled` on a core each, so that a machine's drift slows both alike."""
+    every_period_s(settings)  # It compiles.
+    times_s = []
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(sampled, settings, 1)
+        while not run.done():
+            times_s.append(every_period_s(settings))
+    return mean(times_s), *run.result()
+
+
 def main(towns=None):
     """`towns` is a file of sites."""
     settings = YEAR | ({"terminals.file": towns} if towns else {})
-    whole_s = every_period_s(settings)
-    time_s, memory_mb, disk_mb, windows = sampled(settings, 1)
-    on_two = time_s / sampled(settings, 2)[0]
+    whole_s, time_s, memory_mb, disk_mb, windows = beside_every_period(settings)
+    on_two = sampled(settings, 1)[0] / sampled(settings, 2)[0]
     _, tenth_mb, _, tenth_windows = sampled(settings | {"duration": "876h"}, 1)
     print_table(
         f"A year to 10 % takes {duration(time_s)} and {windows:,} windows, not {whole_s / 3600:.0f} h",
