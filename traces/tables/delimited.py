@@ -97,7 +97,9 @@ def _best_delimiter(lines: list[str]) -> str:
         width, regularity = _usual_width(rows)
         if cells := [cell.strip() for row in rows if len(row) == width > 1 for cell in row[:50]]:
             lengths = np.array([len(cell) + 1 for cell in cells])
-            cleanness = lengths[kinds(pa.array(cells, pa.string())) != Kind.TEXT].sum() / lengths.sum()
+            # With a tab for a space, a name and its date would pass for one date with its weekday.
+            found = kinds(pa.array([cell.replace("\t", "|") for cell in cells], pa.string()))
+            cleanness = lengths[found != Kind.TEXT].sum() / lengths.sum()
             if (merit := trust * regularity * (cleanness + 0.05)) > most_merit:
                 best, most_merit = delimiter, merit
     return best

@@ -229,3 +229,10 @@ def test_size_limits_hold_packed_and_unpacked(saved, monkeypatch, form):
     monkeypatch.setattr(unpacking, "MAX_CELLS", 8 if form == "parquet" else 10**6)
     with pytest.raises(ValueError, match="too large.*the limit"):
         read_traffic(saved(content), "bit/s")
+
+
+@pytest.mark.parametrize("mark", ";|,")
+def test_another_delimiter_inside_a_name_does_not_outvote_tabs(saved, mark):
+    rows = (f"x{mark}y\t20.01.2026 23:5{minute}:00\t{value}" for minute, value in enumerate(["", "", "", 7]))
+    frame = read_traffic(saved(lines("Series\tTime\tValue", *rows)), "bit/s")
+    assert frame[f"x{mark}y"].fillna(-1).tolist() == [-1, -1, -1, 7]
