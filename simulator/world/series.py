@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairbeam import channels
+from fairbeam.channels.kernels import kernel
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world.stepping import Stepper
 
@@ -33,7 +34,7 @@ class Line:
         if self._step == 1:
             return self._rows(int(steps[0]), int(steps[-1]) + 1)[:, columns][row]
         knots = self._rows(int(steps[0]), int(steps[-1]) + 2)[:, columns]
-        return knots[row] + (into / self._step)[:, None] * np.diff(knots, axis=0)[row]
+        return interpolate(np.ascontiguousarray(knots), row, into / self._step)
 
     def bounds(self, edges: Integers) -> tuple[Floats, Floats]:
         """The least and the greatest value in each segment."""
@@ -45,6 +46,17 @@ class Line:
 
     def _rows(self, first: int, end: int) -> Floats:
         return self._stepper.rows(self._array, first, end)
+
+
+@kernel
+def interpolate(knots: Floats, row: Integers, share: Floats) -> Floats:
+    """Each `share` of the way from its `row` to the next."""
+    values = np.empty((len(row), knots.shape[1]))
+    for at in range(len(row)):
+        before, after = knots[row[at]], knots[row[at] + 1]
+        for column in range(len(before)):
+            values[at, column] = before[column] + share[at] * (after[column] - before[column])
+    return values
 
 
 class SteppedFades:

@@ -1,6 +1,6 @@
 """What the windows and the pass say together of the whole run."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any
 
@@ -112,8 +112,8 @@ class Estimate:
             "windows": len(self.weights),
         }
 
-    def by_terminal(self, read: Callable[[int], Window]) -> tuple[Sums, Floats, Floats]:
-        """The whole run's sums, and the arrived and the dropped bits (months, N).
+    def by_terminal(self, windows: Iterable[Window]) -> tuple[Sums, Floats, Floats]:
+        """The whole run's sums, and the arrived and the dropped bits (months, N), from each weight's window.
 
         A few windows miss most of one terminal's outages, so the pass gives those, and they the rest.
         """
@@ -121,8 +121,7 @@ class Estimate:
         ends = [month.stop for month in survey.months.values()]
         beyond = np.zeros((2, *traffic[:, 0].shape))  # policed and dropped, over what the pass foresaw
         total: Any = 0, 0, 0, 0, 0
-        for tile, weight in self.weights.items():
-            window = read(tile)
+        for (tile, weight), window in zip(self.weights.items(), windows, strict=True):
             sums, foreseen = Sums(*window["sums"]), window["foreseen"]
             total = [so_far + weight * more for so_far, more in zip(total, (*sums, foreseen), strict=True)]
             month = np.searchsorted(ends, survey.tiling.first(tile), side="right")

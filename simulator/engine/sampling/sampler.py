@@ -142,27 +142,14 @@ class SampledRun:
 
     def _write(self, estimate: Estimate) -> None:
         setup, survey, writer, periods = self._setup, self._survey, self._writer, self._setup.scenario.periods
-        rows = []
-        for number, (tile, weight) in enumerate(estimate.weights.items()):
-            window, span = self._read(tile), survey.tiling.span(tile)
-            for name, table in window["tables"].items():
-                columns = {column: table[column] for column in table.dtype.names}
-                writer.append(
-                    name,
-                    columns | {"window": np.full(len(table), number), "weight": np.full(len(table), weight)},
-                )
-            sums = Sums(*window["sums"]).by_terminal
-            bits = sums[tallies.ARRIVED : tallies.BACKLOG + 1].sum(axis=1)
-            rows.append(
-                (number, times_of(setup, span.start), weight, len(span), *bits, sums[tallies.MAX_FADE].max())
-            )
+        rows: list[tuple[Any, ...]] = []
+        whole, arrived_bits, dropped_bits = estimate.by_terminal(self._written(estimate.weights, rows))
         for name in writer.growing & {"steps", "gateways"}:
             for table in survey.rows(name):
                 if name == "steps":
                     table["arrived_bits"] *= self._load
                 writer.append(name, {column: table[column] for column in SCHEMAS[name].names})
 
-        whole, arrived_bits, dropped_bits = estimate.by_terminal(self._read)
         down_periods = survey.links.down_periods()
         figures = (
             figures_of(whole, periods, setup.scenario.period.total_seconds(), down_periods)
@@ -175,6 +162,20 @@ class SampledRun:
             "windows": dict(zip(SCHEMAS["windows"].names, zip(*rows, strict=True), strict=True)),
         }
         writer.save(self._summary(figures | {"feeder_switches": survey.links.switches()}), tables)
+
+    def _written(self, weights: dict[int, float], rows: list[tuple[Any, ...]]) -> Iterator[Window]:
+        """Each window, once its tables are passed on and its row of the windows table is in `rows`."""
+        for number, (tile, weight) in enumerate(weights.items()):
+            window, span = self._read(tile), self._survey.tiling.span(tile)
+            for name, table in window["tables"].items():
+                columns = {column: table[column] for column in table.dtype.names}
+                labels = {"window": np.full(len(table), number), "weight": np.full(len(table), weight)}
+                self._writer.append(name, columns | labels)
+            sums = Sums(*window["sums"]).by_terminal
+            bits = sums[tallies.ARRIVED : tallies.BACKLOG + 1].sum(axis=1)
+            time = times_of(self._setup, span.start)
+            rows.append((number, time, weight, len(span), *bits, sums[tallies.MAX_FADE].max()))
+            yield window
 
     def _summary_so_far(self) -> dict[str, Any]:
         """Windows stand for no period until they are weighed."""
