@@ -8,7 +8,7 @@ import pickle
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from enum import EnumType
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -20,18 +20,38 @@ from numba.core import caching, compiler, serialize
 
 from fairbeam.channels.cache_folder import cache_folder
 
+_LONGEST_WAIT_S = 90  # for another process's compiler, which may have been suspended
+
+
+def kernel_folder() -> Path:
+    return Path(numba.config.CACHE_DIR or cache_folder()) / "kernels"
+
 
 class KernelCache(caching.NullCache):
     """Names are worked out at the first call, when all that a kernel uses has been defined."""
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
-        self._folder = Path(numba.config.CACHE_DIR or cache_folder()) / "kernels"
+        self._folder = kernel_folder()
+        self._names: dict[Any, str] = {}
+
+    @contextmanager
+    def claim(self, signature: Any) -> Iterator[None]:
+        """Other processes that lack the kernel wait for this one's, and leave their cores to other work."""
+        path = self._folder / self._name(signature)
+        with ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # With no lock, or after the wait, each compiles.
+                if not path.with_suffix(".nbi").exists():
+                    from filelock import FileLock
+
+                    lock = FileLock(path.with_suffix(".lock"), _LONGEST_WAIT_S, fallback_to_soft=False)
+                    held.enter_context(lock)
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         with suppress(Exception):  # Whatever is wrong with the files, compiling again is the mend.
-            checksum, packed = self._files(signature, context.codegen()).load(0)
+            checksum, packed = self._files(signature).load(0)
             if zlib.crc32(packed) == checksum:
                 return compiler.CompileResult._rebuild(context, *pickle.loads(packed))
         return None
@@ -39,18 +59,24 @@ class KernelCache(caching.NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # It holds this process's addresses.
             return
-        packed, files = serialize.dumps(compiled._reduce()), self._files(signature, compiled.codegen)
+        packed, files = serialize.dumps(compiled._reduce()), self._files(signature)
         with suppress(OSError):  # With no folder to write to, every process compiles.
             self._folder.mkdir(parents=True, exist_ok=True)
             files.flush()  # A damaged index cannot be added to.
             files.save(0, (zlib.crc32(packed), packed))
 
-    def _files(self, signature: Any, codegen: Any) -> Any:
+    def _files(self, signature: Any) -> Any:
         """Each signature has an index to itself, so processes that compile at once cannot mix them up."""
-        platform = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
-        parts = [repr(platform), *_describe(signature, set()), *_describe(self._dispatcher, set())]
-        digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
-        return caching.IndexDataCacheFile(str(self._folder), f"{self._dispatcher.__name__}-{digest}", 0)
+        return caching.IndexDataCacheFile(str(self._folder), self._name(signature), 0)
+
+    def _name(self, signature: Any) -> str:
+        if signature not in self._names:
+            machine = self._dispatcher.targetctx.codegen().magic_tuple()
+            platform = (sys.version, numba.__version__, np.__version__, machine)
+            parts = [repr(platform), *_describe(signature, set()), *_describe(self._dispatcher, set())]
+            digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
+            self._names[signature] = f"{self._dispatcher.__name__}-{digest}"
+        return self._names[signature]
 
 
 def _describe(value: Any, seen: set[int]) -> Iterator[str]:

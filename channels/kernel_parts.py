@@ -5,11 +5,14 @@ does the last two again in each caller above it. That is half of the time that a
 """
 
 import gc
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
 from llvmlite import binding
 from numba.core import codegen, compiler, registry, types
+
+from fairbeam.channels.kernel_cache import KernelCache
 
 
 class Kernel(registry.CPUDispatcher):
@@ -19,7 +22,8 @@ class Kernel(registry.CPUDispatcher):
         thresholds = gc.get_threshold()
         gc.set_threshold(30_000)  # The compiler makes many objects, and the search for cycles is slow.
         try:
-            return super().compile(signature)
+            with self._cache.claim(signature) if isinstance(self._cache, KernelCache) else nullcontext():
+                return super().compile(signature)
         finally:
             gc.set_threshold(*thresholds)
 

@@ -85,12 +85,17 @@ class Work:
 
     def arguments(self, scenario: "Scenario", stem: str) -> dict[str, Any]:
         """Those of `simulate` and the studies. A folder that is not named gets a name from `stem`."""
-        workers = self.workers
-        if workers is None:
-            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-            workers = (cores or 1) if scenario.sampled and self.cluster is None else 1
+        workers = self.cores if scenario.sampled or self.workers is not None else 1
         spread = {"workers": workers, "cluster": self.cluster}
         return spread | {"out": self.out or new_folder(stem), "resume": self.resume, "force": self.force}
+
+    @property
+    def cores(self) -> int:
+        """How many of this machine's the work may take."""
+        if self.workers is not None:
+            return self.workers
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return (cores or 1) if self.cluster is None else 1
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:

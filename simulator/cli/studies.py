@@ -58,6 +58,8 @@ class Study(Work):
         import tomllib
 
         from fairbeam import simulator
+        from fairbeam.simulator.cli.precompiling import precompiling
+        from fairbeam.simulator.studies.design import DEFAULT_SCHEDULERS
 
         earlier, varied = self.earlier, arguments.get("vary", {})
         scenario = self.scenario(
@@ -71,7 +73,12 @@ class Study(Work):
             )
         if earlier and self.seeds is None and self.seed is None and "seed" not in varied:
             arguments["seeds"] = earlier["seeds"]
-        with advising_resume(kind, arguments["out"]), progress_bar(activity) as progress:
+        usual = [scenario.scheduler.name] if kind == "sweep" else DEFAULT_SCHEDULERS
+        with (
+            advising_resume(kind, arguments["out"]),
+            precompiling(scenario.link.rate, list(arguments["schedulers"] or usual), self.cores),
+            progress_bar(activity) as progress,
+        ):
             return getattr(simulator, kind)(scenario, progress=progress, **arguments), arguments["out"]
 
 

@@ -6,9 +6,11 @@ import os
 import subprocess
 import sys
 
+import filelock
 import numba
 import pytest
 
+from fairbeam.channels import kernel_cache
 from fairbeam.channels.kernels import kernel
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
@@ -138,6 +140,26 @@ def test_another_numba_compiles_again(run, monkeypatch):
 def test_a_cache_that_cannot_be_written_costs_only_time(run, tmp_path):
     (tmp_path / "cache").write_text("in the way")
     assert [run(), run()] == [(TOTAL, False)] * 2
+
+
+def test_of_two_processes_that_lack_a_kernel_one_compiles_it(run, tmp_path):
+    run()
+    code = "from toy_main import *; print(total(Pair(1, 2.0)), bool(total.stats.cache_hits))"
+    env = os.environ | {"NUMBA_CACHE_DIR": ""}
+    both = [
+        subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, env=env, stdout=subprocess.PIPE)
+        for _ in range(2)
+    ]
+    assert sorted(each.communicate()[0].split()[1] for each in both) == [b"False", b"True"]
+
+
+def test_a_compiler_that_never_ends_is_not_waited_for(run, tmp_path, monkeypatch):
+    run()
+    (index,) = (tmp_path / "cache" / "kernels").glob("total-*.nbi")
+    index.unlink()
+    monkeypatch.setattr(kernel_cache, "_LONGEST_WAIT_S", 0.1)
+    monkeypatch.setattr(filelock.FileLock, "_acquire", lambda lock: None)
+    assert run() == (TOTAL, False)
 
 
 SECOND_PROCESS = """

@@ -20,6 +20,7 @@ def command(
 ) -> None:
     """Simulate one scenario and write its tables."""
     from fairbeam.simulator import SchedulerError, simulate
+    from fairbeam.simulator.cli.precompiling import precompiling
     from fairbeam.simulator.engine.resuming import stored_scenario
     from fairbeam.simulator.results.headline import headline
 
@@ -29,7 +30,11 @@ def command(
     if work.out is None and not scenario.sampled:
         _require_modest_size(scenario)
     try:
-        with options.advising_resume("run", folder), progress_bar("Simulating") as progress:
+        with (
+            options.advising_resume("run", folder),
+            precompiling(scenario.link.rate, [scenario.scheduler.name], work.cores),
+            progress_bar("Simulating") as progress,
+        ):
             results = simulate(scenario, progress=progress, **arguments)
     except SchedulerError as error:
         if error.results and error.results.summary["periods"]:

@@ -1,0 +1,91 @@
+"""Puts the idle cores to work while a first run compiles.
+
+A run meets its kernels one after another. A helper process finds the same ones by interpreting a toy run, and
+compiles them into the cache from the last backwards.
+"""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from importlib import metadata
+from subprocess import DEVNULL, Popen
+from typing import Any
+
+import numba
+from numba.core import event
+
+from fairbeam.channels.kernel_cache import kernel_folder
+from fairbeam.channels.kernel_parts import Kernel
+from fairbeam.schedulers.registry import GROUP
+from fairbeam.simulator import Scenario, simulate
+
+_MOST_HELPERS = 3  # A few large kernels take most of the time.
+_TOY = {"duration": "20s", "weather.model": "clear", "terminals.per_beam": 6, "link.slots": 2}
+
+
+@contextmanager
+def precompiling(rate: str, schedulers: Sequence[str], cores: int) -> Iterator[None]:
+    """No helper starts until this process compiles a kernel, and none outlives the block."""
+    starter = _Starter(min(cores - 1, _MOST_HELPERS), rate, schedulers)
+    try:
+        with event.install_listener("numba:compile", starter):
+            yield
+    finally:
+        for helper in starter.helpers:
+            helper.kill()
+            helper.wait()
+
+
+class _Starter(event.Listener):
+    def __init__(self, count: int, rate: str, schedulers: Sequence[str]) -> None:
+        self._count, self._rate, self._schedulers = count, rate, schedulers
+        self.helpers: list[Popen[bytes]] = []
+
+    def on_start(self, started: Any) -> None:
+        if self._count < 1 or not isinstance(started.data["dispatcher"], Kernel):
+            return
+        count, self._count = self._count, 0
+        # A user's plugin is never run where its author would not expect it.
+        built_in = metadata.distribution("fairbeam").entry_points.select(group=GROUP).names
+        names = [name for name in self._schedulers if name in built_in]
+        for number in range(count if names and os.access(kernel_folder(), os.W_OK) else 0):
+            command = [sys.executable, "-P", "-m", __name__, str(number), str(count), self._rate, *names]
+            with suppress(OSError):  # Without a helper, the run is only slower.
+                self.helpers.append(Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def foresee(rate: str, schedulers: Sequence[str]) -> list[tuple[Kernel, tuple[Any, ...]]]:
+    """The kernels that a run calls from Python, and their signatures. This process then interprets all."""
+    met: dict[tuple[Kernel, tuple[Any, ...]], None] = {}
+    depth = 0
+
+    def interpret(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
+        nonlocal depth
+        if not depth:
+            met[kernel, tuple(map(numba.typeof, arguments))] = None
+        depth += 1
+        try:
+            return kernel.py_func(*arguments, **keywords)
+        finally:
+            depth -= 1
+
+    patched: Any = Kernel
+    patched.__call__, patched.compile = interpret, lambda kernel, _: partial(interpret, kernel)
+    for name in schedulers:
+        simulate(Scenario().with_overrides(_TOY | {"link.rate": rate}), name, tables=False)
+    return list(met)
+
+
+def _help(number: str, count: str, rate: str, *schedulers: str) -> None:
+    compile_kernel = Kernel.compile
+    for kernel, signature in foresee(rate, schedulers)[::-1][int(number) :: int(count)]:
+        compile_kernel(kernel, signature)
+
+
+if __name__ == "__main__":
+    _help(*sys.argv[1:])

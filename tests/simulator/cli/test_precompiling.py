@@ -1,0 +1,64 @@
+"""Helpers compile what a run will ask for, and only when it has something to compile."""
+
+import gc
+import subprocess
+import sys
+
+import numba
+import pytest
+
+from fairbeam.channels.kernel_cache import KernelCache
+from fairbeam.channels.kernels import kernel
+from fairbeam.simulator import simulate
+from fairbeam.simulator.cli import precompiling
+from tests.simulator.helpers import small
+
+SLEEP = "import time; time.sleep(60)"
+FORESEE = """
+import sys
+from fairbeam.simulator.cli.precompiling import foresee
+print(*(kernel._cache._name(signature) for kernel, signature in foresee(sys.argv[1], sys.argv[2:])))
+"""
+
+
+def test_the_kernels_foreseen_are_those_of_a_real_run():
+    for name in ("jopdt", "drain"):
+        simulate(small({"link.rate": "dvb-s2x"}), name)
+    used = {name for each in gc.get_objects() if type(each) is KernelCache for name in each._names.values()}
+    command = [sys.executable, "-c", FORESEE, "dvb-s2x", "jopdt", "drain"]
+    foreseen = set(subprocess.check_output(command, text=True).split())
+    assert foreseen <= used
+    assert {"_modcod_powers", "_judge", "run_round", "choose_slot"} < {
+        name.split("-")[0] for name in foreseen
+    }
+
+
+@pytest.fixture
+def helpers(tmp_path, monkeypatch):
+    """Those that were started, with an empty cache. Each only sleeps."""
+    monkeypatch.setenv("FAIRBEAM_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    started = {}
+
+    def start(command, **streams):
+        helper = started[" ".join(command[4:])] = subprocess.Popen([sys.executable, "-c", SLEEP], **streams)
+        return helper
+
+    monkeypatch.setattr(precompiling, "Popen", start)
+    return started
+
+
+def test_helpers_start_at_the_first_kernel_compiled_and_end_with_the_run(helpers):
+    with precompiling.precompiling("shannon", ["mine.py:Mine", "oma"], cores=3):
+        assert numba.njit(lambda: 1)() == 1 and not helpers
+        assert kernel(lambda: 1)() + kernel(lambda: 2)() == 3
+        assert list(helpers) == ["0 2 shannon oma", "1 2 shannon oma"]
+        assert all(each.poll() is None for each in helpers.values())
+    assert all(each.poll() is not None for each in helpers.values())
+
+
+@pytest.mark.parametrize(("scheduler", "cores"), [("oma", 1), ("mine.py:Mine", 2)])
+def test_none_starts_on_one_core_or_for_a_users_plugin(helpers, scheduler, cores):
+    with precompiling.precompiling("shannon", [scheduler], cores):
+        assert kernel(lambda: 1)() == 1
+    assert not helpers
