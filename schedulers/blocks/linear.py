@@ -1,7 +1,10 @@
 """Small linear systems, solved in place. At four beams a LAPACK call costs more than the arithmetic.
 
-`system` holds the matrix in its first `size` columns, and `sides` right-hand sides after it.
+`system` holds the matrix in its first `size` columns, and `sides` right-hand sides after it. Inner loops
+count with unsigned numbers, which spares each index the test for a negative one.
 """
+
+import numpy as np
 
 from fairbeam.channels.kernels import inline
 from fairbeam.schedulers.contract.arrays import Complexes, Floats
@@ -21,7 +24,7 @@ def solve_dominant(system: Floats, size: int, sides: int) -> bool:
         for row in range(pivot + 1, size):
             factor = system[row, pivot] * inverse
             if factor != 0:
-                for column in range(pivot + 1, size + sides):
+                for column in range(np.uintp(pivot + 1), np.uintp(size + sides)):
                     system[row, column] -= factor * system[pivot, column]
     for side in range(size, size + sides):
         for row in range(size - 1, -1, -1):
@@ -41,12 +44,12 @@ def solve_hermitian(system: Complexes, size: int, sides: int) -> None:
         for row in range(pivot + 1, size):
             upper = system[pivot, row]
             factor = complex(upper.real * inverse, -upper.imag * inverse)
-            for column in range(row, size + sides):
+            for column in range(np.uintp(row), np.uintp(size + sides)):
                 system[row, column] -= factor * system[pivot, column]
     for row in range(size - 1, -1, -1):
         for later in range(row + 1, size):
             factor = system[row, later]
-            for column in range(size, size + sides):
+            for column in range(np.uintp(size), np.uintp(size + sides)):
                 system[row, column] -= factor * system[later, column]
         inverse = system[row, row].real
         for column in range(size, size + sides):
