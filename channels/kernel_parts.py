@@ -5,7 +5,6 @@ does the last two again in each caller above it. That is half of the time that a
 """
 
 import gc
-from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -18,11 +17,15 @@ from fairbeam.channels.kernel_cache import KernelCache
 class Kernel(registry.CPUDispatcher):
     """Python calls it as any numba function. Compiled code sees its twin, which makes only a part."""
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._cache = KernelCache(self)
+
     def compile(self, signature: Any) -> Any:
         thresholds = gc.get_threshold()
         gc.set_threshold(30_000)  # The compiler makes many objects, and the search for cycles is slow.
         try:
-            with self._cache.claim(signature) if isinstance(self._cache, KernelCache) else nullcontext():
+            with self._cache.claim(signature):
                 return super().compile(signature)
         finally:
             gc.set_threshold(*thresholds)

@@ -6,7 +6,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from fairbeam.channels.kernel_cache import KernelCache
 from fairbeam.channels.kernel_parts import Kernel
 
 __all__ = ["entry", "inline", "kernel"]
@@ -21,9 +20,7 @@ def kernel(function: Function) -> Function:
     """Compile on first use. Arithmetic is strict IEEE, so that results repeat bit for bit."""
     if numba.config.DISABLE_JIT:
         return function
-    compiled = Kernel(function, {}, dict(_OPTIONS))
-    compiled._cache = KernelCache(compiled)
-    return cast(Function, compiled)
+    return cast(Function, Kernel(function, {}, dict(_OPTIONS)))
 
 
 def entry(function: Function) -> Function:

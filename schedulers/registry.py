@@ -44,6 +44,11 @@ def available() -> dict[str, str]:
     return summaries
 
 
+def is_built_in(name: str) -> bool:
+    point = _registered().get(name)
+    return point is not None and point.module.startswith("fairbeam.")
+
+
 def _registered() -> dict[str, EntryPoint]:
     return _entry_points(tuple(sys.path))
 

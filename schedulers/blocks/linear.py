@@ -1,6 +1,6 @@
 """Small linear systems, solved in place. At four beams a LAPACK call costs more than the arithmetic.
 
-`system` holds the matrix in its first `size` columns, and `sides` right-hand sides after it. Inner loops
+`system` holds the matrix in its first `size` columns, and `sides` right-hand sides after it. The row updates
 count with unsigned numbers, which spares each index the test for a negative one.
 """
 

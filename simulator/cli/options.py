@@ -1,7 +1,6 @@
 """The options that several commands share, and the scenario that they describe."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
@@ -12,6 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from fairbeam.simulator.studies.workers.cores import usable_cores
 
 if TYPE_CHECKING:
     from fairbeam.simulator.scenario import Scenario
@@ -94,8 +95,7 @@ class Work:
         """How many of this machine's the work may take."""
         if self.workers is not None:
             return self.workers
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return (cores or 1) if self.cluster is None else 1
+        return usable_cores() if self.cluster is None else 1
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:

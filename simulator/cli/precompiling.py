@@ -9,7 +9,6 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import metadata
 from subprocess import DEVNULL, Popen
 from typing import Any
 
@@ -18,7 +17,7 @@ from numba.core import event
 
 from fairbeam.channels.kernel_cache import kernel_folder
 from fairbeam.channels.kernel_parts import Kernel
-from fairbeam.schedulers.registry import GROUP
+from fairbeam.schedulers.registry import is_built_in
 from fairbeam.simulator import Scenario, simulate
 
 _MOST_HELPERS = 3  # A few large kernels take most of the time.
@@ -48,8 +47,7 @@ class _Starter(event.Listener):
             return
         count, self._count = self._count, 0
         # A user's plugin is never run where its author would not expect it.
-        built_in = metadata.distribution("fairbeam").entry_points.select(group=GROUP).names
-        names = [name for name in self._schedulers if name in built_in]
+        names = list(filter(is_built_in, self._schedulers))
         for number in range(count if names and os.access(kernel_folder(), os.W_OK) else 0):
             command = [sys.executable, "-P", "-m", __name__, str(number), str(count), self._rate, *names]
             with suppress(OSError):  # Without a helper, the run is only slower.

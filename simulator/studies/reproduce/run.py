@@ -30,6 +30,7 @@ from fairbeam.simulator.studies.reproduce.experiments import (
 )
 from fairbeam.simulator.studies.reproduce.instance import Floats, Instance, draw_fades_db
 from fairbeam.simulator.studies.reproduce.sample import Sample, interval
+from fairbeam.simulator.studies.workers.cores import usable_cores
 
 MOST_INSTANCES = 10_000
 _INSTANCES_WORTH_A_WORKER = 25  # starting a process costs about as much
@@ -94,8 +95,7 @@ def _measure(seed: int, index: int, fades_db: Floats) -> list[float]:
 def _measure_the_rest(seed: int, fades_db: Floats, workers: int | None) -> Iterator[list[float]]:
     jobs = (repeat(seed), range(1, len(fades_db)), fades_db[1:])
     if workers is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        workers = min(cores, len(fades_db) // _INSTANCES_WORTH_A_WORKER)
+        workers = min(usable_cores(), len(fades_db) // _INSTANCES_WORTH_A_WORKER)
     workers = min(workers, len(fades_db) - 1)
     if workers <= 1:
         yield from map(_measure, *jobs)
