@@ -4,10 +4,9 @@ Vectors are Earth-centred and Earth-fixed, in km, with x, y and z along the last
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from fairbeam.channels.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0  # the mean radius
 ORBIT_RADIUS_KM = 42164.17  # one turn in a sidereal day

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels import geometry
-from fairbeam.channels.antennas.beams import Beams, Complexes
-from fairbeam.channels.geometry import MIN_ELEVATION_DEG, Floats, Integers
+from fairbeam.channels.antennas.beams import Beams
+from fairbeam.channels.arrays import Complexes, Floats, Integers
+from fairbeam.channels.geometry import MIN_ELEVATION_DEG
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 DISH_EFFICIENCY = 0.65

@@ -1,8 +1,8 @@
 """The paper's Algorithm 1 on its groups."""
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers import Plan, Problem
 from fairbeam.schedulers.blocks import GroupingScheduler, fixed_point_history, max_min_power, options
-from fairbeam.schedulers.blocks.kernels import Floats
 
 
 class Jopd(GroupingScheduler):

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
+from fairbeam.channels.arrays import Floats, Integers
 
 # What a header may say beside a site's name.
 _MEASURE = (
@@ -23,8 +22,8 @@ _EARTH_RADIUS_KM = 6371.0
 class Origin(NamedTuple):
     """Where the terminals are, and the whole list of sites that they were taken from."""
 
-    latitude_deg: NDArray[np.float64]
-    longitude_deg: NDArray[np.float64]
+    latitude_deg: Floats
+    longitude_deg: Floats
     listed: Sequence[str]
     row: Integers  # of each terminal in `listed`
 
@@ -93,12 +92,10 @@ def _place_in(header: str) -> tuple[float, float] | None:
     return float(found[1]) * (1 if found[2] == "n" else -1), float(found[3]) * (1 if found[4] == "e" else -1)
 
 
-def _nearest(places_deg: NDArray[np.float64], origin: Origin) -> tuple[Integers, NDArray[np.float64]]:
+def _nearest(places_deg: Floats, origin: Origin) -> tuple[Integers, Floats]:
     from scipy.spatial import KDTree
 
-    def on_sphere(
-        latitude_deg: NDArray[np.float64], longitude_deg: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def on_sphere(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
         north, east = np.radians(latitude_deg), np.radians(longitude_deg)
         return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 

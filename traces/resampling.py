@@ -7,11 +7,9 @@ series with a shift in time. Each result depends on its own period alone, so blo
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import kernel
-
-Floats = NDArray[np.float64]
 
 
 @kernel
@@ -34,9 +32,9 @@ def integrate_periods(
     edges_s: Floats,
     rate_bps: Floats,
     bits_before: Floats,
-    series: NDArray[np.int64],
+    series: Integers,
     shift_s: Floats,
-    periods: NDArray[np.int64],
+    periods: Integers,
     period_s: float,
     bits: Floats,
 ) -> None:
@@ -60,7 +58,7 @@ def integrate_periods(
 
 @kernel
 def sample_periods(
-    edges_s: Floats, values: Floats, series: NDArray[np.int64], shift_s: Floats, times_s: Floats, out: Floats
+    edges_s: Floats, values: Floats, series: Integers, shift_s: Floats, times_s: Floats, out: Floats
 ) -> None:
     """Fill `out` (times, tracks) by linear interpolation; the last sample holds to the end of the span."""
     last = values.shape[1] - 1
@@ -77,7 +75,7 @@ def sample_periods(
 def widen_to_samples(
     edges_s: Floats,
     values: Floats,
-    series: NDArray[np.int64],
+    series: Integers,
     shift_s: Floats,
     times_s: Floats,
     low: Floats,

@@ -3,13 +3,11 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fairbeam.channels import geometry
 from fairbeam.channels.antennas.colours import NEIGHBOUR_SPACINGS, angles_apart, colour_beams
-from fairbeam.channels.geometry import Floats, Integers
-
-Complexes = NDArray[np.complex128]
+from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
 
 
 class Beams(ABC):
@@ -35,7 +33,7 @@ class Beams(ABC):
         """Each beam's colour (B,) when the band is cut into `count` parts, 1 to 4."""
         return colour_beams(self._offsets_deg(), count)
 
-    def neighbours(self) -> NDArray[np.bool_]:
+    def neighbours(self) -> Flags:
         """Which beams (B, B) lie next to each other, as the satellite sees them. No beam is its own."""
         apart = angles_apart(self._offsets_deg())
         nearest = apart.min(axis=1)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from fairbeam.channels import geometry
-from fairbeam.channels.antennas.beams import Beams, Complexes
+from fairbeam.channels.antennas.beams import Beams
 from fairbeam.channels.antennas.lattice import hexagonal_cluster
-from fairbeam.channels.geometry import MIN_ELEVATION_DEG, Floats
+from fairbeam.channels.arrays import Complexes, Flags, Floats
+from fairbeam.channels.geometry import MIN_ELEVATION_DEG
 
 _HALF_POWER_U = 2.07123
 _FIRST_NULL_U = 5.9072
@@ -58,7 +58,7 @@ class BesselBeams(Beams):
             )
         middle = geometry.unit(geometry.line_of_sight_km(latitude, longitude, satellite_longitude_deg))[0]
 
-        def sees_satellite(positions: Floats) -> NDArray[np.bool_]:
+        def sees_satellite(positions: Floats) -> Flags:
             axes = geometry.directions_around(middle, positions * spacing_deg)
             latitudes, longitudes = geometry.footprint_deg(axes, satellite_longitude_deg).T
             elevations = geometry.elevation_deg(latitudes, longitudes, satellite_longitude_deg)

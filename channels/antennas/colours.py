@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairbeam.channels.antennas.lattice import BASIS
-from fairbeam.channels.geometry import Floats, Integers
+from fairbeam.channels.arrays import Floats, Integers
 
 NEIGHBOUR_SPACINGS = 1.3  # short of a square's diagonal
 _LATTICE_TOLERANCE = 0.3  # spacings by which a beam may miss its cell

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels import geometry
-from fairbeam.channels.antennas.beams import Beams, Complexes
-from fairbeam.channels.geometry import Floats, Integers
+from fairbeam.channels.antennas.beams import Beams
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 
 _SUMMIT_DB = 1.0  # a beam's centre is the centroid of what lies this near its peak
 _ROUNDING_DEG = 1e-9

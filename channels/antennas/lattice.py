@@ -4,9 +4,8 @@ import logging
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Flags, Floats
 
 logger = logging.getLogger(__name__)
 
@@ -16,7 +15,7 @@ BASIS = np.array([[1.0, 0.0], [0.5, np.sqrt(3) / 2]])
 _MIDDLES = np.array([[0, 0], [1 / 2, 1 / 2], [1 / 3, 1 / 3]])
 
 
-def hexagonal_cluster(count: int, usable: Callable[[Floats], NDArray[np.bool_]]) -> Floats:
+def hexagonal_cluster(count: int, usable: Callable[[Floats], Flags]) -> Floats:
     """Positions (count, 2) east and north of the cluster's middle, in spacings, row by row from the south.
 
     `usable` says which positions a beam may take. Where the horizon cuts into the cluster it is flattened

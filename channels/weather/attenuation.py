@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import kernel
 from fairbeam.channels.weather import curves
 from fairbeam.channels.weather.curves import CELLS, REACH, look_up

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy import linalg
 from threadpoolctl import ThreadpoolController
 
-from fairbeam.channels.geometry import Floats, distance_km
+from fairbeam.channels.arrays import Floats
+from fairbeam.channels.geometry import distance_km
 from fairbeam.channels.weather.itu_fit import rain_correlation
 
 Noise = NDArray[np.float32]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import kernel
 from fairbeam.channels.weather.itu_fit import CLOUD_CURVE_PERCENTS
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairbeam.channels.geometry import Floats, checked_sites
+from fairbeam.channels.arrays import Floats
+from fairbeam.channels.geometry import checked_sites
 from fairbeam.channels.weather.paths import check_frequency, checked_paths, field_sites, question_heights
 
 MODELS = ("rain", "total", "clear")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import kernel
 from fairbeam.channels.weather.correlation import Noise
 from fairbeam.channels.weather.filters import Filter

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Floats
 
 
 @dataclass(frozen=True)

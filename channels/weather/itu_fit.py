@@ -12,7 +12,7 @@ from contextlib import redirect_stdout
 import numpy as np
 from scipy import special
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.terminals import DISH_EFFICIENCY
 from fairbeam.channels.weather.itu_maps import read_maps_in_part
 

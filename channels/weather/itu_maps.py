@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Floats
 
 Interpolator = Callable[[Floats], Floats]
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels import geometry
-from fairbeam.channels.geometry import MIN_ELEVATION_DEG, Floats, Integers, for_each_site
+from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.channels.geometry import MIN_ELEVATION_DEG, for_each_site
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import linalg
 
-from fairbeam.channels.geometry import Floats
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import kernel
 from fairbeam.channels.weather.field import GaussianField
 from fairbeam.channels.weather.filters import unit_variance_filter

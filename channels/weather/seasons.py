@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from fairbeam.channels.geometry import Floats, Integers
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import kernel
 from fairbeam.channels.weather.curves import look_up
 from fairbeam.channels.weather.site_statistics import SiteStatistics

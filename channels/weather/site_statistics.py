@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.cache_folder import cache_folder
-from fairbeam.channels.geometry import Floats
 
 logger = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairbeam.channels.geometry import Floats, Integers
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.weather.attenuation import RAIN, RAIN_AND_VAPOUR, Attenuation
 from fairbeam.channels.weather.correlation import SiteCorrelation
 from fairbeam.channels.weather.field import GaussianField

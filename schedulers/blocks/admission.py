@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import entry
 from fairbeam.schedulers.contract import options
-from fairbeam.schedulers.contract.arrays import FLOAT, INTEGER, Floats, Integers, read_only
+from fairbeam.schedulers.contract.arrays import FLOAT, INTEGER, read_only
 from fairbeam.schedulers.contract.problem import Problem
 
 ADMISSIONS = ("deadline", "urgent", "random")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.channels.kernels import entry, kernel
 from fairbeam.schedulers.blocks.beam_power import (
     balance,
@@ -19,7 +20,7 @@ from fairbeam.schedulers.blocks.hopping import lit_slots
 from fairbeam.schedulers.blocks.precoding import fit_precoder
 from fairbeam.schedulers.blocks.staircase import staircase_powers
 from fairbeam.schedulers.contract import options
-from fairbeam.schedulers.contract.arrays import FLOAT, Complexes, Floats, Integers, amounts, read_only
+from fairbeam.schedulers.contract.arrays import FLOAT, amounts, read_only
 from fairbeam.schedulers.contract.decoding import ACCESS, EQUAL_FDMA, NOMA
 from fairbeam.schedulers.contract.legality import (
     checked_groups,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fairbeam.schedulers.contract.arrays import Floats
+from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers.contract.evaluation import evaluate
 from fairbeam.schedulers.contract.plan import Plan
 from fairbeam.schedulers.contract.problem import Problem

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
-from fairbeam.schedulers.contract.arrays import FLOAT, Complexes, Floats, Integers, amounts, shaped
+from fairbeam.schedulers.contract.arrays import FLOAT, amounts, shaped
 from fairbeam.schedulers.contract.decoding import insert_member
 from fairbeam.schedulers.contract.gains import received_gains, squared
 from fairbeam.schedulers.contract.legality import checked_groups, checked_precoder

@@ -2,8 +2,8 @@
 
 import math
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import inline, kernel
-from fairbeam.schedulers.contract.arrays import Floats
 from fairbeam.schedulers.contract.decoding import EQUAL_FDMA, FDMA, INVERSE_GAIN, LOAD, NOMA, POWER, TDMA
 from fairbeam.schedulers.contract.elementary import expm1, log1p
 from fairbeam.schedulers.contract.link import Rules

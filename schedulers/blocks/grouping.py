@@ -6,20 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.channels.kernels import entry, inline
 from fairbeam.schedulers.blocks.admission import ADMISSIONS, admit, lottery
 from fairbeam.schedulers.blocks.hopping import lit_slots
 from fairbeam.schedulers.contract import options
-from fairbeam.schedulers.contract.arrays import (
-    FLAG,
-    FLOAT,
-    Complexes,
-    Flags,
-    Floats,
-    Integers,
-    read_only,
-    shaped,
-)
+from fairbeam.schedulers.contract.arrays import FLAG, FLOAT, read_only, shaped
 from fairbeam.schedulers.contract.gains import squared
 from fairbeam.schedulers.contract.link import Terms
 from fairbeam.schedulers.contract.problem import Problem, checked_lit, terms_of

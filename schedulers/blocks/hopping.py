@@ -7,9 +7,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Flags, Floats
 from fairbeam.channels.kernels import entry
 from fairbeam.schedulers.contract import options
-from fairbeam.schedulers.contract.arrays import FLAG, FLOAT, Flags, Floats, contiguous, read_only, shaped
+from fairbeam.schedulers.contract.arrays import FLAG, FLOAT, contiguous, read_only, shaped
 from fairbeam.schedulers.contract.link import MOST_BEAMS, MOST_SLOTS
 from fairbeam.schedulers.contract.problem import Problem, terms_of
 

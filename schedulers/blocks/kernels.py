@@ -3,6 +3,7 @@
 Nothing here checks its input: an array of the wrong shape or a terminal out of range can crash the process.
 """
 
+from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.channels.kernels import entry, inline, kernel
 from fairbeam.schedulers.blocks.allocation import weighted_demand
 from fairbeam.schedulers.blocks.beam_power import balance, balanced_octr, slot_powers, terminal_powers
@@ -33,7 +34,6 @@ from fairbeam.schedulers.blocks.worth import (
     rate_at,
     value_of,
 )
-from fairbeam.schedulers.contract.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, PLACE, POWER, insert_member
 from fairbeam.schedulers.contract.elementary import expm1
 from fairbeam.schedulers.contract.gains import received_gains, row_energy, squared

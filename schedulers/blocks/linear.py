@@ -6,8 +6,8 @@ count with unsigned numbers, which spares each index the test for a negative one
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats
 from fairbeam.channels.kernels import inline
-from fairbeam.schedulers.contract.arrays import Complexes, Floats
 
 
 @inline

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Complexes, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.linear import solve_hermitian
-from fairbeam.schedulers.contract.arrays import Complexes, Integers
 from fairbeam.schedulers.contract.gains import row_energy, squared
 from fairbeam.schedulers.contract.legality import checked_groups
 from fairbeam.schedulers.contract.link import Rules

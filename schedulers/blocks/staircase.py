@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.blocks.linear import solve_dominant
-from fairbeam.schedulers.contract.arrays import Floats, Integers
 from fairbeam.schedulers.contract.decoding import (
     COLUMNS,
     FDMA,

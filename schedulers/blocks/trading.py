@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.coupling import Coupling
 from fairbeam.schedulers.blocks.staircase import Climb, try_steps
-from fairbeam.schedulers.contract.arrays import Floats, Integers
 from fairbeam.schedulers.contract.decoding import NOMA
 from fairbeam.schedulers.contract.link import Rules
 

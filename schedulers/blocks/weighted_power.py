@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.coupling import Coupling, couple, slot_excess
 from fairbeam.schedulers.blocks.precoding import precode
 from fairbeam.schedulers.blocks.worth import BANDS, END, FALL, Curve, beam_value, curve_of
-from fairbeam.schedulers.contract.arrays import Floats, Integers, amounts
+from fairbeam.schedulers.contract.arrays import amounts
 from fairbeam.schedulers.contract.elementary import log1p
 from fairbeam.schedulers.contract.legality import checked_groups
 from fairbeam.schedulers.contract.link import Rules

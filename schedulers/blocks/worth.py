@@ -8,8 +8,8 @@ So a value is concave in the rate, and nothing counts past the backlog.
 import math
 from typing import NamedTuple
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import inline
-from fairbeam.schedulers.contract.arrays import Floats
 from fairbeam.schedulers.contract.elementary import log1p
 from fairbeam.schedulers.contract.link import Terms
 

@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from fairbeam.channels.arrays import Floats
 
 FLOAT, COMPLEX, INTEGER = np.dtype(np.float64), np.dtype(np.complex128), np.dtype(np.int64)
 FLAG = np.dtype(np.bool_)

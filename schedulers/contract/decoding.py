@@ -3,8 +3,8 @@
 A group is a (places, COLUMNS) work array, its members in order of falling gain.
 """
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import inline
-from fairbeam.schedulers.contract.arrays import Floats
 
 NOMA, FDMA, TDMA, EQUAL_FDMA = range(4)
 ACCESS = {"noma": NOMA, "fdma": FDMA, "tdma": TDMA}

@@ -7,19 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.channels.kernels import entry, inline
 from fairbeam.schedulers.contract import options, reception
-from fairbeam.schedulers.contract.arrays import (
-    COMPLEX,
-    FLOAT,
-    Complexes,
-    Flags,
-    Floats,
-    Integers,
-    amounts,
-    read_only,
-    shaped,
-)
+from fairbeam.schedulers.contract.arrays import COMPLEX, FLOAT, amounts, read_only, shaped
 from fairbeam.schedulers.contract.decoding import ACCESS
 from fairbeam.schedulers.contract.legality import (
     checked_share,

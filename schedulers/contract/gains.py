@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats
 from fairbeam.channels.kernels import inline, kernel
-from fairbeam.schedulers.contract.arrays import Complexes, Floats
 
 _WIDE = 16  # beams
 

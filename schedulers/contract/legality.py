@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.channels.kernels import kernel
-from fairbeam.schedulers.contract.arrays import COMPLEX, FLOAT, INTEGER, Complexes, Floats, Integers, shaped
+from fairbeam.schedulers.contract.arrays import COMPLEX, FLOAT, INTEGER, shaped
 from fairbeam.schedulers.contract.link import Rules
 from fairbeam.schedulers.contract.problem import Problem
 

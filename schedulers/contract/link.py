@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.schedulers.contract import options
-from fairbeam.schedulers.contract.arrays import FLOAT, INTEGER, Floats, Integers, contiguous, read_only
+from fairbeam.schedulers.contract.arrays import FLOAT, INTEGER, contiguous, read_only
 from fairbeam.schedulers.contract.modcods import STANDARDS, modcod_steps
 
 MOST_SLOTS = 100_000

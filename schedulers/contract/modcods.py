@@ -10,8 +10,8 @@ from importlib.resources import files
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import inline
-from fairbeam.schedulers.contract.arrays import Floats
 
 STANDARDS = {"shannon": (), "dvb-s2": ("DVB-S2",), "dvb-s2x": ("DVB-S2", "DVB-S2X")}
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from fairbeam.schedulers.contract.arrays import Complexes, Floats, Integers
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.contract.problem import Problem
 
 

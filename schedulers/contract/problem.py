@@ -7,19 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.channels.kernels import entry
-from fairbeam.schedulers.contract.arrays import (
-    COMPLEX,
-    FLAG,
-    FLOAT,
-    INTEGER,
-    Complexes,
-    Flags,
-    Floats,
-    Integers,
-    amounts,
-    read_only,
-)
+from fairbeam.schedulers.contract.arrays import COMPLEX, FLAG, FLOAT, INTEGER, amounts, read_only
 from fairbeam.schedulers.contract.link import Link, Terms, link_terms
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
-from fairbeam.schedulers.contract.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.contract.decoding import (
     COLUMNS,
     FDMA,

@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
-    Complexes,
     Curve,
-    Floats,
-    Integers,
     Rules,
     Terms,
     backlog,

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fairbeam.schedulers.blocks.kernels import Floats, Integers, entry
+from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.schedulers.blocks.kernels import entry
 
 # The rows of `memory`, which has a column for each terminal. The first two are sums that fade.
 ARRIVED, DROPPED, OWED_PERIODS, CLEARED = range(4)

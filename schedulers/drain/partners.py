@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
     CLEARANCE,
     LEAST_GAIN,
-    Complexes,
     Curve,
-    Floats,
-    Integers,
     Rules,
     Terms,
     backlog,

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fairbeam.schedulers.blocks.kernels import Complexes, Curve, Flags, Floats, Integers, Terms
+from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
+from fairbeam.schedulers.blocks.kernels import Curve, Terms
 from fairbeam.schedulers.drain.leaders import values_alone
 from fairbeam.schedulers.drain.slot import choose_slot, modcod_slot, shannon_slot
 

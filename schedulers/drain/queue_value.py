@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fairbeam.schedulers.blocks.kernels import BANDS, END, FALL, Floats, Integers, entry, inline, value_of
+from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.schedulers.blocks.kernels import BANDS, END, FALL, entry, inline, value_of
 
 _BASE_PRICE = 3.0  # of any bit; age adds up to 1
 _COMMITTED_PRICE = 3.0  # added to a committed bit, in units of the dearest other bit

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
     BANDS,
     FALL,
     NOMA,
-    Complexes,
     Curve,
-    Floats,
-    Integers,
     Terms,
     backlog,
     balance,

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.schedulers import Plan, Problem, evaluate
 from fairbeam.schedulers.blocks import (
     Allocation,
@@ -17,8 +18,6 @@ from fairbeam.schedulers.blocks import (
 )
 from fairbeam.schedulers.blocks.kernels import (
     NOMA,
-    Floats,
-    Integers,
     balance,
     couple,
     slot_powers,

@@ -9,16 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairbeam.schedulers.blocks.kernels import (
-    Complexes,
-    Flags,
-    Floats,
-    Integers,
-    Rules,
-    inline,
-    kernel,
-    squared,
-)
+from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
+from fairbeam.schedulers.blocks.kernels import Rules, inline, kernel, squared
 from fairbeam.schedulers.joint.slot_score import Sheets, balanced_strain, couple_sheet, held_excess
 
 NEIGHBOURS = 10

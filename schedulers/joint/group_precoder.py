@@ -13,16 +13,14 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
     COLUMNS,
     INVERSE_GAIN,
     NOMA,
     PLACE,
     POWER,
-    Complexes,
     Coupling,
-    Floats,
-    Integers,
     Rules,
     Terms,
     balance,

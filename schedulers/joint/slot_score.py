@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
     COLUMNS,
-    Complexes,
-    Floats,
-    Integers,
     Rules,
     inline,
     insert_member,

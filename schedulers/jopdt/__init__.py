@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers import Plan, Problem, evaluate
 from fairbeam.schedulers.blocks import (
     Allocation,
@@ -14,7 +15,7 @@ from fairbeam.schedulers.blocks import (
     max_min_power,
     options,
 )
-from fairbeam.schedulers.blocks.kernels import Complexes, Floats, Integers, terms_of, weighted_demand
+from fairbeam.schedulers.blocks.kernels import terms_of, weighted_demand
 from fairbeam.schedulers.jopdt.assignment import EXACT_UP_TO
 from fairbeam.schedulers.jopdt.reassignment import run_round
 

@@ -7,11 +7,10 @@ the beam does not send. `seats` is (slots, places) of member numbers, -1 for an 
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
     COLUMNS,
     NOMA,
-    Floats,
-    Integers,
     Rules,
     expm1,
     group_octr,

@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
     LEAST_GAIN,
     NOMA,
-    Complexes,
-    Floats,
-    Integers,
     Terms,
     balance,
     balanced_octr,

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers import Plan, Problem
 from fairbeam.schedulers.blocks import GroupingScheduler, keep_commitments, precode
-from fairbeam.schedulers.blocks.kernels import Floats, couple, terms_of
+from fairbeam.schedulers.blocks.kernels import couple, terms_of
 from fairbeam.schedulers.least_squares.powers import modcod_powers, shannon_powers
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairbeam.schedulers.blocks.kernels import Floats, inline, kernel
+from fairbeam.channels.arrays import Floats
+from fairbeam.schedulers.blocks.kernels import inline, kernel
 
 _TOLERANCE = 1e-9  # the last weight of the barrier, relative to the first
 _MOST_STEPS = 200

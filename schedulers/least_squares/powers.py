@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.schedulers.blocks.kernels import (
     CLEARANCE,
     INVERSE_GAIN,
@@ -11,8 +12,6 @@ from fairbeam.schedulers.blocks.kernels import (
     PLACE,
     Climb,
     Coupling,
-    Floats,
-    Integers,
     Rules,
     best_step,
     gather_group,

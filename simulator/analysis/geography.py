@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, QhullError
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.world.sites import build_antenna
-
-Floats = NDArray[np.float64]
 
 CREDIT = "Coasts and borders: Natural Earth."
 

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.analysis.reading import share
 from fairbeam.simulator.results.study_folder import read_runs
 from fairbeam.simulator.scenario import Scenario
@@ -25,7 +25,6 @@ MEASURES = (
     "jain",
 )
 
-Floats = NDArray[np.float64]
 Runs: TypeAlias = pd.DataFrame | str | Path
 
 

@@ -8,20 +8,19 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Complexes, Flags, Floats
 from fairbeam.channels.kernels import entry
 from fairbeam.schedulers import Outcome, Plan, Problem, evaluate
 from fairbeam.schedulers.blocks import light_beams
 from fairbeam.schedulers.contract.problem import unchecked_copy
-from fairbeam.simulator.engine.plans import PlanQueues
 from fairbeam.simulator.engine.plugins import SchedulerError, explain, restore_state, saved_state
 from fairbeam.simulator.engine.queues import DEMAND, OLDEST_AGE, QUEUED, Queues
 from fairbeam.simulator.engine.recording import Recorder
+from fairbeam.simulator.engine.service_plans import ServicePlanQueues
 from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.world.conditions import Conditions
-from fairbeam.simulator.world.course import World
+from fairbeam.simulator.world.world import World
 
-Floats = NDArray[np.float64]
-Channel = NDArray[np.complex128]
 Process = Generator[simpy.Event, None, None]
 
 
@@ -39,7 +38,7 @@ class Gateway:
         self._beam = world.setup.sites.beam
         self._period_s, wait = scenario.period.total_seconds(), scenario.traffic.max_wait_periods
         self.queues = (
-            PlanQueues(customers.peak_bps, customers.committed_bps, wait, self._period_s)
+            ServicePlanQueues(customers.peak_bps, customers.committed_bps, wait, self._period_s)
             if customers.have_plans
             else Queues(len(self._beam), wait, self._period_s)
         )
@@ -55,15 +54,15 @@ class Gateway:
 
     def run_periods(self, env: simpy.Environment) -> Process:
         while self.period < self.recorder.span.stop:
-            plan = self._schedule(self.pose())
+            plan = self._schedule(self.build_problem())
             try:
-                outcome = self.judge(plan)
+                outcome = self.evaluate(plan)
             except (ValueError, TypeError) as error:
                 raise self._blame(f"returned an illegal plan: {error}") from error
             self.serve(outcome)
             yield env.timeout(1)
 
-    def pose(self) -> Problem:
+    def build_problem(self) -> Problem:
         """Take in the period's arrivals, and say what the scheduler knows."""
         if self.period not in self._rows:
             self._fetch()
@@ -96,7 +95,7 @@ class Gateway:
         self._problem = unchecked_copy(self._lasting, fields)
         return self._problem
 
-    def judge(self, plan: Plan) -> Outcome:
+    def evaluate(self, plan: Plan) -> Outcome:
         """What the plan delivers over the true channel. An illegal one raises, and changes nothing."""
         row, stretch, true_channel = self.period - self._rows.start, self._stretch, None
         if stretch.reported_loss_db is not None:
@@ -172,7 +171,7 @@ class Gateway:
         self._rows = range(self.period, min((self.period // block + 1) * block, self.recorder.span.stop))
         self._stretch = self.world.stretch(self._rows.start, self._rows.stop)
 
-    def _lit(self, queued_bits: Floats) -> NDArray[np.bool_]:
+    def _lit(self, queued_bits: Floats) -> Flags:
         link, waiting_bits = (
             self._conditions.link,
             np.bincount(self._beam, queued_bits, self._channel.shape[1]),
@@ -227,7 +226,7 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 @entry
-def _faded(clear_sky: Channel, loss_db: Floats) -> Channel:
+def _faded(clear_sky: Complexes, loss_db: Floats) -> Complexes:
     channel = np.empty(clear_sky.shape, np.complex128)
     for terminal in range(clear_sky.shape[0]):
         amplitude = 1.0 if loss_db[terminal] == 0 else np.exp(loss_db[terminal] * (-np.log(10.0) / 20))

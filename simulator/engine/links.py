@@ -4,16 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine.calendar import times_of
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.world.availability import Links, OutageLog, state_of_links
 from fairbeam.simulator.world.conditions import Conditions
-from fairbeam.simulator.world.course import World
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from fairbeam.simulator.world.world import World
 
 
 class LinkRecord:

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.channels.kernels import entry, kernel
 
 # The rows of a period's ledger, which has a column for each terminal.
@@ -14,8 +14,6 @@ POLICED, COMMITTED, COMMITTED_DROPPED = range(3)
 
 # An offer that equals the demand but for rounding meets it, and leaves no crumb of a bit in the queue.
 MET_TOLERANCE = 1e-10
-
-Floats = NDArray[np.float64]
 
 
 class Queues:
@@ -42,7 +40,7 @@ class Queues:
         admit_arrivals(self.bits, arrived_bits, self._period_s, self._ledger)
         return self._ledger
 
-    def serve(self, offered_bps: Floats, scheduled: NDArray[np.bool_]) -> None:
+    def serve(self, offered_bps: Floats, scheduled: Flags) -> None:
         """Serve the oldest bits first, drop those that had their last chance, and complete the ledger."""
         bits, since, ledger = self.bits, self.periods_since_served, self._ledger
         self.bits = np.empty(bits.shape)
@@ -92,13 +90,13 @@ def admit_arrivals(bits: Floats, arrived_bits: Floats, period_s: float, ledger: 
 def serve_oldest_first(
     bits: Floats,
     rows_in_use: int,
-    since: NDArray[np.int64],
+    since: Integers,
     offered_bps: Floats,
-    scheduled: NDArray[np.bool_],
+    scheduled: Flags,
     period_s: float,
     ledger: Floats,
     next_bits: Floats,
-    next_since: NDArray[np.int64],
+    next_since: Integers,
     next_ledger: Floats,
     served_by_age: Floats,
 ) -> int:

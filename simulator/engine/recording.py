@@ -4,18 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.schedulers import Outcome
 from fairbeam.simulator.engine import tallies
 from fairbeam.simulator.engine.calendar import months_of, times_of
-from fairbeam.simulator.engine.figures import Sums, terminal_columns
+from fairbeam.simulator.engine.metrics import Sums, terminal_columns
 from fairbeam.simulator.results.tables import SCHEMAS, Columns
 from fairbeam.simulator.world.preparation import Setup
 
 _BUFFERED_ROWS = 2**14
-
-Floats = NDArray[np.float64]
 
 
 class Recorder:
@@ -176,7 +174,7 @@ class Recorder:
                 "transmissions", [np.concatenate([period[name] for period in logged]) for name in names]
             )
 
-    def _times(self, periods: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _times(self, periods: Integers) -> Integers:
         return times_of(self._setup, self.span.start + periods)
 
     def _emit(self, name: str, columns: list[Any]) -> None:

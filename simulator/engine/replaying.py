@@ -14,9 +14,9 @@ from fairbeam.simulator.results.folder import check_destination
 from fairbeam.simulator.results.loading import When
 from fairbeam.simulator.scenario.durations import format_duration, parse_duration
 from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import DEFAULT_TERMINAL_ROWS, prepare
+from fairbeam.simulator.world.world import World
 
 logger = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from fairbeam.simulator.results.folder import check_destination
 from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.writer import FolderWriter
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import Setup, prepare
+from fairbeam.simulator.world.world import World
 
 logger = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from fairbeam.simulator.results import Results
 from fairbeam.simulator.results.folder import check_destination
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.model import scenario_or_default
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import Setup, prepare
+from fairbeam.simulator.world.world import World
 
 
 class Caller:
@@ -91,7 +91,7 @@ class Simulation:
             if self._problem is None:
                 if period > self._env.now:
                     self._env.run(until=period)
-                self._problem = gateway.pose()
+                self._problem = gateway.build_problem()
             yield self._problem
             if self._results is None and gateway.period == period:
                 raise ValueError(f"period {period} has no plan yet; call apply(plan) before taking the next")
@@ -101,7 +101,7 @@ class Simulation:
         """Serve the open period. An illegal plan raises a ValueError, and leaves it open for another try."""
         if self._problem is None:
             raise ValueError("no period is open; apply one plan for each problem of `for problem in run`")
-        outcome = self._run.gateway.judge(plan)
+        outcome = self._run.gateway.evaluate(plan)
         self._run.gateway.serve(outcome)
         self._problem = None
         return outcome

@@ -11,16 +11,16 @@ import simpy
 
 from fairbeam.simulator.engine import tallies
 from fairbeam.simulator.engine.calendar import months_of
-from fairbeam.simulator.engine.figures import figures_of, totals_of
 from fairbeam.simulator.engine.gateway import Gateway, Process, run_until
 from fairbeam.simulator.engine.interruptions import HeldSignals
 from fairbeam.simulator.engine.links import LinkRecord
+from fairbeam.simulator.engine.metrics import metrics_of, totals_of
 from fairbeam.simulator.engine.plugins import SchedulerError
 from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.engine.summary import site_tables, summarise
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.results.writer import FolderWriter, Writer
-from fairbeam.simulator.world.course import World
+from fairbeam.simulator.world.world import World
 
 logger = logging.getLogger(__name__)
 
@@ -129,7 +129,7 @@ class StepwiseRun:
         self._catch_up()
         setup, recorder, queues = self._setup, self._recorder, self.gateway.queues
         sums, down_periods = recorder.sums(queues.served_by_age, queues.plan_sums), self._links.down_periods()
-        figures = figures_of(sums, recorder.periods, setup.scenario.period.total_seconds(), down_periods)
+        figures = metrics_of(sums, recorder.periods, setup.scenario.period.total_seconds(), down_periods)
         figures |= {
             "sustained_loss": self._sustained_loss(figures),
             "feeder_switches": self._links.switches(),

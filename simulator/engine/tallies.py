@@ -1,12 +1,10 @@
 """The compiled sums behind the tables: by beam, by period, and by terminal over a stretch of periods."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.channels.kernels import entry, kernel
 from fairbeam.simulator.engine import queues
-
-Floats = NDArray[np.float64]
 
 DEMAND, OFFERED, UNMET, ARRIVED, SERVED, DROPPED, BACKLOG = range(7)
 # What follows them in a beam's or a period's row: the order of those tables' columns.
@@ -29,13 +27,13 @@ def tally_period(
     ledger: Floats,
     fade_db: Floats,
     offered_bps: Floats,
-    scheduled: NDArray[np.bool_],
+    scheduled: Flags,
     mean_feed_power_w: Floats,
     feed_power_w: Floats,
     slot_share: Floats,
-    lost: NDArray[np.int64],
+    lost: Integers,
     octr_figures: tuple[float, float, float],
-    beam: NDArray[np.int64],
+    beam: Integers,
     row: int,
     period_rows: Floats,
     beam_rows: Floats,
@@ -70,8 +68,8 @@ def _sum_by_beam(
     ledger: Floats,
     fade_db: Floats,
     offered_bps: Floats,
-    scheduled: NDArray[np.bool_],
-    beam: NDArray[np.int64],
+    scheduled: Flags,
+    beam: Integers,
     sums: Floats,
 ) -> None:
     for index in range(len(sums)):

@@ -8,29 +8,28 @@ from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.schedulers import Outcome, Problem
 from fairbeam.schedulers.blocks import options as checks
 from fairbeam.schedulers.blocks.grouping import GROUPINGS
 from fairbeam.simulator.engine import tallies
 from fairbeam.simulator.engine.gateway import Gateway
 from fairbeam.simulator.engine.recording import Recorder
-from fairbeam.simulator.engine.sampling.strain import AIRTIME, BEAM_AIRTIME
-from fairbeam.simulator.engine.sampling.survey import Survey
+from fairbeam.simulator.engine.sampling.load_estimate import AIRTIME, BEAM_AIRTIME
+from fairbeam.simulator.engine.sampling.prescan import PreScan
 from fairbeam.simulator.engine.simulation import prepare_for_caller
 from fairbeam.simulator.env.views import Agent, BeamView, Observation, TerminalView
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration, parse_duration, periods_until
 from fairbeam.simulator.scenario.fields import When
 from fairbeam.simulator.scenario.model import scenario_or_default
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.inputs import Inputs
+from fairbeam.simulator.world.world import World
 
 logger = logging.getLogger(__name__)
 
-Floats = NDArray[np.float64]
 
 _STRAINED_SHARE = 0.05  # of the scenario's time
 _MOST_QUICK_STEPS = 2_000_000
@@ -117,14 +116,14 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         self._gateway = Gateway(self._world, Recorder(self._world.setup, span, None, len(span)), first)
         self._clock, self._steps_left = self._gateway.start(), self.episode_steps
         self._sums = np.zeros((4, len(self._world.setup.sites)))
-        self.problem = self._gateway.pose()
+        self.problem = self._gateway.build_problem()
         return self._view.observe(self.problem), {"time_s": self.problem.time_s}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset()")
         gateway, problem = self._gateway, self.problem
-        outcome = gateway.judge(self._view.plan(problem, action))
+        outcome = gateway.evaluate(self._view.plan(problem, action))
         gateway.serve(outcome)
         self._steps_left -= 1
         before, self._sums = (
@@ -135,7 +134,7 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         info = dict(zip(Period._fields[2:], bits.sum(axis=1).tolist(), strict=True))
         if gateway.period < gateway.recorder.span.stop:
             self._clock.run(until=gateway.period)
-            self.problem = gateway.pose()
+            self.problem = gateway.build_problem()
         if self._reward:
             reward = float(self._reward(Period(problem, outcome, *bits)))
         else:
@@ -157,9 +156,9 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         return min(int(rng.choice(starts) + rng.integers(max(length - self.episode_steps, 0) + 1)), last)
 
     @cached_property
-    def _strained_stretches(self) -> tuple[NDArray[np.int64], int]:
+    def _strained_stretches(self) -> tuple[Integers, int]:
         """Where they start, and their length. Strain is the airtime that the traffic asks of a lit beam."""
-        survey = Survey(self._world, lambda done: None)
+        survey = PreScan(self._world, lambda done: None)
         airtime = np.exp(survey.log_strain)
         of_kind = np.maximum(airtime[:, BEAM_AIRTIME], airtime[:, AIRTIME] / self._lit_beams)
         strain = np.concatenate([of_kind[rows["kind"]] for rows in survey.rows("cells")])

@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats
 from fairbeam.schedulers import Plan, Problem
 from fairbeam.schedulers.blocks import admit, form_groups, light_beams, max_min_power
 from fairbeam.schedulers.blocks.kernels import terms_of
 
-Floats = NDArray[np.float64]
 Observation = NDArray[np.float32]
 
 _LOWEST_SNR_DB, _SNR_RANGE_DB = -10.0, 50.0
@@ -56,7 +56,7 @@ class BeamView:
     """A row for each beam. The scores share out the lit slots, and JOPD fills them."""
 
     grouping: str
-    neighbours: NDArray[np.bool_]
+    neighbours: Flags
     scored: ClassVar[str] = "beam"
     features: ClassVar[tuple[str, ...]] = (*TerminalView.features[:6], "waiting", "neighbours")
 

@@ -20,7 +20,7 @@ from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results, load
 from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.studies.workers.jobs import FIGURES, figures_of
+from fairbeam.simulator.studies.workers.jobs import FIGURES, metrics_of
 from fairbeam.simulator.world.notices import of_buffer
 
 
@@ -69,7 +69,7 @@ def _of_run(results: Results, availability: float) -> Content:
             done = f"{counted(summary['windows'], 'window')}, and no figures until --resume finishes it"
         content.alerts.append(f"The run is incomplete: it has {done}. {summary['error'] or ''}".strip())
     if summary["periods"]:
-        figures = figures_of(results) | class_figures(results, availability)
+        figures = metrics_of(results) | class_figures(results, availability)
         runs = pd.DataFrame([{"scheduler": name, "seed": summary["seed"]} | figures])
         content.cautions = [*caveats(summary), *cautions.notices_of(results)]
         _add_answer(content, runs.astype(dict.fromkeys(FIGURES, float)), {name: results}, "", availability)

@@ -12,9 +12,9 @@ from fairbeam.simulator import hooks
 from fairbeam.simulator.scenario import sections
 from fairbeam.simulator.scenario.clocks import Clocks, check_times
 from fairbeam.simulator.scenario.durations import format_duration, periods_until
+from fairbeam.simulator.scenario.errors import describe, known_keys, unknown_key
 from fairbeam.simulator.scenario.fields import PositiveDuration, Section, Start, Whole
 from fairbeam.simulator.scenario.formats import FORMAT_1_RAIN_CURVE, FORMAT_VERSION, check_format
-from fairbeam.simulator.scenario.mistakes import describe, known_keys, unknown_key
 from fairbeam.simulator.scenario.overrides import apply_overrides
 from fairbeam.simulator.scenario.paths import locate, repoint_files
 from fairbeam.simulator.scenario.toml_files import read_toml

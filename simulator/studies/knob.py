@@ -10,7 +10,7 @@ import numpy as np
 
 from fairbeam import channels
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.scenario.mistakes import known_keys, unknown_key
+from fairbeam.simulator.scenario.errors import known_keys, unknown_key
 from fairbeam.simulator.studies.design import Case
 from fairbeam.simulator.world.preparation import Setup, prepare
 

@@ -25,7 +25,7 @@ from fairbeam.simulator.studies.design import (
 )
 from fairbeam.simulator.studies.runs_table import RunsTable
 from fairbeam.simulator.studies.venue import Venue
-from fairbeam.simulator.studies.workers.jobs import Figures, Job, Run, each_notice_once, failure, figures_of
+from fairbeam.simulator.studies.workers.jobs import Figures, Job, Run, each_notice_once, failure, metrics_of
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import Setup
 
@@ -163,7 +163,7 @@ def _take_up(job: Run, folder: Path, setup: Setup) -> tuple[Run, Figures | None]
     seeded = setup.scenario.with_overrides({"seed": job.scenario.seed, "output.terminal_interval": interval})
     require_same_run(folder, summary, replace(setup, scenario=seeded))
     if summary["complete"] and summary["periods"] == seeded.periods:
-        return job, figures_of(Results(summary, folder))
+        return job, metrics_of(Results(summary, folder))
     # A scheduler that cannot save its state would go on differently, so its run starts again.
     plugins = [conditions.scheduler.plugin for conditions in setup.timeline.values()]
     exact = all(hasattr(plugin, "get_state") and hasattr(plugin, "set_state") for plugin in plugins)

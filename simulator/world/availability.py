@@ -7,13 +7,10 @@ within a segment are looked at period by period.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.simulator.world.conditions import Conditions
-from fairbeam.simulator.world.course import World
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from fairbeam.simulator.world.world import World
 
 _VALUES_AT_A_TIME = 2**18
 
@@ -67,7 +64,7 @@ def state_of_links(world: World, edges: Integers, conditions: Conditions) -> Lin
     return Links(low_db, high_db, most, down_periods, np.concatenate(spans))
 
 
-def _runs(down: NDArray[np.bool_], edges: Integers, terminals: Integers) -> Integers:
+def _runs(down: Flags, edges: Integers, terminals: Integers) -> Integers:
     some = np.flatnonzero(down.any(axis=0))
     column, row = np.nonzero(np.diff(down[:, some].T, axis=1, prepend=False, append=False))
     return np.column_stack([terminals[some[column[::2]]], edges[row[::2]], edges[row[1::2]]])

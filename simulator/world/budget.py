@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairbeam import channels
+from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers import Link
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world import streams
 from fairbeam.simulator.world.customers import Customers
 from fairbeam.simulator.world.sites import Sites
-
-Floats = NDArray[np.float64]
 
 LOWEST_MODCOD_DB = -2.35  # QPSK 1/4 of DVB-S2, which stands for Shannon rates too
 _RAIN_TEMPERATURE_K = 275.0  # P.618, section 3

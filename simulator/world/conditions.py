@@ -13,8 +13,8 @@ from fairbeam.channels import Beams
 from fairbeam.schedulers import Link
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration, periods_until
+from fairbeam.simulator.scenario.errors import known_keys, unknown_key
 from fairbeam.simulator.scenario.limits import MAX_PLAN_CELLS, require_at_most
-from fairbeam.simulator.scenario.mistakes import known_keys, unknown_key
 from fairbeam.simulator.scenario.sections import DEFAULT_POWER_PER_BEAM_W, Event, LinkSection
 from fairbeam.simulator.world.customers import Customers
 from fairbeam.simulator.world.scheduling import NamedScheduler

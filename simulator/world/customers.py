@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fairbeam import channels
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.sections import TerminalClass
 from fairbeam.simulator.world.sites import Sites
 
 logger = logging.getLogger(__name__)
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

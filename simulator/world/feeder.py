@@ -4,13 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import periods_until
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 _BETTER_DB = 3.0  # what a spare must gain to be worth a switch
 _PERIODS_AT_A_TIME = 8192

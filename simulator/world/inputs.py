@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fairbeam.channels.arrays import Floats
 
 _GAIN_DB = -3.0  # A fade this far under zero is no scintillation.
 

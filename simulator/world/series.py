@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairbeam import channels
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import kernel
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world.stepping import Stepper
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 EVERY = slice(None)
 # The order of channels.FadeTerms.

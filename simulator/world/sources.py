@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fairbeam import channels, traces
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world import streams
 from fairbeam.simulator.world.customers import Customers
@@ -16,7 +16,6 @@ from fairbeam.simulator.world.sites import Sites
 
 logger = logging.getLogger(__name__)
 
-Floats = NDArray[np.float64]
 
 MOST_WEATHER_SITES = 2500  # Beyond this, the correlation of all pairs would cost more than the periods.
 _FIRST_REAL_YEAR = 1974  # Times from zero, and dates without a year, are placed before it.

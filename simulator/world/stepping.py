@@ -5,9 +5,9 @@ from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fairbeam.channels.arrays import Floats
+
 Mark = tuple[int, Any]  # a block's number, and the source's state before it
 
 _VALUES_IN_A_BLOCK = 2**17

@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 
 from fairbeam.schedulers import Problem
 from fairbeam.schedulers.blocks import modcod_staircase
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.preparation import prepare
+from fairbeam.simulator.world.world import World
 
 MOMENTS = 60
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from fairbeam.simulator import Scenario, analysis, simulate
 from fairbeam.simulator.engine.sampling.estimates import outline
+from fairbeam.simulator.engine.sampling.prescan import PreScan, load_of
 from fairbeam.simulator.engine.sampling.rounds import Rounds
-from fairbeam.simulator.engine.sampling.survey import Survey, load_of
 from fairbeam.simulator.engine.sampling.windows import run_window, start_of_warm_up
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.preparation import prepare
+from fairbeam.simulator.world.world import World
 from tests.benchmarks.measuring import print_table
 
 # Few terminals and a short wait, so that a day can be simulated whole. A step holds six tiles.
@@ -39,7 +39,7 @@ class Trial:
         self.scenario = Scenario().with_overrides(settings)
         self.truth = simulate(self.scenario, tables=False).summary["unmet_fraction"]
         self._world = World(prepare(self.scenario))
-        self._survey = Survey(self._world, lambda done: None)
+        self._survey = PreScan(self._world, lambda done: None)
         self._outline = cache(self._run)
 
     def estimates(self, sampling, seeds):

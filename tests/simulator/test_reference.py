@@ -9,7 +9,7 @@ import pytest
 from fairbeam.simulator import Scenario, simulate
 from fairbeam.simulator.results.tables import MEASURED, SCHEMAS
 from fairbeam.simulator.scenario import limits
-from fairbeam.simulator.scenario.mistakes import known_keys
+from fairbeam.simulator.scenario.errors import known_keys
 from fairbeam.simulator.scenario.sections import TerminalClass
 from tests.simulator.helpers import rows, small
 

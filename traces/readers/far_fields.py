@@ -7,14 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Complexes, Floats
 from fairbeam.traces.readers.patterns import MOST_GAIN_DBI, Pattern
 from fairbeam.traces.tables.grasp import FieldSet
 from fairbeam.traces.wording import quote
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 
 ORBIT_RADII = 42164.17 / 6371.0  # The orbit and the spherical Earth of fairbeam.channels.
 SCAN_STEP_DEG = 0.5

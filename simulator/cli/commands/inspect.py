@@ -54,7 +54,7 @@ def command(
 ) -> None:
     """Show a scenario's link budget, load and cost, or how a file is understood, before simulating."""
     if file is None or example or file.suffix.lower() == ".toml":
-        from fairbeam.simulator.cli.outlook import print_outlook
+        from fairbeam.simulator.cli.run_estimate import print_outlook
 
         print_outlook(Work(file, example, settings=settings).scenario(None))
         return

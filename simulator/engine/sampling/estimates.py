@@ -5,17 +5,15 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine import queues, tallies
-from fairbeam.simulator.engine.figures import Sums, ratio
-from fairbeam.simulator.engine.sampling.drawing import Drawn, Strata
-from fairbeam.simulator.engine.sampling.strain import DEAD, OFFERED, POLICED
-from fairbeam.simulator.engine.sampling.survey import Survey
-from fairbeam.simulator.engine.sampling.weighing import interval, weigh
+from fairbeam.simulator.engine.metrics import Sums, ratio
+from fairbeam.simulator.engine.sampling.load_estimate import DEAD, OFFERED, POLICED
+from fairbeam.simulator.engine.sampling.prescan import PreScan
+from fairbeam.simulator.engine.sampling.selection import Drawn, Strata
+from fairbeam.simulator.engine.sampling.weights import interval, weigh
 from fairbeam.simulator.engine.sampling.windows import Window
-
-Floats = NDArray[np.float64]
 
 # A window in a few numbers. The first three are met by the weights, in the order of the pass's sums.
 _OFFERED, _FORESEEN_POLICED, _DEAD, _POLICED, _DROPPED, _GROWTH, _PERIODS, _DEAD_DROPPED = range(8)
@@ -49,7 +47,7 @@ class Estimate:
 
     def __init__(
         self,
-        survey: Survey,
+        survey: PreScan,
         load: float,
         strata: Strata,
         pilot: Drawn,
@@ -159,7 +157,7 @@ class Estimate:
         return whole, arrived, dropped
 
 
-def _most_within(length: float, times: NDArray[np.int64], amounts: Floats) -> float:
+def _most_within(length: float, times: Integers, amounts: Floats) -> float:
     """The greatest sum of the amounts in any stretch of that length."""
     order = np.argsort(times)
     before = np.r_[0, amounts[order].cumsum()]

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fairbeam.simulator.engine.sampling import drawing
-from fairbeam.simulator.engine.sampling.drawing import Drawn, Strata
+from fairbeam.simulator.engine.sampling import selection
 from fairbeam.simulator.engine.sampling.estimates import Estimate, live_loss_bits
-from fairbeam.simulator.engine.sampling.survey import Survey
+from fairbeam.simulator.engine.sampling.prescan import PreScan
+from fairbeam.simulator.engine.sampling.selection import Drawn, Strata
 from fairbeam.simulator.scenario import Scenario
 
 _USUAL_MOST_WINDOWS = 5000  # where only a precision is asked for
@@ -28,7 +28,7 @@ class Rounds:
 
     def __init__(
         self,
-        survey: Survey,
+        survey: PreScan,
         scenario: Scenario,
         load: float,
         outlines: Callable[[list[int]], NDArray[np.float64]],
@@ -50,11 +50,11 @@ class Rounds:
         planned = (
             min(max(self._first_round, _LEAST_PLANNED), self._most) if self._keys.precision else self._most
         )
-        appeal, guess = drawing.guided_by_pilot(survey, pilot, live_loss_bits(known))
+        appeal, guess = selection.guided_by_pilot(survey, pilot, live_loss_bits(known))
         strata = Strata(survey, appeal, guess, planned - len(known), pilot)
         windows = min(self._most, max(self._first_round, len(known) + 3 * len(strata.tiles)))
         while True:
-            main = strata.draw(windows - len(known), drawing.MAIN, self._seeds)
+            main = strata.draw(windows - len(known), selection.MAIN, self._seeds)
             estimate = Estimate(
                 survey, self._load, strata, pilot, known, main, self._outlines(main.tile.tolist())
             )
@@ -70,9 +70,9 @@ class Rounds:
         last = Drawn(np.array([survey.tiling.count - 1]), np.array([survey.last_kind]))
         if size < 2:
             return last
-        appeal = drawing.appeal_of_strain(survey)
+        appeal = selection.appeal_of_strain(survey)
         strata = Strata(survey, appeal, np.zeros(len(appeal)), size, last)
-        return Drawn(*map(np.append, strata.draw(size, drawing.PILOT, self._seeds), last))
+        return Drawn(*map(np.append, strata.draw(size, selection.PILOT, self._seeds), last))
 
     def _needed(self, estimate: Estimate, windows: int, in_pilot: int) -> int:
         """About how many windows it takes in all."""

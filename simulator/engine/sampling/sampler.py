@@ -13,11 +13,11 @@ import numpy as np
 
 from fairbeam.simulator.engine import tallies
 from fairbeam.simulator.engine.calendar import times_of
-from fairbeam.simulator.engine.figures import Sums, figures_of, totals_of
+from fairbeam.simulator.engine.metrics import Sums, metrics_of, totals_of
 from fairbeam.simulator.engine.plugins import SchedulerError
 from fairbeam.simulator.engine.sampling.estimates import Estimate, outline
+from fairbeam.simulator.engine.sampling.prescan import PreScan, load_of
 from fairbeam.simulator.engine.sampling.rounds import Rounds
-from fairbeam.simulator.engine.sampling.survey import Survey, load_of
 from fairbeam.simulator.engine.sampling.windows import Batch, Window, run_window, start_of_warm_up
 from fairbeam.simulator.engine.stepwise import Progress
 from fairbeam.simulator.engine.summary import site_tables, summarise
@@ -26,7 +26,7 @@ from fairbeam.simulator.results.folder import SCENARIO, WINDOWS
 from fairbeam.simulator.results.headline import loss_text
 from fairbeam.simulator.results.tables import SCHEMAS
 from fairbeam.simulator.results.writer import FolderWriter, Writer
-from fairbeam.simulator.world.course import World
+from fairbeam.simulator.world.world import World
 
 _WINDOWS_IN_A_BATCH = 4
 _SURVEYS_KEPT = 4
@@ -40,7 +40,7 @@ class Sharing:
 
     spread: Callable[[list[Batch]], Iterable[dict[str, Any]]] | None = None  # gives each batch's answer
     decisive_loss: float | None = None  # A run may stop once its loss is far to one side of this.
-    surveys: dict[str, Survey] = field(default_factory=dict)
+    surveys: dict[str, PreScan] = field(default_factory=dict)
 
 
 class SampledRun:
@@ -69,7 +69,7 @@ class SampledRun:
             self._load, name = load_of(self._setup)
             surveys = self._sharing.surveys
             if name not in surveys:
-                surveys[name] = Survey(self._world, lambda done: self._show(done * _SHARE_OF_THE_PASS))
+                surveys[name] = PreScan(self._world, lambda done: self._show(done * _SHARE_OF_THE_PASS))
             self._survey = surveys[name] = surveys.pop(name)  # The least recently used is the first.
             while len(surveys) > _SURVEYS_KEPT:
                 del surveys[next(iter(surveys))]
@@ -152,7 +152,7 @@ class SampledRun:
 
         down_periods = survey.links.down_periods()
         figures = (
-            figures_of(whole, periods, setup.scenario.period.total_seconds(), down_periods)
+            metrics_of(whole, periods, setup.scenario.period.total_seconds(), down_periods)
             | estimate.figures()
         )
         tables = {
@@ -181,7 +181,7 @@ class SampledRun:
         """Windows stand for no period until they are weighed."""
         terminals = len(self._setup.sites)
         nothing = Sums(tallies.empty_sums(terminals), np.zeros((3, terminals)), np.zeros(1), np.zeros(3))
-        figures = figures_of(nothing, 0, 0.0, np.zeros(terminals))
+        figures = metrics_of(nothing, 0, 0.0, np.zeros(terminals))
         unknown = dict.fromkeys(
             key for key in figures if key.startswith(("unmet_fraction", "sustained", "worst"))
         )

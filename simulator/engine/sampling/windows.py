@@ -10,14 +10,14 @@ import numpy as np
 
 from fairbeam.simulator.engine.gateway import Gateway, run_until
 from fairbeam.simulator.engine.recording import Recorder
-from fairbeam.simulator.engine.sampling.strain import traffic_of
-from fairbeam.simulator.engine.sampling.survey import as_rows
+from fairbeam.simulator.engine.sampling.load_estimate import traffic_of
+from fairbeam.simulator.engine.sampling.prescan import as_rows
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world.availability import state_of_links
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import prepare
+from fairbeam.simulator.world.world import World
 
 Window = dict[str, Any]  # arrays and numbers, as a checkpoint can hold them
 

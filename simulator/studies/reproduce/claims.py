@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.studies.reproduce.experiments import COLOURS, PAPER_ITERATIONS
 from fairbeam.simulator.studies.reproduce.instance import (
     EQUAL_OMA,
@@ -17,7 +18,6 @@ from fairbeam.simulator.studies.reproduce.instance import (
     OMA,
     RANDOM,
     TIME_OMA,
-    Floats,
 )
 from fairbeam.simulator.studies.reproduce.sample import Sample, interval, percent_over
 

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fairbeam.channels import (
     BesselBeams,
@@ -15,9 +14,8 @@ from fairbeam.channels import (
     draw_terminals,
     elevation_deg,
 )
+from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers import Link, Outcome, Plan, Problem, create, evaluate
-
-Floats = NDArray[np.float64]
 
 # Table II
 BEAMS = 4

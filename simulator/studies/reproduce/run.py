@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.results.files import replacing, write_text
 from fairbeam.simulator.results.folder import locked
 from fairbeam.simulator.studies.reproduce import figures
@@ -28,7 +29,7 @@ from fairbeam.simulator.studies.reproduce.experiments import (
     measure,
     terminal_octrs,
 )
-from fairbeam.simulator.studies.reproduce.instance import Floats, Instance, draw_fades_db
+from fairbeam.simulator.studies.reproduce.instance import Instance, draw_fades_db
 from fairbeam.simulator.studies.reproduce.sample import Sample, interval
 from fairbeam.simulator.studies.workers.cores import usable_cores
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.studies.reproduce.experiments import DEMANDS_GBPS, Case
-from fairbeam.simulator.studies.reproduce.instance import Floats, Setting
+from fairbeam.simulator.studies.reproduce.instance import Setting
 
 RESAMPLES = 2000
 

@@ -73,7 +73,7 @@ class Run:
             progress=progress,
             sharing=sharing,
         )
-        return figures_of(results)
+        return metrics_of(results)
 
 
 Job = Run | Batch
@@ -93,7 +93,7 @@ def execute(job: Job, *arguments: Any) -> Figures:
         return failure(explain(error))
 
 
-def figures_of(results: Results) -> Figures:
+def metrics_of(results: Results) -> Figures:
     from fairbeam.simulator.analysis.classes import class_figures  # A plain run does without pandas.
 
     summary, totals = results.summary, results.totals

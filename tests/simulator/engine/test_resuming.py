@@ -11,7 +11,8 @@ from fairbeam.simulator import SchedulerError, load, simulate
 from fairbeam.simulator.engine import interruptions, stepwise
 from fairbeam.simulator.results import parts
 from fairbeam.simulator.results.checkpoint import read_checkpoint, write_checkpoint
-from fairbeam.simulator.world import course, stepping
+from fairbeam.simulator.world import stepping
+from fairbeam.simulator.world import world as world_module
 from tests.simulator.helpers import TABLES, Spy, assert_same, small
 
 
@@ -62,7 +63,7 @@ def test_a_crash_before_any_one_write_loses_nothing(tmp_path, monkeypatch, savin
 def test_a_run_resumes_from_every_period(tmp_path, monkeypatch, saving_often):
     """That takes in the edges of blocks, intervals and parts, and the periods before and after events."""
     monkeypatch.setattr(stepping, "block_length", lambda terminals: 5)
-    monkeypatch.setattr(course, "block_length", lambda terminals: 5)
+    monkeypatch.setattr(world_module, "block_length", lambda terminals: 5)
     monkeypatch.setattr(parts, "PART_ROWS", 64)
     storm = {"centre": [48, 9], "radius_km": 300, "fade_db": 5}
     scenario = small(

@@ -201,8 +201,8 @@ def test_a_sampled_search_has_an_interval_and_makes_one_pass(monkeypatch):
     )
     times = pd.date_range("2026-01-01", periods=1440, freq="60s")
     world["traffic"] = pd.DataFrame({name: (np.arange(1440) + 0.5) / 720 * 1e8 for name in "abcd"}, times)
-    passes, survey = [], sampler.Survey
-    monkeypatch.setattr(sampler, "Survey", lambda *arguments: passes.append(1) or survey(*arguments))
+    passes, survey = [], sampler.PreScan
+    monkeypatch.setattr(sampler, "PreScan", lambda *arguments: passes.append(1) or survey(*arguments))
     table, _, runs = capacity(scenario, "jopd", loss=0.04, **world)
     exact, row = BEAM_BPS / 4 / (2 * (1 - 0.04**0.5)), table.iloc[0]
     assert 0.85 * exact < row["load_low_bps"] < exact < row["load_high_bps"] < 1.15 * exact

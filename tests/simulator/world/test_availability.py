@@ -9,9 +9,9 @@ from fairbeam.schedulers.blocks import modcod_staircase
 from fairbeam.simulator import Scenario, simulate
 from fairbeam.simulator.engine.links import LinkRecord
 from fairbeam.simulator.world.budget import LOWEST_MODCOD_DB
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import prepare
+from fairbeam.simulator.world.world import World
 from tests.simulator.helpers import STORM, small
 
 # With the paper's noise, a watt gives this terminal an SNR of 1, so 120 W give 20.79 dB.

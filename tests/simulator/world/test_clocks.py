@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fairbeam.simulator import Scenario, simulate
-from fairbeam.simulator.world import course, stepping
-from fairbeam.simulator.world.course import World
+from fairbeam.simulator.world import stepping
 from fairbeam.simulator.world.preparation import prepare
+from fairbeam.simulator.world.world import World
 from tests.simulator.helpers import Spy, by_terminal, small
 
 WET = {"beams.centre": [6.5, 6.5], "weather.model": "total", "terminals.per_beam": 3, "duration": "2h"}
@@ -23,7 +23,7 @@ def test_at_each_step_the_slow_world_is_that_of_a_run_with_that_period():
 
 
 def test_a_stretch_is_the_same_however_it_is_reached(monkeypatch):
-    for module in (course, stepping):
+    for module in (world_module, stepping):
         monkeypatch.setattr(module, "block_length", lambda terminals: 7)
     storm = {"centre": [6.5, 6.5], "radius_km": 200, "fade_db": 30}
     scenario = small(

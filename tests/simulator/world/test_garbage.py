@@ -2,7 +2,7 @@ import gc
 
 from fairbeam.simulator import simulate
 from fairbeam.simulator.world import garbage
-from fairbeam.simulator.world.course import World
+from fairbeam.simulator.world.world import World
 from tests.simulator.helpers import small
 
 

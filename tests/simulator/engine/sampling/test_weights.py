@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fairbeam.simulator.engine.sampling import strain
-from fairbeam.simulator.engine.sampling.weighing import interval, weigh
+from fairbeam.simulator.engine.sampling import load_estimate
+from fairbeam.simulator.engine.sampling.weights import interval, weigh
 
 
 def test_weights_meet_each_stratum_and_the_totals_that_they_can():
@@ -36,5 +36,5 @@ def test_the_strain_kernel_equals_numpy():
     by_beam = np.linalg.norm([airtime[:, ::2].sum(axis=1), airtime[:, 1::2].sum(axis=1)], 8, axis=0)
     expected = np.column_stack([by_beam, airtime.max(axis=1), airtime.sum(axis=1), (bits * down).sum(axis=1)])
     np.testing.assert_allclose(
-        strain.add_airtimes(bits, loss_db, down, snr_db, ceiling_db, bit_s, beam), expected
+        load_estimate.add_airtimes(bits, loss_db, down, snr_db, ceiling_db, bit_s, beam), expected
     )

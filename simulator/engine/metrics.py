@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine import queues, tallies
-
-Floats = NDArray[np.float64]
 
 MIN_OCTR_SUM, PERIODS_WITH_OCTR, LOST_TRANSMISSIONS = range(3)
 
@@ -19,7 +18,7 @@ class Sums(NamedTuple):
     counts: Floats  # MIN_OCTR_SUM and the rest
 
 
-def terminal_columns(sums: Floats, periods: NDArray[np.int64], beam: NDArray[np.int64]) -> dict[str, Any]:
+def terminal_columns(sums: Floats, periods: Integers, beam: Integers) -> dict[str, Any]:
     """Columns from (stretches, fields, terminals) sums over stretches of so many periods."""
     field = sums.transpose(1, 0, 2).reshape(tallies.TERMINAL_FIELDS, -1)
     count = np.repeat(periods, len(beam))
@@ -42,7 +41,7 @@ def terminal_columns(sums: Floats, periods: NDArray[np.int64], beam: NDArray[np.
     }
 
 
-def totals_of(sums: Sums, periods: int, beam: NDArray[np.int64], down_periods: Floats) -> dict[str, Any]:
+def totals_of(sums: Sums, periods: int, beam: Integers, down_periods: Floats) -> dict[str, Any]:
     by_terminal = sums.by_terminal
     return terminal_columns(by_terminal[None], np.array([periods]), beam) | {
         "mean_delay_s": ratio(by_terminal[tallies.DELAY], by_terminal[tallies.SERVED]),
@@ -53,7 +52,7 @@ def totals_of(sums: Sums, periods: int, beam: NDArray[np.int64], down_periods: F
     }
 
 
-def figures_of(sums: Sums, periods: int, period_s: float, down_periods: Floats) -> dict[str, Any]:
+def metrics_of(sums: Sums, periods: int, period_s: float, down_periods: Floats) -> dict[str, Any]:
     """Those of summary.json."""
     total, counts = sums.by_terminal.sum(axis=1).tolist(), sums.counts.tolist()
     arrived_bits, served_bits = total[tallies.ARRIVED], total[tallies.SERVED]

@@ -3,18 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.channels.kernels import entry
 from fairbeam.simulator.engine import queues
 from fairbeam.simulator.engine.queues import COMMITTED, COMMITTED_DROPPED, POLICED, Queues
 
-Floats = NDArray[np.float64]
-
 _PEAK, _COMMITMENT = range(2)
 
 
-class PlanQueues:
+class ServicePlanQueues:
     """As Queues, behind two token buckets that are one longest wait deep.
 
     The first turns away what passes the peak rate. The second marks the committed bits, which wait in a queue
@@ -36,7 +34,7 @@ class PlanQueues:
         return self._committed.bits + self._other.bits
 
     @property
-    def periods_since_served(self) -> NDArray[np.int64]:
+    def periods_since_served(self) -> Integers:
         return self._other.periods_since_served
 
     @property
@@ -60,7 +58,7 @@ class PlanQueues:
             self.committed_bps = self._ledgers[0][queues.DEMAND]
         return self._ledger
 
-    def serve(self, offered_bps: Floats, scheduled: NDArray[np.bool_]) -> None:
+    def serve(self, offered_bps: Floats, scheduled: Flags) -> None:
         committed = self._ledgers[0]
         self._committed.serve(offered_bps, scheduled)
         # Rounding must not leave a crumb in one queue of an offer that meets both.

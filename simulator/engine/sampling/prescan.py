@@ -11,16 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine.calendar import months_of, times_of
 from fairbeam.simulator.engine.links import LinkRecord
-from fairbeam.simulator.engine.sampling.strain import strain_of, traffic_of
+from fairbeam.simulator.engine.sampling.load_estimate import strain_of, traffic_of
 from fairbeam.simulator.engine.sampling.tiling import Tiling
 from fairbeam.simulator.results.tables import Columns
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.preparation import Setup
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from fairbeam.simulator.world.world import World
 
 # Cells are of one kind if the logarithms of their four strains fall in the same bins of these widths.
 _BIN_WIDTHS = np.array([0.02, 0.15, 0.08, 1.0])
@@ -28,7 +26,7 @@ _NO_STRAIN = -(2**14)
 _ROWS_AT_A_TIME = 2**16
 
 
-class Survey:
+class PreScan:
     """What grows with the run is kept in scratch files, so a long pass takes no more memory than a short one.
 
     Bits and strains are for a load of 1, as `load_of` counts it, so that one pass serves every load.

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.scenario.durations import periods_until
 from fairbeam.simulator.world import streams
 from fairbeam.simulator.world.conditions import Conditions
@@ -21,8 +22,6 @@ from fairbeam.simulator.world.stepping import Stepper, block_length
 
 logger = logging.getLogger(__name__)
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 _KEYED_PERIODS = 64  # What is drawn for each period comes from a stream for each so many.
 

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from fairbeam.channels.arrays import Floats, Integers
 
 WARM_UP_DOUBT = 0.01  # No interval is narrower: a window's queues are near the whole run's, not the same.
 _MOST_TILT = 5.0  # the factor by which a weight may be moved to meet a known total

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from fairbeam.simulator.engine.sampling import drawing
+from fairbeam.simulator.engine.sampling import selection
 
 
 def test_rare_lossy_steps_do_not_draw_the_windows_to_their_harmless_neighbours():
@@ -15,7 +15,7 @@ def test_rare_lossy_steps_do_not_draw_the_windows_to_their_harmless_neighbours()
     )
     loss_bits = is_faded + 1000 * (load - 0.9).clip(0)
     pilot = np.repeat(np.arange(100), 2)
-    _, guess = drawing.guided_by_pilot(survey, drawing.Drawn(pilot, pilot), loss_bits[pilot])
+    _, guess = selection.guided_by_pilot(survey, selection.Drawn(pilot, pilot), loss_bits[pilot])
     # Half of their neighbours in the pilot lose 1, and a thousandth of the steps like them do.
     assert guess[(load < 0.8) & ~is_faded].max() < 0.1
     assert guess[load > 0.95].min() > 30

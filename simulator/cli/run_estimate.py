@@ -14,8 +14,8 @@ from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.world.budget import LOWEST_MODCOD_DB, rough_rate_bps
-from fairbeam.simulator.world.course import World
 from fairbeam.simulator.world.preparation import Setup, prepare
+from fairbeam.simulator.world.world import World
 
 _TIMING_S = 0.5
 

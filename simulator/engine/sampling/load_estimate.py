@@ -1,16 +1,13 @@
 """What can be said of a stretch without a scheduler: its traffic, and how hard that is to carry."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import kernel
 from fairbeam.simulator.world.availability import Links
 from fairbeam.simulator.world.budget import rough_rate_bps
 from fairbeam.simulator.world.conditions import Conditions
-from fairbeam.simulator.world.course import World
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from fairbeam.simulator.world.world import World
 
 # A stretch's traffic: all that is offered, what passes the peak rates, and what then meets a dead link.
 OFFERED, POLICED, DEAD = range(3)

@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fairbeam.simulator.engine.sampling.strain import AIRTIME, BEAM_AIRTIME, DEAD_BITS, TERMINAL_AIRTIME
-from fairbeam.simulator.engine.sampling.survey import Survey
+from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.simulator.engine.sampling.load_estimate import (
+    AIRTIME,
+    BEAM_AIRTIME,
+    DEAD_BITS,
+    TERMINAL_AIRTIME,
+)
+from fairbeam.simulator.engine.sampling.prescan import PreScan
 from fairbeam.simulator.world import streams
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 PILOT, MAIN = range(2)
 
@@ -41,7 +43,7 @@ class Strata:
     `appeal` is each kind's share of the windows. The tiles of `known` are left out, having been run.
     """
 
-    def __init__(self, survey: Survey, appeal: Floats, guess: Floats, windows: int, known: Drawn) -> None:
+    def __init__(self, survey: PreScan, appeal: Floats, guess: Floats, windows: int, known: Drawn) -> None:
         self._survey, self._known = survey, known
         tiles = survey.tiles_of_kind - np.bincount(known.kind, minlength=len(appeal))
         lengths = [len(survey.tiling.span(tile)) for tile in known.tile]
@@ -93,7 +95,7 @@ class Strata:
         return wanted
 
 
-def appeal_of_strain(survey: Survey) -> Floats:
+def appeal_of_strain(survey: PreScan) -> Floats:
     """Leans to the kinds whose airtime is rarely passed, and to those with dead links."""
     share, appeal = survey.periods_of_kind / survey.tiling.periods, []
     for airtime in survey.log_strain[:, [BEAM_AIRTIME, TERMINAL_AIRTIME]].T:
@@ -104,7 +106,7 @@ def appeal_of_strain(survey: Survey) -> Floats:
     return _as_shares((1 - _FOR_DEAD_LINKS) * (appeal[0] + appeal[1]) / 2 + _FOR_DEAD_LINKS * dead)
 
 
-def guided_by_pilot(survey: Survey, pilot: Drawn, loss_bits: Floats) -> tuple[Floats, Floats]:
+def guided_by_pilot(survey: PreScan, pilot: Drawn, loss_bits: Floats) -> tuple[Floats, Floats]:
     """Each kind's appeal and guessed loss, from the losses of the pilot's windows that are most like it.
 
     `loss_bits` is what each of those lost in a period, its dead links aside.
