@@ -5,6 +5,7 @@ import pytest
 
 from fairbeam.simulator import Scenario, simulate
 from fairbeam.simulator.world import stepping
+from fairbeam.simulator.world import world as world_module
 from fairbeam.simulator.world.preparation import prepare
 from fairbeam.simulator.world.world import World
 from tests.simulator.helpers import Spy, by_terminal, small
