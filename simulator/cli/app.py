@@ -67,7 +67,10 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            command(**arguments)
+            from fairbeam.simulator.scenario.callers import command_line
+
+            with command_line():
+                command(**arguments)
         except KeyboardInterrupt as interrupt:
             say(" ".join(["Stopped.", *getattr(interrupt, "__notes__", ())]))
             raise typer.Exit(
