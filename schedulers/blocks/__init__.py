@@ -10,13 +10,23 @@ from fairbeam.schedulers.blocks.coupling import effective_gains
 from fairbeam.schedulers.blocks.grouping import GroupingScheduler, form_groups
 from fairbeam.schedulers.blocks.hopping import light_beams, lit_slots
 from fairbeam.schedulers.blocks.precoding import precode
-from fairbeam.schedulers.blocks.staircase import Staircase, modcod_staircase
 from fairbeam.schedulers.blocks.weighted_power import weighted_power
 from fairbeam.schedulers.contract import options
+from fairbeam.schedulers.contract.link import ModcodTable, modcod_table
+from fairbeam.schedulers.contract.problem import Problem
+
+Staircase = ModcodTable
+
+
+def modcod_staircase(problem: Problem) -> ModcodTable:
+    """An older name for `modcod_table(problem.link)`."""
+    return modcod_table(problem.link)
+
 
 __all__ = [
     "Allocation",
     "GroupingScheduler",
+    "ModcodTable",
     "Staircase",
     "admit",
     "best_of",
@@ -28,6 +38,7 @@ __all__ = [
     "lit_slots",
     "max_min_power",
     "modcod_staircase",
+    "modcod_table",
     "options",
     "precode",
     "weighted_power",

@@ -25,27 +25,11 @@ from fairbeam.schedulers.contract.decoding import (
     insert_member,
 )
 from fairbeam.schedulers.contract.link import Rules
-from fairbeam.schedulers.contract.modcods import best_step, modcod_steps
-from fairbeam.schedulers.contract.problem import Problem
+from fairbeam.schedulers.contract.modcods import best_step
 from fairbeam.schedulers.contract.uncounted import uncounted
 
 CLEARANCE = 1 + 1e-7  # so that rounding leaves no SINR just under its threshold
 _GUIDED, _GROWTH = 4, 1.5
-
-
-class Staircase(NamedTuple):
-    """The MODCODs that no other beats, in rising order. There are none under Shannon rates."""
-
-    name: tuple[str, ...]
-    least_sinr: Floats  # a ratio, with the link's margin
-    bits_per_hz: Floats  # after the roll-off
-
-
-def modcod_staircase(problem: Problem) -> Staircase:
-    """The rates that the problem's link offers, and the SINR that each needs."""
-    link = problem.link
-    names, steps = modcod_steps(link.rate, link.roll_off, link.margin_db)
-    return Staircase(names, steps[:, 0].copy(), steps[:, 1] / math.log(2))
 
 
 class Climb(NamedTuple):

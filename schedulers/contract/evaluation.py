@@ -20,8 +20,7 @@ from fairbeam.schedulers.contract.legality import (
     shaped_groups,
     shaped_precoder,
 )
-from fairbeam.schedulers.contract.link import Link, Terms
-from fairbeam.schedulers.contract.modcods import modcod_steps
+from fairbeam.schedulers.contract.link import Link, Terms, modcod_table
 from fairbeam.schedulers.contract.plan import Plan
 from fairbeam.schedulers.contract.problem import Problem
 from fairbeam.schedulers.contract.reception import DELIVERED_BPS, SENT_BPS, receive
@@ -51,7 +50,7 @@ class Outcome:
         Received powers are in units of the whole band's noise. Signal 0 of a group is decoded first.
         """
         groups, power_w, share, record, link = self._details
-        step_names, _ = modcod_steps(link.rate, link.roll_off, link.margin_db)
+        step_names = modcod_table(link).name
         filled = groups >= 0
         slot, beam, _ = np.nonzero(filled)
         record = record[filled]

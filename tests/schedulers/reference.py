@@ -13,6 +13,13 @@ def colours(problem):
     return colour, len(set(colour))
 
 
+def noise(problem):
+    """In one beam's SINR. A MODCOD's Es/N0 counts it in the symbol rate."""
+    link = problem.link
+    in_symbols = link.rate != "shannon" and link.noise_bandwidth == "symbol-rate"
+    return 1 / colours(problem)[1] / (1 + link.roll_off * in_symbols)
+
+
 def group(problem, grouping="maxcc"):
     link, channel = problem.link, problem.channel
     waited = 0 if problem.periods_since_served is None else problem.periods_since_served
@@ -38,13 +45,13 @@ def group(problem, grouping="maxcc"):
 
 def precode(problem, groups):
     link, channel = problem.link, problem.channel
-    colour, count = colours(problem)
+    colour, _ = colours(problem)
     slots, beams, _ = groups.shape
     if link.precoder == "none":
         return np.tile(np.eye(beams, dtype=complex), (slots, 1, 1))
     regulariser = link.regulariser
     if regulariser is None:
-        regulariser = 1 / count / min(link.beam_power_w, link.total_power_w / (link.lit_beams or beams))
+        regulariser = noise(problem) / min(link.beam_power_w, link.total_power_w / (link.lit_beams or beams))
     strength = np.where(groups >= 0, np.linalg.norm(channel, axis=1)[groups], -1)
     leader = np.take_along_axis(groups, strength.argmax(axis=2)[..., None], axis=2)[..., 0]
     precoder = np.zeros((slots, beams, beams), complex)
@@ -65,13 +72,13 @@ def gains_of(channel, groups, precoder):
 
 def effective_gain(problem, gains, group_w):
     """Equation 4, for every place."""
-    colour, count = colours(problem)
+    colour, _ = colours(problem)
     others = (colour[:, None] == colour) & ~np.eye(len(colour), dtype=bool)
     heard = np.einsum("cbki,bi,ci->cbk", gains, others, group_w)
     own = np.einsum("cbkb->cbk", gains)
     if problem.self_noise is not None:
         heard = heard + own * (problem.self_noise * group_w)[..., None]
-    return own / (heard + 1 / count)
+    return own / (heard + noise(problem))
 
 
 def modcods(link):

@@ -10,7 +10,9 @@ from fairbeam.schedulers import Link, Plan, Problem, allocate_power, available, 
 from tests.schedulers import reference
 from tests.schedulers.cases import golden, problem_of, random_problem
 
-ONE_BEAM = Link(1.2e6, slots=1, group_size=2, beam_power_w=1e4, total_power_w=1e4, rate="dvb-s2")
+# With the noise in the occupied band, an SNR is simply gain times power.
+ONE_BEAM = Link(1.2e6, 1, 2, beam_power_w=1e4, total_power_w=1e4, rate="dvb-s2", noise_bandwidth="occupied")
+MODEM = (("fast", 9.0, 3.0), ("robust", -4.0, 0.4), ("beaten", 9.5, 2.5), ("middle", 3.0, 1.3))
 
 
 def pair(gains, power_w, true_gains=None, **link):
@@ -30,12 +32,46 @@ def pair(gains, power_w, true_gains=None, **link):
         (1.2, {"rate": "dvb-s2x"}, "QPSK 1/2", 0.988858),
         (2.5, {"margin_db": 1.0}, "QPSK 1/2", 0.988858),
         (1.0, {"roll_off": 0.0}, "QPSK 1/2", 0.988858 * 1.2),
+        (0.20, {"noise_bandwidth": "symbol-rate"}, "QPSK 2/5", 0.789412),  # Es/N0 is 0.79 dB over C/N.
+        (0.21, {"noise_bandwidth": "symbol-rate"}, "QPSK 1/2", 0.988858),
+        (1.0, {"overhead": 0.05}, "QPSK 1/2", 0.988858 * 0.95),
+        (-3.9, {"modcods": MODEM}, "robust", 0.4),
+        (20, {"modcods": MODEM, "rate": "shannon"}, "fast", 3.0),
     ],
 )
 def test_the_best_modcod_that_the_sinr_allows(sinr_db, link, name, bits):
     outcome = pair([1, 0.5], [10 ** (sinr_db / 10), 0], **link)
     assert outcome.transmissions()["modcod"][0] == name
     assert outcome.offered_bps[0] == pytest.approx(bits * 1e6)
+
+
+def test_the_symbol_rate_rescales_only_the_thermal_noise_under_modcods():
+    def sent(**link):
+        problem = random_problem(0, group_size=1, precoder="none", **link)
+        groups = reference.group(problem)
+        plan = Plan(groups, np.full(groups.shape, 50.0), reference.precode(problem, groups))
+        return evaluate(problem, plan).transmissions()
+
+    occupied, symbols = sent(rate="dvb-s2", noise_bandwidth="occupied"), sent(rate="dvb-s2")
+    np.testing.assert_allclose(symbols["noise"], occupied["noise"] / 1.2)
+    np.testing.assert_array_equal(symbols["interference_beams"], occupied["interference_beams"])
+    np.testing.assert_array_equal(sent()["rate_bps"], sent(noise_bandwidth="occupied")["rate_bps"])
+
+
+@pytest.mark.parametrize(
+    ("link", "message"),
+    [
+        ({"modcods": ()}, "one or more rows"),
+        ({"modcods": [("QPSK", 1.0)]}, r"modcods\[0\] is"),
+        ({"modcods": [*MODEM, ("QPSK", np.nan, 1.0)]}, r"esn0_db of modcods\[4\]"),
+        ({"modcods": [("QPSK", 1.0, 0)]}, "bits_per_symbol"),
+        ({"overhead": 1}, "below 1"),
+        ({"noise_bandwidth": "symbols"}, "symbol-rate, occupied"),
+    ],
+)
+def test_a_bad_air_interface_is_refused(link, message):
+    with pytest.raises(ValueError, match=message):
+        replace(ONE_BEAM, **link)
 
 
 def test_a_signal_that_cannot_be_decoded_is_not_cancelled():
@@ -106,7 +142,7 @@ def test_steps_equal_exhaustive_search_for_a_pair(seed):
 def test_allocating_for_the_staircase_beats_rounding_down(name):
     gains = []
     for case in golden("search")[:16]:
-        real = problem_of(case, rate="dvb-s2")
+        real = problem_of(case, rate="dvb-s2", noise_bandwidth="occupied")  # as under Shannon rates
         rounded = evaluate(real, create(name).schedule(problem_of(case))).min_octr
         gains.append(evaluate(real, create(name).schedule(real)).min_octr - rounded)
     assert min(gains) >= 0
