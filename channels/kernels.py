@@ -1,51 +1,85 @@
-"""The decorators that compile a kernel and keep it on disk."""
+"""The decorators that compile a kernel with numba and keep it on disk."""
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 
-from fairbeam.channels.kernel_parts import Kernel
+from fairbeam.channels.compiler import backend
 
-__all__ = ["entry", "inline", "kernel"]
+__all__ = ["entry", "inline", "kernel", "uncounted"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No kernel is passed as a value, so the C wrapper for that would only add to the compile time.
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Arithmetic is strict IEEE, so that results repeat bit for bit."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(Function, Kernel(function, {}, dict(_OPTIONS)))
+    """Compile a function at its first call, and cache the machine code on disk.
+
+    Arithmetic is strict IEEE, so that results repeat bit for bit. Division by zero follows NumPy.
+
+    Parameters
+    ----------
+    function : callable
+        A function that numba can compile in nopython mode.
+
+    Returns
+    -------
+    callable
+        The kernel, which Python and other kernels may call.
+    """
+    return function if numba.config.DISABLE_JIT else cast(Function, backend.compile_lazily(function))
 
 
 def entry(function: Function) -> Function:
-    """A kernel with one signature, that of its first call, which only Python calls.
+    """Compile a kernel that only Python calls, for the argument types of its first call.
 
     Later calls skip numba's inspection of their arguments, which takes longer than a small kernel runs.
-    So the caller must have checked every array's type, shape and order, as Problem and `evaluate` do.
+    The caller must therefore check every array's type, shape and order, as `Problem` and `evaluate` do.
+
+    Parameters
+    ----------
+    function : callable
+        A function that numba can compile in nopython mode.
+
+    Returns
+    -------
+    callable
+        The kernel, which takes positional arguments only.
     """
-    dispatcher: Any = kernel(function)
-    if numba.config.DISABLE_JIT:
-        return function
-    compiled = None
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return compiled(*arguments)
-
-    return cast(Function, call)
+    return function if numba.config.DISABLE_JIT else cast(Function, backend.fix_signature(kernel(function)))
 
 
 def inline(function: Function) -> Function:
-    """A few lines that are compiled into their caller, where a call would cost more than the work."""
+    """Compile a short function into each kernel that calls it, where a call would cost more than the work.
+
+    Parameters
+    ----------
+    function : callable
+        A function that numba can compile in nopython mode.
+
+    Returns
+    -------
+    callable
+        The kernel, which Python and other kernels may call.
+    """
     if numba.config.DISABLE_JIT:
         return function
-    return cast(Function, Kernel(function, {}, _OPTIONS | {"forceinline": True}))
+    return cast(Function, backend.compile_lazily(function, forceinline=True))
+
+
+def uncounted(compiled: Function) -> Function:
+    """Turn off reference counting of arrays, which can take a third of a small kernel's time.
+
+    Parameters
+    ----------
+    compiled : callable
+        A result of `kernel` or `inline` that allocates no array and calls no kernel that does.
+
+    Returns
+    -------
+    callable
+        The same kernel.
+    """
+    if not numba.config.DISABLE_JIT:
+        backend.drop_reference_counts(compiled)
+    return compiled

@@ -1,12 +1,5 @@
-"""Kernels that keep no count of the references to their arrays."""
+"""The former home of `uncounted`."""
 
-from typing import Any, TypeVar
+from fairbeam.channels.kernels import uncounted
 
-Function = TypeVar("Function")
-
-
-def uncounted(compiled: Function) -> Function:
-    """For a kernel that makes no array, nor calls one that does. Counting can take a third of its time."""
-    options: dict[str, Any] = getattr(compiled, "targetoptions", {})
-    options["_nrt"] = False
-    return compiled
+__all__ = ["uncounted"]

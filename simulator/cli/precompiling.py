@@ -12,11 +12,10 @@ from functools import partial
 from subprocess import DEVNULL, Popen
 from typing import Any
 
-import numba
 from numba.core import event
 
-from fairbeam.channels.kernel_cache import kernel_folder
-from fairbeam.channels.kernel_parts import Kernel
+from fairbeam.channels.cache_folder import kernel_folder
+from fairbeam.channels.compiler import backend
 from fairbeam.schedulers.registry import is_built_in
 from fairbeam.simulator import Scenario, simulate
 
@@ -43,7 +42,7 @@ class _Starter(event.Listener):
         self.helpers: list[Popen[bytes]] = []
 
     def on_start(self, started: Any) -> None:
-        if self._count < 1 or not isinstance(started.data["dispatcher"], Kernel):
+        if self._count < 1 or not backend.is_shared_on_disk(started.data["dispatcher"]):
             return
         count, self._count = self._count, 0
         # A user's plugin is never run where its author would not expect it.
@@ -57,32 +56,15 @@ class _Starter(event.Listener):
         pass
 
 
-def foresee(rate: str, schedulers: Sequence[str]) -> list[tuple[Kernel, tuple[Any, ...]]]:
-    """The kernels that a run calls from Python, and their signatures. This process then interprets all."""
-    met: dict[tuple[Kernel, tuple[Any, ...]], None] = {}
-    depth = 0
-
-    def interpret(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
-        nonlocal depth
-        if not depth:
-            met[kernel, tuple(map(numba.typeof, arguments))] = None
-        depth += 1
-        try:
-            return kernel.py_func(*arguments, **keywords)
-        finally:
-            depth -= 1
-
-    patched: Any = Kernel
-    patched.__call__, patched.compile = interpret, lambda kernel, _: partial(interpret, kernel)
-    for name in schedulers:
-        simulate(Scenario().with_overrides(_TOY | {"link.rate": rate}), name, tables=False)
-    return list(met)
+def compilation_jobs(rate: str, schedulers: Sequence[str]) -> list[partial[Any]]:
+    """A job for each kernel that a run of these schedulers calls from Python, in the order of first use."""
+    toy = Scenario().with_overrides(_TOY | {"link.rate": rate})
+    return backend.record_calls(lambda: [simulate(toy, name, tables=False) for name in schedulers])
 
 
 def _help(number: str, count: str, rate: str, *schedulers: str) -> None:
-    compile_kernel = Kernel.compile
-    for kernel, signature in foresee(rate, schedulers)[::-1][int(number) :: int(count)]:
-        compile_kernel(kernel, signature)
+    for job in compilation_jobs(rate, schedulers)[::-1][int(number) :: int(count)]:
+        job()
 
 
 if __name__ == "__main__":

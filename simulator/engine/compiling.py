@@ -4,7 +4,10 @@ import logging
 from contextlib import AbstractContextManager
 from typing import Any
 
+import numba
 from numba.core import event
+
+from fairbeam.channels.compiler import EXTENDED
 
 logger = logging.getLogger(__name__)
 
@@ -16,6 +19,12 @@ class _Announcer(event.Listener):
         if not _Announcer.announced:
             _Announcer.announced = True
             logger.info("Compiling the inner loops. They are kept on disk, so later runs start at once.")
+            if not EXTENDED:
+                logger.info(
+                    "fairbeam has not been tried with numba %s, so it uses numba's standard compilation. "
+                    "That gives the same results more slowly.",
+                    numba.__version__,
+                )
 
     def on_end(self, _: Any) -> None:
         pass

@@ -10,10 +10,13 @@ import filelock
 import numba
 import pytest
 
-from fairbeam.channels import kernel_cache
+from fairbeam.channels import compiler
 from fairbeam.channels.kernels import kernel
 
-pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(numba.config.DISABLE_JIT or not compiler.EXTENDED, reason="our cache is not in use"),
+]
 
 SOURCES = {
     "toy_main": """
@@ -68,7 +71,7 @@ TOTAL = 11113
 def run(tmp_path, monkeypatch):
     """Imports the toy afresh, with any edit, and gives its result and whether it was loaded."""
     monkeypatch.setenv("FAIRBEAM_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(tmp_path)
 
@@ -157,14 +160,14 @@ def test_a_compiler_that_never_ends_is_not_waited_for(run, tmp_path, monkeypatch
     run()
     (index,) = (tmp_path / "cache" / "kernels").glob("total-*.nbi")
     index.unlink()
-    monkeypatch.setattr(kernel_cache, "_LONGEST_WAIT_S", 0.1)
+    monkeypatch.setattr(compiler.cache, "_LONGEST_WAIT_S", 0.1)
     monkeypatch.setattr(filelock.FileLock, "_acquire", lambda lock: None)
     assert run() == (TOTAL, False)
 
 
 SECOND_PROCESS = """
 import gc, importlib, json, pathlib, numpy as np
-from fairbeam.channels.kernel_cache import KernelCache, _describe
+from fairbeam.channels.compiler.cache import KernelCache, _describe
 from fairbeam.channels.weather.field import fill_normal
 
 for package in ("channels", "traces", "schedulers", "simulator"):

@@ -7,24 +7,29 @@ import sys
 import numba
 import pytest
 
-from fairbeam.channels.kernel_cache import KernelCache
+from fairbeam.channels import compiler
 from fairbeam.channels.kernels import kernel
 from fairbeam.simulator import simulate
 from fairbeam.simulator.cli import precompiling
 from tests.simulator.helpers import small
 
+pytestmark = pytest.mark.skipif(not compiler.EXTENDED, reason="no helper starts under an untried numba")
+
 SLEEP = "import time; time.sleep(60)"
 FORESEE = """
 import sys
-from fairbeam.simulator.cli.precompiling import foresee
-print(*(kernel._cache._name(signature) for kernel, signature in foresee(sys.argv[1], sys.argv[2:])))
+from fairbeam.simulator.cli.precompiling import compilation_jobs
+jobs = [job.args for job in compilation_jobs(sys.argv[1], sys.argv[2:])]
+print(*(kernel._cache._name(signature) for kernel, signature in jobs))
 """
 
 
+@pytest.mark.slow
 def test_the_kernels_foreseen_are_those_of_a_real_run():
     for name in ("jopdt", "drain"):
         simulate(small({"link.rate": "dvb-s2x"}), name)
-    used = {name for each in gc.get_objects() if type(each) is KernelCache for name in each._names.values()}
+    cache = compiler.cache.KernelCache
+    used = {name for each in gc.get_objects() if type(each) is cache for name in each._names.values()}
     command = [sys.executable, "-c", FORESEE, "dvb-s2x", "jopdt", "drain"]
     foreseen = set(subprocess.check_output(command, text=True).split())
     assert foreseen <= used
@@ -37,7 +42,7 @@ def test_the_kernels_foreseen_are_those_of_a_real_run():
 def helpers(tmp_path, monkeypatch):
     """Those that were started, with an empty cache. Each only sleeps."""
     monkeypatch.setenv("FAIRBEAM_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     started = {}
 
     def start(command, **streams):

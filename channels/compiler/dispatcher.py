@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import binding
 from numba.core import codegen, compiler, registry, types
 
-from fairbeam.channels.kernel_cache import KernelCache
+from fairbeam.channels.compiler.cache import KernelCache
 
 
 class Kernel(registry.CPUDispatcher):

@@ -10,7 +10,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from enum import EnumType
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -18,13 +17,9 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 
-from fairbeam.channels.cache_folder import cache_folder
+from fairbeam.channels.cache_folder import kernel_folder
 
 _LONGEST_WAIT_S = 90  # for another process's compiler, which may have been suspended
-
-
-def kernel_folder() -> Path:
-    return Path(numba.config.CACHE_DIR or cache_folder()) / "kernels"
 
 
 class KernelCache(caching.NullCache):
@@ -50,7 +45,7 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        with suppress(Exception):  # Whatever is wrong with the files, compiling again is the mend.
+        with suppress(Exception):  # Whatever is wrong with the files, compiling again repairs it.
             checksum, packed = self._files(signature).load(0)
             if zlib.crc32(packed) == checksum:
                 return compiler.CompileResult._rebuild(context, *pickle.loads(packed))
