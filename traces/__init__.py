@@ -1,4 +1,4 @@
-"""Traffic models, and readers of users' files: traffic, sites, fades and antenna grids."""
+"""Traffic models, and readers of users' files: traffic, sites, fades, antenna patterns and MODCODs."""
 
 import lazy_loader
 

@@ -3,6 +3,7 @@ from .models import UniformTraffic as UniformTraffic
 from .readers.antenna import AntennaGrid as AntennaGrid
 from .readers.antenna import read_antenna as read_antenna
 from .readers.fades import read_fades as read_fades
+from .readers.modcods import read_modcods as read_modcods
 from .readers.sites import read_sites as read_sites
 from .readers.traffic import read_traffic as read_traffic
 from .replay import TraceFades as TraceFades

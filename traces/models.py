@@ -14,7 +14,7 @@ DAY_S = 86400.0
 # The day's curve is 1 plus these (amplitude, hour of the crest) harmonics of 24 and 12 hours: the shape of
 # household broadband, a third of the mean before dawn and one and a half times it in the evening.
 HARMONICS = ((0.5, 18.0), (0.22, 22.0))
-TERMINAL_SIGMA = 0.5
+MOST_SPREAD = 5  # Beyond this, one terminal would have nearly all the traffic.
 BURST_SIGMA = 0.6
 BURST_TIME_S = 120.0
 
@@ -79,11 +79,14 @@ class DiurnalTraffic:
         start: datetime,
         rng: np.random.Generator,
         own_mean_bps: ArrayLike = np.nan,
+        spread: float = 0.5,
     ) -> None:
         require_rate(mean_bps)
         require_positive(period_s=period_s)
+        if not 0 <= spread <= MOST_SPREAD:
+            raise ValueError(f"spread must be a number from 0 to {MOST_SPREAD}, not {spread}")
         longitude = np.asarray(longitude_deg, dtype=float)
-        weight = np.exp(TERMINAL_SIGMA * rng.standard_normal(len(longitude)))
+        weight = np.exp(spread * rng.standard_normal(len(longitude)))
         drawn = np.broadcast_to(np.isnan(own_mean_bps), weight.shape)
         weight /= weight[drawn].mean() if drawn.any() else 1.0
         self._mean_bits = np.where(drawn, weight * mean_bps, own_mean_bps) * period_s

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+FIRST_REAL_YEAR = 1974  # Times from zero, and dates without a year, are placed before it.
+
 
 class _Replay:
     """A trace without gaps, on a clock that starts at 0, and each terminal's place in it.
@@ -41,7 +43,7 @@ class _Replay:
         self._subject = subject
         self._period_s = float(period_s)
         self._period = 0
-        self._edges_s = _sample_edges_s(frame, subject, duration_s)
+        self._edges_s = sample_edges_s(frame, subject, duration_s)
         span_s = self._edges_s[-1]
         if span_s - offset_s < duration_s * (1 - 1e-9):
             logger.warning(
@@ -265,7 +267,7 @@ def measured_part(frame: "pd.DataFrame") -> "pd.DataFrame":
     return frame[frame.index >= frame.attrs["measured_from"]] if "measured_from" in frame.attrs else frame
 
 
-def _sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> NDArray[np.float64]:
+def sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> NDArray[np.float64]:
     """When each row starts, from 0, and when the last ends: it is as long as the filled row before it."""
     if frame.empty:
         raise ValueError(f"The {subject} trace is empty.")

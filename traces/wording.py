@@ -20,6 +20,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 or noun.endswith("s") else "s")
 
 
+def bit_rate(rate_bps: float) -> str:
+    power = sum(rate_bps >= 1000**power for power in range(1, 5))
+    return f"{rate_bps / 1000**power:.4g} {('', 'k', 'M', 'G', 'T')[power]}bit/s"
+
+
 def duration(seconds: float) -> str:
     for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size or seconds == size:

@@ -42,6 +42,16 @@ def test_blocks_and_resuming_change_nothing(make):
     np.testing.assert_array_equal(np.concatenate(parts, axis=-2), make().advance(100))
 
 
+@pytest.mark.parametrize("spread", [0, 0.5, 1.5])
+def test_the_spread_is_the_sigma_of_the_terminals_means(spread):
+    def bits(spread):
+        settings = {"mean_bps": 1e6, "period_s": DAY, "start": MIDNIGHT, "spread": spread}
+        return DiurnalTraffic(np.zeros(5000), rng=np.random.default_rng(1), **settings).advance(1)[0]
+
+    weights = bits(spread) / bits(0)
+    assert weights.mean() == pytest.approx(1) and np.log(weights).std() == pytest.approx(spread, rel=0.03)
+
+
 @pytest.mark.parametrize("period_s", [10, 3600, 43200, DAY, 5 * DAY])
 def test_diurnal_mean_holds_at_any_period(period_s):
     bits = diurnal(np.linspace(5, 12, 100), period_s).advance(DAY // 10)

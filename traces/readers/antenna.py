@@ -3,22 +3,23 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fairbeam.traces.readers import summaries
 from fairbeam.traces.readers.far_fields import View, on_the_ground
 from fairbeam.traces.readers.patterns import Pattern, read_patterns
-from fairbeam.traces.readers.reading import announce
+from fairbeam.traces.readers.reading import log_notices
 from fairbeam.traces.readers.sites import has_coordinates
 from fairbeam.traces.tables.grasp import FieldSet, GraspFile
 from fairbeam.traces.tables.loading import Source, load
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.table import Origin, Table, numbered, tidy
 from fairbeam.traces.tables.unpacking import check_cells
-from fairbeam.traces.wording import quote, some
+from fairbeam.traces.wording import count, quote, some
 
 TABLE_FILE = re.compile(
     r"(?![._~]|readme|licen[cs]e)(.+?)\.(txt|csv|tsv|dat|grd|xlsx|parquet)(\.(gz|bz2|xz|zip))?", re.I
@@ -36,6 +37,8 @@ class AntennaGrid:
     longitude_deg: NDArray[np.float64]
     gain_dbi: NDArray[np.float64]
     phase_deg: NDArray[np.float64] | None
+    frequencies_ghz: tuple[float, ...] = ()
+    summary: str = ""
 
 
 def read_antenna(
@@ -56,7 +59,7 @@ def read_antenna(
     """
     options = Options("beams", decimal=decimal, sheet=sheet, encoding=encoding)
     grid, origin = antenna_from(path, pick, options, satellite_longitude_deg, pointing_deg)
-    announce(origin)
+    log_notices(origin)
     return grid
 
 
@@ -84,16 +87,27 @@ def antenna_from(
         origin.format = file.format
         for text in file.told:
             origin.notice(text, Path(file.label).name)
-    return _stack(patterns, origin), origin
+    grid = _stack(patterns, origin)
+    frequencies_ghz = tuple(sorted({one.frequency_ghz for one in sets if one.frequency_ghz}))
+    peaks_dbi = np.nanmax(grid.gain_dbi, axis=(1, 2))
+    summary = (
+        f"{origin.label}: {count(len(grid.names), 'beam')} ({some(map(quote, grid.names), 3)}) "
+        f"{'without' if grid.phase_deg is None else 'with'} phase, "
+        f"{summaries.of_places(grid.latitude_deg, grid.longitude_deg)}; "
+        f"peak gains {peaks_dbi.min():.1f} to {peaks_dbi.max():.1f} dBi"
+        f"{''.join(f', at {ghz:g} GHz' for ghz in frequencies_ghz)}."
+    )
+    return replace(grid, frequencies_ghz=frequencies_ghz, summary=summary), origin
 
 
 def _beams(content: Table | GraspFile, pick: Pick, *, one_beam: bool = False) -> list[Pattern | FieldSet]:
     if isinstance(content, Table):
         return list(read_patterns(content, one_beam=one_beam))
-    if len(content.frequencies) > 1 and len(content.sets) > 1 and pick is None:
+    if len(content.frequencies_ghz) > 1 and len(content.sets) > 1 and pick is None:
+        listed = some(f"{ghz:g} GHz" for ghz in content.frequencies_ghz)
         mend = f"Choose those of one frequency, by number from 1, with {content.origin.options.key('pick')}"
         raise content.origin.error(
-            f"its {len(content.sets)} sets are at several frequencies ({some(content.frequencies)}), so they "
+            f"its {len(content.sets)} sets are at several frequencies ({listed}), so they "
             f"are not all beams. {'Export one frequency' if one_beam else mend}."
         )
     return list(content.sets)

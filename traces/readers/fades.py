@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fairbeam.traces.readers import sampling
+from fairbeam.traces.readers import sampling, summaries
 from fairbeam.traces.readers.fade_columns import (
     CLEAR_BELOW_DB,
     choose_fades,
@@ -53,8 +53,7 @@ def read_fades(
     options = Options("weather", date_order, timezone, decimal, sheet, encoding)
     clear_sky_db = given_clear_sky(clear_sky_db, options)
     reading = fades_from(load_table(path, options, has_series), columns, clear_sky_db)
-    announce(reading.origin)
-    return reading.frame
+    return announce(reading)
 
 
 def fades_from(
@@ -85,7 +84,8 @@ def fades_from(
         with timed.rows(series) as own:
             negative = _read_fade_db(timed, series, own) < 0
             own.refuse(negative, series.column, f"is negative, and no value is positive. {_gains(own)}")
-    return Reading(frame, table.origin, {"Time": timed.describe_time(), "Unit": unit})
+    summary = summaries.of_series(frame, "fades", unit, "{:.3g} dB".format)
+    return Reading(frame, table.origin, {"Time": timed.describe_time(), "Unit": unit}, summary)
 
 
 def _gains(table: Table) -> str:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -37,10 +37,18 @@ class Reading:
 
     frame: pd.DataFrame
     origin: Origin
-    facts: dict[str, str] = field(default_factory=dict)
+    facts: dict[str, str]
+    summary: str
 
 
-def announce(origin: Origin) -> None:
+def announce(reading: Reading) -> pd.DataFrame:
+    """Log the notices, and return the frame with its summary."""
+    log_notices(reading.origin)
+    reading.frame.attrs["summary"] = f"{reading.origin.label}: {reading.summary}."
+    return reading.frame
+
+
+def log_notices(origin: Origin) -> None:
     for notice in origin.notices:
         logger.warning("%s: %s.", origin.label, notice)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fairbeam.traces.readers import summaries
 from fairbeam.traces.readers.coordinates import AXES, NAMES, Axis, axis_columns, read_degrees, read_places
 from fairbeam.traces.readers.extras import EXTRAS, is_named, is_of_ships, read_extras
 from fairbeam.traces.readers.reading import Reading, announce
@@ -49,8 +50,7 @@ def read_sites(
     """
     options = Options("terminals", decimal=decimal, sheet=sheet, encoding=encoding)
     reading = sites_from(load_table(path, options, has_coordinates), extras, columns or {})
-    announce(reading.origin)
-    return reading.frame
+    return announce(reading)
 
 
 def has_coordinates(table: Table) -> bool:
@@ -96,7 +96,11 @@ def sites_from(table: Table, extras: bool, chosen: Mapping[str, str]) -> Reading
         )
     roles = {"name": named, "latitude": columns[0], "longitude": columns[1]}
     used = ", ".join(f"{role} from {quote(table.name(at))}" for role, at in roles.items() if at is not None)
-    return Reading(frame, origin, {"Columns": used})
+    extent = summaries.of_places(latitude[placed], longitude[placed])
+    summary = f"{count(len(frame), 'site')} ({some(map(quote, unique), 3)}) {extent}"
+    for key in frame.columns.intersection(list(EXTRAS)).drop("class", errors="ignore"):
+        summary += f"; {key} {frame[key].min():.4g} to {frame[key].max():.4g}"
+    return Reading(frame, origin, {"Columns": used}, summary)
 
 
 def _given_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int | None]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fairbeam.traces.readers import sampling
+from fairbeam.traces.readers import sampling, summaries
 from fairbeam.traces.readers.reading import Reading, TimedTable, announce
 from fairbeam.traces.readers.traffic_columns import (
     MULTIPLIERS,
@@ -22,7 +22,7 @@ from fairbeam.traces.tables.numbers import Numbers, is_fill, read_numbers
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series, has_series
 from fairbeam.traces.tables.table import Origin, Table, distinct
-from fairbeam.traces.wording import quote
+from fairbeam.traces.wording import bit_rate, quote
 
 LEAST_PADDING_ROWS = 100
 LARGEST_VALUE = 1e24
@@ -50,8 +50,7 @@ def read_traffic(
     options = Options("traffic", date_order, timezone, decimal, sheet, encoding)
     given = given_unit(unit, options)
     reading = traffic_from(load_table(path, options, has_series), given, columns)
-    announce(reading.origin)
-    return reading.frame
+    return announce(reading)
 
 
 def given_unit(text: str | None, options: Options) -> Unit | None:
@@ -88,9 +87,9 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
         frame = drop_total_or_parts(timed, frame)
     if table.origin.format.startswith("MRTG"):
         _mark_padding(frame, table.origin)
-    return Reading(
-        frame, table.origin, {"Time": timed.describe_time(), "Unit": "; ".join(dict.fromkeys(sources))}
-    )
+    facts = {"Time": timed.describe_time(), "Unit": "; ".join(dict.fromkeys(sources))}
+    units = " and ".join(dict.fromkeys(source.rpartition(", from ")[0] for source in sources))
+    return Reading(frame, table.origin, facts, summaries.of_series(frame, "traffic", units, bit_rate))
 
 
 def _without_signs(

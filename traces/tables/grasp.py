@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ from fairbeam.traces.tables.unpacking import check_cells
 from fairbeam.traces.wording import quote
 
 HEAD_BYTES = 100_000
+GHZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
 GRID = re.compile(rb"^[ \t]*\+{4}.*\n(?=\s*\d+\s*\n\s*\d+(?:[ \t,]+-?\d+){3}[ \t]*\n)", re.MULTILINE)
 REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # A line of text, a line of seven numbers about the cut, and a line of two or three complex numbers.
@@ -36,13 +38,14 @@ class FieldSet:
     step: NDArray[np.float64]
     field: NDArray[np.complex128]
     origin: Origin
+    frequency_ghz: float | None = None
 
 
 @dataclass
 class GraspFile:
     origin: Origin
     sets: list[FieldSet]
-    frequencies: list[str]
+    frequencies_ghz: list[float]
 
 
 class _Numbers:
@@ -106,12 +109,20 @@ def read_grasp(data: bytes, origin: Origin) -> GraspFile | None:
         step = (last - first) / (np.array(field.shape[:0:-1]) - 1)
         sets.append(FieldSet(f"beam {number}", basis, grid, first + centre * step, step, field, origin))
     numbers.require(numbers.at == len(numbers.values), "its last value, with no more after it,")
+    frequencies_ghz = _frequencies_ghz(header)
+    if len(frequencies_ghz) in (1, count):  # Otherwise the file does not say which set has which.
+        for one, frequency_ghz in zip(sets, cycle(frequencies_ghz)):
+            one.frequency_ghz = frequency_ghz
+    return GraspFile(origin, sets, list(dict.fromkeys(frequencies_ghz)))
 
-    listed = re.search(rf"FREQUENC(?:Y|IES) *(?:\[(\w+)\])? *:((?:\s+{REAL}(?: *\w?Hz)?,?)+)", header)
-    frequencies = (
-        [f"{float(text):g} {listed[1] or 'GHz'}" for text in re.findall(REAL, listed[2])] if listed else []
+
+def _frequencies_ghz(header: str) -> list[float]:
+    listed = re.search(
+        rf"(?i)FREQUENC(?:Y|IES) *(?:\[([kmgt]?hz)\])? *:((?:\s*{REAL}(?: *\w?Hz)?,?)+)", header
     )
-    return GraspFile(origin, sets, list(dict.fromkeys(frequencies)))
+    found = re.findall(rf"({REAL}) *([kmgt]?hz)?", listed[2].lower()) if listed else []
+    default = (listed and listed[1]) or "ghz"
+    return [float(number) * GHZ[unit or default.lower()] for number, unit in found]
 
 
 def _read_field(numbers: _Numbers, components: int, sets: int) -> NDArray[np.complex128]:

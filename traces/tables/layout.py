@@ -93,6 +93,8 @@ def _header_rows(
     candidates = [row for row in reversed(range(len(above))) if is_header(row)]
     plain = [row for row in candidates if not (above[row][0] or "").startswith("# ")]
     candidates = plain or candidates
+    # A first row of data whose values all say "tbd" is no header.
+    candidates = [row for row in candidates if len({above[row][at] for at in typed}) > 1] or candidates
     if not candidates:
         # Names that are numbers, such as a terminal's, over a first column with a text or no name.
         last = len(above) - 1

@@ -23,12 +23,14 @@ from fairbeam.traces.tables.unpacking import ZIP, read_bytes
 from fairbeam.traces.tables.workbook import read_workbook
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+Suits = Callable[[Table], bool]
+Prepare = Callable[[bytes], bytes]
 
 UNIT_NAMES = frozenset(["unit", "units", "einheit", "unite", "unidad", "unita", "eenheid"])
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def load_table(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table:
+def load_table(source: Source, options: Options, suits: Suits) -> Table:
     return as_table(load(source, options, suits))
 
 
@@ -38,9 +40,9 @@ def as_table(content: Table | GraspFile) -> Table:
     return content
 
 
-def load(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table | GraspFile:
-    """`suits` tells whether a table is of the kind wanted, which picks a workbook's sheet."""
-    table = _open(source, options, suits)
+def load(source: Source, options: Options, suits: Suits, prepare: Prepare = bytes) -> Table | GraspFile:
+    """`suits` picks a workbook's sheet by its table. `prepare` may rewrite text before it is split."""
+    table = _open(source, options, suits, prepare)
     if isinstance(table, GraspFile):
         return table
     table.origin.decimal_marks = proven_marks(table)
@@ -49,7 +51,7 @@ def load(source: Source, options: Options, suits: Callable[[Table], bool]) -> Ta
     return table
 
 
-def _open(source: Source, options: Options, suits: Callable[[Table], bool]) -> Table | GraspFile:
+def _open(source: Source, options: Options, suits: Suits, prepare: Prepare) -> Table | GraspFile:
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_frame(pd.DataFrame(source), Origin("The frame", options, "pandas frame"))
     origin = Origin(tidy(os.fspath(source)), options)
@@ -64,7 +66,7 @@ def _open(source: Source, options: Options, suits: Callable[[Table], bool]) -> T
         data, encoding = decode(data, origin)
         if grasp := read_grasp(data, origin):
             return grasp
-        table = _read_text(data, origin)
+        table = _read_text(prepare(data), origin)
         origin.format += f", {encoding}"
     if packing:
         table.origin.format += f", {packing}"

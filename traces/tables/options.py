@@ -39,6 +39,8 @@ class Options:
         flag = "column" if argument == "columns" else argument.replace("_", "-")
         if not self.section:
             return f"--{flag}"
+        if self.section == "link":  # A scenario has no such keys for its MODCOD file.
+            return f"{argument}= of read_modcods (or save the table alone, as CSV in UTF-8)"
         return f"{self.section}.{argument} ({argument}= in Python, --{flag} for inspect)"
 
     def order(self) -> str | None:

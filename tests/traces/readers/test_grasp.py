@@ -131,7 +131,18 @@ def test_frequencies_are_not_taken_for_beams(saved):
     path = saved(grd(peaks=[(0, 0), PEAK], frequencies="0.197E+02 0.202E+02"))
     with pytest.raises(ValueError, match="19.7 GHz, 20.2 GHz.*beams.pick"):
         read_antenna(path, **VIEW)
-    assert_beam(read_antenna(path, 2, **VIEW))
+    second = read_antenna(path, 2, **VIEW)
+    assert_beam(second)
+    assert second.frequencies_ghz == (20.2,) and "1 beam ('beam 2') with phase" in second.summary
+
+
+@pytest.mark.parametrize(
+    ("header", "frequencies_ghz"),
+    [("FREQUENCIES [MHz]:\n 11700", (11.7,)), ("FREQUENCY: 11700 MHz,", (11.7,)), ("no word of it", ())],
+)
+def test_the_stated_frequency_is_given_in_ghz(saved, header, frequencies_ghz):
+    antenna = read_antenna(saved(grd().replace("FREQUENCIES [GHz]:\n 20.0", header)), **VIEW)
+    assert antenna.frequencies_ghz == pytest.approx(frequencies_ghz)
 
 
 def test_across_the_date_line_with_fortran_s_exponents(saved):
