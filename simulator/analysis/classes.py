@@ -15,10 +15,19 @@ _PREFIX = "class."
 
 
 def by_class(results: Run, *, availability: float = TARGET) -> pd.DataFrame:
-    """A row for each class of terminals. Those that have none make a row of their own.
+    """Whether each class of terminals got the service plan that it was sold.
 
-    `below_target` counts the terminals whose link availability was under `availability` over the whole run,
-    and `below_target_worst_month` those for which it was in some calendar month.
+    Parameters
+    ----------
+    results : Results or folder
+    availability : float
+        The link availability, from 0 to 1, that each terminal is held to.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each class, and one for the terminals that have none. `below_target` counts the terminals
+        that missed `availability` over the whole run, and `below_target_worst_month` in some calendar month.
     """
     check_target(availability)
     results = as_results(results)
@@ -62,16 +71,19 @@ def class_of(results: Results) -> pd.Series:
     return results.sites.get("class", pd.Series(_NO_CLASS, results.sites.index)).fillna(_NO_CLASS)
 
 
-def class_figures(results: Results, availability: float = TARGET) -> dict[str, float]:
+def class_metrics(results: Results, availability: float = TARGET) -> dict[str, float]:
     """`by_class` as a study's columns, `class.<NAME>.<measure>`. A run without classes has none."""
     if class_of(results).eq(_NO_CLASS).all():
         return {}
-    figures = by_class(results, availability=availability).set_index("class").to_dict("index")
+    metrics = by_class(results, availability=availability).set_index("class").to_dict("index")
     return {
         class_column(name, measure): float(value)
-        for name, own in figures.items()
+        for name, own in metrics.items()
         for measure, value in own.items()
     }
+
+
+class_figures = class_metrics
 
 
 def class_column(name: str, measure: str) -> str:

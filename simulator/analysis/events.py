@@ -5,22 +5,34 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.reading import Run, as_results, spans
+from fairbeam.simulator.analysis.reading import Run, as_results, timed_chunks
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import parse_duration
 
 
 def rain_events(results: Run, *, threshold_db: float = 3.0, gap: str | timedelta = "10min") -> pd.DataFrame:
-    """A row for each stretch in which some terminal's fade was at least `threshold_db`, the deepest first.
+    """The stretches of time in which some terminal was in a deep fade, the deepest first.
 
-    Stretches no more than `gap` apart count as one. `dropped_bits` is what the whole system dropped in the
-    event's periods of such a fade; a sampled run does not know it, and has NaN.
+    Parameters
+    ----------
+    results : Results or folder
+    threshold_db : float
+        The least fade that counts, in dB.
+    gap : str or timedelta
+        Stretches no more than this far apart count as one.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `start`, `end`, `duration_s`, `peak_time`, `max_fade_db`, and the whole system's `dropped_bits`,
+        which is NaN in a sampled run.
     """
     results, longest_gap = as_results(results), parse_duration(gap)
     is_sampled = results.summary["sampled"]
     columns = ["max_fade_db"] if is_sampled else ["max_fade_db", "dropped_bits"]
     wet = pd.concat(
-        (rows[rows["max_fade_db"] >= threshold_db] for rows in spans(results, columns)), ignore_index=True
+        (rows[rows["max_fade_db"] >= threshold_db] for rows in timed_chunks(results, columns)),
+        ignore_index=True,
     )
     by_event = wet.groupby((~(wet["time"] - wet["end"].shift() <= longest_gap)).cumsum())
     events = pd.DataFrame({"start": by_event["time"].first(), "end": by_event["end"].last()})
@@ -32,10 +44,19 @@ def rain_events(results: Run, *, threshold_db: float = 3.0, gap: str | timedelta
 
 
 def link_events(results: Run, *, gap: str | timedelta = "10min") -> pd.DataFrame:
-    """A row for each stretch in which some link was down, the one that took the most link time first.
+    """The stretches of time in which some link was in outage, the one with the most outage time first.
 
-    Stretches no more than `gap` apart count as one. `down_s` is summed over the terminals. `links_down` is
-    the most that were down at once, as they first were from `peak_time` to `peak_end`.
+    Parameters
+    ----------
+    results : Results or folder
+    gap : str or timedelta
+        Stretches no more than this far apart count as one.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `start`, `end`, `duration_s`, `down_s` (summed over the terminals), and `links_down`: the most links
+        in outage at once, as they first were from `peak_time` to `peak_end`.
     """
     counts = links_down(as_results(results))
     down = pd.DataFrame({"start": counts.index[:-1], "end": counts.index[1:], "links": counts.array[:-1]})

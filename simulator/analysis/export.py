@@ -14,7 +14,11 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     """Write a frame as UTF-8 CSV in which text that looks like a formula, such as =1+1, stays text.
 
-    Such a cell gets a leading apostrophe. A named index is written, and a plain one is not.
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Such text gets a leading apostrophe. A named index is written, and a plain one is not.
+    path : str or Path
     """
     write_text(Path(path), csv_text(frame))
 

@@ -47,7 +47,7 @@ class Coverage:
         self.dropped_in_view = self.dropped_sites[reach[order] < 1.8][:_MOST_DROPPED_SITES]
         low, high = _corners(np.vstack([middle - half, middle + half, self.points(self.dropped_in_view)]))
         self.view = np.column_stack([low - 0.06 * half, high + 0.06 * half])  # the limits of x, then of y
-        self.stretch = 1 / max(np.cos(np.radians(middle[1])), 0.1)  # a degree north over a degree east
+        self.aspect = 1 / max(np.cos(np.radians(middle[1])), 0.1)  # a degree north over a degree east
 
         # A wide plot shows more than the view.
         around = np.minimum(6 * half.max(), [179, 90])

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.reading import Run, as_results, share, spans, stretches
+from fairbeam.simulator.analysis.reading import Run, as_results, chunks, share, timed_chunks
 from fairbeam.simulator.results.loading import Results
 
 _BITS = ["arrived_bits", "dropped_bits"]
@@ -13,10 +13,19 @@ _DAY_S = 86_400
 
 
 def worst_month(results: Run, by: Literal["system", "terminal"] = "system") -> pd.DataFrame:
-    """A row for each calendar month (UTC), the one that lost the greatest share of its traffic first.
+    """The calendar months (UTC) of the system, or each terminal's worst month.
 
-    With `by="terminal"`, a row for each terminal with its own worst month: that of the least link
-    availability, and among equals that of the greatest loss. `days` is how much of the month the run covers.
+    Parameters
+    ----------
+    results : Results or folder
+    by : {"system", "terminal"}
+        A row for each month, the greatest loss first, or a row for each terminal. A terminal's worst month
+        is that of its least link availability, and among equals that of its greatest loss.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `month`, `days` (how much of it the run covers), `link_availability` and `unmet_fraction`.
     """
     if by not in ("system", "terminal"):
         raise ValueError(f'by is "system" or "terminal", not {by!r}')
@@ -32,7 +41,7 @@ def _of_system(results: Results) -> pd.DataFrame:
         rows.assign(days=(rows["end"] - rows["time"]).dt.total_seconds() / _DAY_S)
         .resample("MS", on="time")
         .agg(sums)
-        for rows in spans(results, columns)
+        for rows in timed_chunks(results, columns)
     ]
     months = pd.concat(parts).groupby(level=0).agg(sums).query("days > 0").assign(link_availability=np.nan)
     months.index = months.index.strftime("%Y-%m").rename("month")
@@ -61,7 +70,7 @@ def _by_terminal(results: Results) -> pd.DataFrame:
     else:  # Format 1 has intervals, each of which goes to the month of its start.
         parts = [
             rows.groupby([pd.Grouper(key="time", freq="MS"), "terminal"]).sum()
-            for rows in stretches(results, "terminals", ["time", "terminal", "periods", *_BITS])
+            for rows in chunks(results, "terminals", ["time", "terminal", "periods", *_BITS])
         ]
         months = pd.concat(parts).groupby(level=[0, 1]).sum().reset_index()
         months = months.assign(month=months["time"].dt.strftime("%Y-%m"), link_availability=np.nan)

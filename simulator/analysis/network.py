@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.reading import Run, as_results, share, span_of, stretches
+from fairbeam.simulator.analysis.reading import Run, as_results, chunks, share, span_of
 
 
 def by_beam(results: Run) -> pd.DataFrame:
@@ -19,7 +19,7 @@ def by_beam(results: Run) -> pd.DataFrame:
     if results.summary["format_version"] > 1:
         lit_periods[:] = sum(
             np.bincount(rows["beam"], rows["lit_share"] * rows["weight"], len(beams))
-            for rows in stretches(results, "beams", ["beam", "lit_share", "weight"])
+            for rows in chunks(results, "beams", ["beam", "lit_share", "weight"])
         )
     return pd.DataFrame(
         {
@@ -33,10 +33,18 @@ def by_beam(results: Run) -> pd.DataFrame:
 
 
 def by_gateway(results: Run) -> pd.DataFrame:
-    """A row for each gateway, as it was seen at the start of each step.
+    """Each gateway's fades and switches, as seen at the start of each step.
 
-    `faded_fraction` is the share of the time in which its fade was beyond `feeder.power_control_db`, and
-    `active_fraction` that in which it carried beams. `takeovers` counts its switches from standing by.
+    Parameters
+    ----------
+    results : Results or folder
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each gateway. `faded_fraction` is the share of the time in which its fade was beyond
+        `feeder.power_control_db`, and `active_fraction` that in which it carried beams. `takeovers` counts
+        its switches from standing by.
     """
     results = as_results(results)
     feeder, (_, end) = results.scenario.feeder, span_of(results)

@@ -1,4 +1,4 @@
-"""Reads a long run's tables a stretch at a time, so that an analysis needs little memory."""
+"""Reads a long run's tables a chunk at a time, so that an analysis needs little memory."""
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
@@ -24,11 +24,11 @@ def as_results(run: Run) -> Results:
         )
     results = run if isinstance(run, Results) else load(run)
     if results.summary["sampled"] and not results.summary["periods"]:
-        raise ValueError("this sampled run has no figures until it ends; finish it with --resume")
+        raise ValueError("this sampled run has no results until it ends; finish it with --resume")
     return results
 
 
-def stretches(
+def chunks(
     results: Results, table: str, columns: list[str], terminals: Terminals = None, within: Span | None = None
 ) -> Iterator[pd.DataFrame]:
     """A table that grows with the run, in order of time. There is always at least one frame.
@@ -64,15 +64,15 @@ def row_length(results: Results, table: str) -> timedelta:
     return timedelta(seconds=results.summary[key])
 
 
-def unbroken_table(results: Results) -> str:
-    """The one that has the arrivals and the deepest fade at every moment of the run."""
+def continuous_table(results: Results) -> str:
+    """The table that has the arrivals and the deepest fade at every moment of the run."""
     return "steps" if results.summary["sampled"] else "periods"
 
 
-def spans(results: Results, columns: list[str], within: Span | None = None) -> Iterator[pd.DataFrame]:
-    """Stretches of the unbroken table, with each row's `time` and `end`."""
-    table, (_, last) = unbroken_table(results), span_of(results)
-    for rows in stretches(results, table, ["time", *columns], within=within):
+def timed_chunks(results: Results, columns: list[str], within: Span | None = None) -> Iterator[pd.DataFrame]:
+    """Chunks of the continuous table, with each row's `time` and `end`."""
+    table, (_, last) = continuous_table(results), span_of(results)
+    for rows in chunks(results, table, ["time", *columns], within=within):
         yield rows.assign(end=(rows["time"] + row_length(results, table)).clip(upper=last))
 
 

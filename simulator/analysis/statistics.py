@@ -29,14 +29,24 @@ Runs: TypeAlias = pd.DataFrame | str | Path
 
 
 def means(runs: Runs, measures: str | Sequence[str] | None = None) -> pd.DataFrame:
-    """Each measure's mean over seeds, for each scheduler and combination of the varied keys.
+    """Each metric's mean over the seeds, for each scheduler and setting of the varied keys.
 
-    Columns: the varied keys, scheduler, measure, mean, low, high and seeds. One seed gives no interval, but
-    for the loss of a sampled run.
+    Parameters
+    ----------
+    runs : pandas.DataFrame or folder
+        What `compare` or `sweep` returned or wrote.
+    measures : str or sequence of str, optional
+        Numeric columns of `runs`. By default, the main metrics.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The varied keys, `scheduler`, `measure`, `mean`, the 95 % confidence interval from `low` to `high`,
+        and `seeds`. One seed gives no interval, except for the loss of a sampled run.
     """
     frame, keys, names = _finished(runs, measures)
     rows = [
-        (*point, name, *_estimate(_with_doubt(group, name)))
+        (*point, name, *_estimate(_with_margins(group, name)))
         for point, group in groups(frame, [*keys, "scheduler"])
         for name in names
     ]
@@ -46,9 +56,21 @@ def means(runs: Runs, measures: str | Sequence[str] | None = None) -> pd.DataFra
 def paired_differences(
     runs: Runs, baseline: str | None = None, measures: str | Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """Each scheduler minus `baseline`, by default the first, over the seeds that both finished.
+    """Each scheduler's metrics minus a baseline's, over the seeds that both finished.
 
-    Columns: the varied keys, scheduler, baseline, measure, difference, low, high and seeds.
+    Parameters
+    ----------
+    runs : pandas.DataFrame or folder
+        What `compare` or `sweep` returned or wrote.
+    baseline : str, optional
+        A scheduler. By default, the first.
+    measures : str or sequence of str, optional
+        Numeric columns of `runs`. By default, the main metrics.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As from `means`, with `baseline`, and with `difference` in place of `mean`.
     """
     frame, keys, names = _finished(runs, measures)
     schedulers = list(frame["scheduler"].unique())
@@ -63,25 +85,25 @@ def paired_differences(
                 continue
             _, mine, theirs = np.intersect1d(own["seed"], other["seed"], return_indices=True)
             for name in names:
-                a, b = _with_doubt(own, name)[:, mine], _with_doubt(other, name)[:, theirs]
+                a, b = _with_margins(own, name)[:, mine], _with_margins(other, name)[:, theirs]
                 gaps = np.array([a[0] - b[0], np.hypot(a[1], b[2]), np.hypot(a[2], b[1])])
                 rows.append((*point, scheduler, baseline, name, *_estimate(gaps)))
     columns = [*keys, "scheduler", "baseline", "measure", "difference", "low", "high", "seeds"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _with_doubt(runs: pd.DataFrame, name: str) -> Floats:
-    """Rows of each run's figure, and of how far its own interval reaches below and above it."""
+def _with_margins(runs: pd.DataFrame, name: str) -> Floats:
+    """Rows of each run's value, and of how far its own confidence interval reaches below and above it."""
     value = runs[name].to_numpy(float)
     low, high = (np.asarray(runs.get(f"{name}_{end}", value), float) for end in ("low", "high"))
     return np.array([value, value - low, high - value])
 
 
-def _estimate(figures: Floats) -> tuple[float, float, float, int]:
+def _estimate(values: Floats) -> tuple[float, float, float, int]:
     """The seeds' spread holds the error of sampling too, but a few seeds may agree by chance or all be 0."""
-    figures = figures[:, ~np.isnan(figures[0])]
-    (mean, low, high), seeds = mean_with_interval(figures[0]), figures.shape[1]
-    below, above = np.sqrt(np.nansum(figures[1:] ** 2, axis=1))
+    values = values[:, ~np.isnan(values[0])]
+    (mean, low, high), seeds = mean_with_interval(values[0]), values.shape[1]
+    below, above = np.sqrt(np.nansum(values[1:] ** 2, axis=1))
     if below + above:
         low, high = np.fmin(low, mean - below / seeds), np.fmax(high, mean + above / seeds)
     return mean, low, high, seeds

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.reading import Run, Terminals, as_results, share, stretches
+from fairbeam.simulator.analysis.reading import Run, Terminals, as_results, chunks, share
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import parse_duration
 
@@ -14,11 +14,18 @@ _LOSS_SUMS = {"loss_periods": "sum", "dropped_bits": "sum", "max_fade_db": "max"
 
 
 def availability(results: Run) -> pd.DataFrame:
-    """A row for each terminal, with the share of the time in which its demand was met.
+    """Each terminal's availability, loss and delay.
 
-    `availability` is the share of periods in which none of its bits was dropped, and `cleared_fraction` the
-    share in which its whole queue was sent. Without a queue (max_wait_periods = 1) the two are the same.
-    `link_availability` is the share of the time in which its link was up, whatever the scheduler did.
+    Parameters
+    ----------
+    results : Results or folder
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each terminal. `link_availability` is the share of the time in which its link was not in
+        outage, whatever the scheduler did. `availability` is the share of periods in which none of its bits
+        was dropped, and `cleared_fraction` the share in which its whole queue was sent.
     """
     results = as_results(results)
     totals = results.totals
@@ -35,13 +42,22 @@ def availability(results: Run) -> pd.DataFrame:
 
 
 def outages(results: Run, *, gap: str | timedelta = "0s", terminals: Terminals = None) -> pd.DataFrame:
-    """A row for each stretch of time in which a terminal lost traffic, in order of their starts.
+    """The stretches of time in which a terminal lost traffic, in order of their starts.
 
-    Stretches no more than `gap` apart count as one. `duration_s` runs from `start` to `end`, which fall on
-    the terminals table's intervals; `loss_s` is the exact time within it that had loss. The depth is
-    `dropped_bits`, with the deepest fade during the loss in `max_fade_db`.
+    Parameters
+    ----------
+    results : Results or folder
+    gap : str or timedelta
+        Stretches no more than this far apart count as one.
+    terminals : iterable of int or str, optional
+        Terminals by number or name. By default, all.
 
-    A sampled run knows only the stretches in which a link was down, and not their depth, which is NaN.
+    Returns
+    -------
+    pandas.DataFrame
+        `duration_s` runs from `start` to `end`, which fall on the terminals table's intervals, and `loss_s`
+        is the exact time within it that had loss. A sampled run knows only its link outages, and has NaN for
+        `dropped_bits` and `max_fade_db`.
     """
     results, longest_gap = as_results(results), parse_duration(gap)
     if results.summary["sampled"]:
@@ -50,7 +66,7 @@ def outages(results: Run, *, gap: str | timedelta = "0s", terminals: Terminals =
     period = pd.Timedelta(timedelta(seconds=results.summary["period_s"]))
     columns = ["time", "terminal", "periods", "loss_periods", "dropped_bits", "max_fade_db"]
     found = []
-    for rows in stretches(results, "terminals", columns, terminals):
+    for rows in chunks(results, "terminals", columns, terminals):
         lossy = rows[rows["loss_periods"] > 0]
         spans = lossy.assign(start=lossy["time"], end=lossy["time"] + lossy["periods"] * period)
         found.append(_join_neighbours(spans, longest_gap, _LOSS_SUMS))
@@ -60,10 +76,18 @@ def outages(results: Run, *, gap: str | timedelta = "0s", terminals: Terminals =
 
 
 def link_outages(results: Run, *, gap: str | timedelta = "0s", terminals: Terminals = None) -> pd.DataFrame:
-    """A row for each stretch of time in which a terminal's link was down, in order of their starts.
+    """The stretches of time in which a terminal's link was in outage, exact to the period in every run.
 
-    They are exact to the period in every run. Stretches no more than `gap` apart count as one, and `down_s`
-    is the time within `duration_s` that the link was down.
+    Parameters
+    ----------
+    results : Results or folder
+    gap, terminals
+        As for `outages`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each, in order of `start`. `down_s` is the time within `duration_s` that was in outage.
     """
     results = as_results(results)
     spans = results.read("outages", terminals=terminals)
@@ -86,19 +110,28 @@ def _described(results: Results, events: pd.DataFrame, depth: list[str]) -> pd.D
 
 
 def unmet_by_fade(results: Run, *, step_db: float = 1.0, terminals: Terminals = None) -> pd.DataFrame:
-    """A row for each band of fade, from `fade_db` up to the next: what a terminal in it asked for and lost.
+    """What a terminal asked for and lost in each band of its own fade.
 
-    `time_fraction` is the terminals' share of time in the band, the rates are means for one terminal, and
-    `unmet_fraction` is the bits dropped in the band over those that arrived in it.
+    Parameters
+    ----------
+    results : Results or folder
+    step_db : float
+        The width of a band, in dB.
+    terminals : iterable of int or str, optional
+        Terminals by number or name. By default, all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each band, from `fade_db` up. `time_fraction` is the terminals' share of time in it, and the
+        rates are one terminal's means in bit/s. `unmet_fraction` is bits dropped over bits arriving.
     """
     if not 0 < step_db < np.inf:
         raise ValueError(f"step_db must be above 0, not {step_db!r}")
     rates = ["demand_bps", "offered_bps", "unmet_bps"]
     amounts = ["periods", "arrived_bits", "dropped_bits"]
     parts = []
-    for rows in stretches(
-        as_results(results), "terminals", ["fade_db", *rates, *amounts, "weight"], terminals
-    ):
+    for rows in chunks(as_results(results), "terminals", ["fade_db", *rates, *amounts, "weight"], terminals):
         rows[amounts] = rows[amounts].mul(rows.pop("weight"), axis=0)
         rows[rates] = rows[rates].mul(rows["periods"], axis=0)
         rows["fade_db"] = np.floor(rows["fade_db"] / step_db) * step_db

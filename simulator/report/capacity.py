@@ -2,23 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice, product
+from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from fairbeam.simulator.analysis import study_charts
 from fairbeam.simulator.analysis.classes import class_column, split_class_column
-from fairbeam.simulator.analysis.labels import point_text, short_names, value_text
-from fairbeam.simulator.analysis.statistics import groups, keys_to_plot, varied_keys
-from fairbeam.simulator.report import style
+from fairbeam.simulator.analysis.labels import MEASURES, Measure, point_text, short_names, value_text
+from fairbeam.simulator.analysis.statistics import keys_to_plot, varied_keys
 from fairbeam.simulator.report.content import Content, of_study
 from fairbeam.simulator.report.details import Section
-from fairbeam.simulator.report.study_plots import MOST_CHOICES, error_bars, identity, measure_plot
-from fairbeam.simulator.report.style import Plot
+from fairbeam.simulator.report.rendering import Plot, plot
 from fairbeam.simulator.report.tables import heading
-from fairbeam.simulator.report.wording import Table, counted, figure, listed, number, percent
+from fairbeam.simulator.report.wording import INTERVAL, Table, counted, listed, metric_text, number, percent
 from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, NO_VALUE_MEETS, NONE_MEETS
 
@@ -90,23 +87,23 @@ def capacity_table(found: pd.DataFrame, loss: float) -> Table:
         elif seeds == 1:
             text = _ranged(*(each / 1e6 for each in answer))
         else:
-            text = figure("load_bps", answer[0], answer[2])
+            text = metric_text("load_bps", answer[0], answer[2])
         cells = [
             *(value_text(row[varied]) for varied in keys),
             names[row["scheduler"]],
             "none" if row["outcome"] in (NONE_MEETS, NO_VALUE_MEETS) else text,
-            *(_ranged(*ratios) if key or seeds == 1 else figure("ratio", *ratios[::2]) for _ in ratio),
-            *(figure(name, row[name]) for name in _AT_CAPACITY),
+            *(_ranged(*ratios) if key or seeds == 1 else metric_text("ratio", *ratios[::2]) for _ in ratio),
+            *(metric_text(name, row[name]) for name in _AT_CAPACITY),
         ]
         table.add(cells, row["scheduler"])
     if seeds > 1:
-        spread = f"Means over {seeds} seeds; {'in brackets is' if key else '± is half of'} the 95 % interval"
+        spread = f"Means over {seeds} seeds; {'in brackets is' if key else '± is half of'} the {INTERVAL}"
     elif found[ends[0]].notna().any():
-        spread = "In brackets is the 95 % interval of the sampling, in the one seed's world"
+        spread = f"In brackets is the {INTERVAL} of the sampling, for the one seed"
     else:
         spread = "One seed, so no interval"
     what = f"The value of {key}" if key else "A terminal's mean load"
-    table.notes.append(f"{what} at {100 * loss:g} % lost traffic, and the other figures there. {spread}.")
+    table.notes.append(f"{what} at {100 * loss:g} % lost traffic, and the other metrics there. {spread}.")
     return table
 
 
@@ -116,7 +113,7 @@ def classes_table(found: pd.DataFrame) -> Table | None:
     table = Table([*keys, "Scheduler", "Class", *map(heading, _OF_CLASSES)], len(keys) + 2)
     for row, kind in product(found[found["outcome"] == FOUND].to_dict("records"), classes):
         labels = [*(value_text(row[key]) for key in keys), names[row["scheduler"]], kind]
-        figures = [figure(name, row[class_column(kind, name)]) for name in _OF_CLASSES]
+        figures = [metric_text(name, row[class_column(kind, name)]) for name in _OF_CLASSES]
         table.add([*labels, *figures], row["scheduler"])
     table.notes.append("Each class at the answer.")
     return table if table.rows else None
@@ -137,7 +134,7 @@ def _who(row: Row, keys: list[str], names: dict[str, str]) -> str:
 
 
 def capacity_caveats(found: pd.DataFrame, loss: float) -> list[str]:
-    """A sentence for each search that did not end in a plain figure, and for what may mislead in any."""
+    """A sentence for each search that did not end in a plain answer, and for what may mislead in any."""
     keys, names = varied_keys(found), short_names(found["scheduler"].unique())
     rows = found.to_dict("records")
     sentences = [text for row in rows for text in _of_search(row, _who(row, keys, names), loss)]
@@ -197,58 +194,26 @@ def _of_length(found: pd.DataFrame, loss: float) -> Iterator[str]:
 
 
 def _against_key(found: pd.DataFrame, key: str, colours: dict[str, str]) -> Plot:
-    if "key" not in found:
-        average = found.rename(columns={"load_bps": "mean", "load_low_bps": "low", "load_high_bps": "high"})
-        return replace(
-            measure_plot(found, average, "load_bps", key, colours), title=f"Capacity against {key}"
-        )
-    average = found.rename(columns={"value": "mean", "value_low": "low", "value_high": "high"})
-    plot, sought = measure_plot(found, average, "ratio", key, colours), found["key"].iloc[0]
-    for each in plot.figures.values():
-        each["layout"]["yaxis"] = style.axis(style.text(sought))
-    return replace(plot, title=f"{sought} against {key}")
+    shown, columns = MEASURES["load_bps"], ("load_bps", "load_low_bps", "load_high_bps")
+    if "key" in found:
+        shown, columns = Measure(found["key"].iloc[0]), ("value", "value_low", "value_high")
+    average = found.rename(columns=dict(zip(columns, ("mean", "low", "high"), strict=True)))
+    charts = {
+        label: study_charts.against_key(rows, key, shown)
+        for label, rows in study_charts.settings(average, [key])
+    }
+    return plot(f"{shown.title if 'key' in found else 'Capacity'} against {key}", charts, colours, height=290)
 
 
 def _loss_against_load(runs: pd.DataFrame, found: pd.DataFrame, loss: float, colours: dict[str, str]) -> Plot:
-    keys, names = varied_keys(found), short_names(colours)
-    floor = loss / 100  # A logarithmic axis has no place for a run that lost nothing.
-    key = found["key"].iloc[0] if "key" in found else None
-    x, unit, size = ("setting", "", 1.0) if key else ("load_bps", " Mbit/s", 1e6)
-    runs = runs.assign(lost=runs["unmet_fraction"] + runs.get("queued_loss", 0.0))
-    found = found.rename(columns={"value": x, "value_high": "high"} if key else {"load_high_bps": "high"})
-    capacities, figures = dict(groups(found, keys)), {}
-    for point, tried in islice(groups(runs[runs["complete"]], keys), MOST_CHOICES):
-        traces: list[dict[str, Any]] = []
-        for (scheduler, seed), rows in groups(tried, ["scheduler", "seed"]):
-            rows = rows.sort_values(x)
-            traces.append(
-                identity(scheduler, names, colours)
-                | {"x": style.packed(rows[x] / size), "opacity": 0.75}
-                | {"y": style.packed(100 * rows["lost"].clip(lower=floor))}
-                | {"customdata": style.packed(100 * rows["lost"])}
-                | {"hovertemplate": f"%{{customdata:.3~g}} % at %{{x:.4~g}}{unit}, seed {int(seed)}"}
-                | {"showlegend": all(trace["name"] != style.text(names[scheduler]) for trace in traces)}
-            )
-        for row in capacities[point].dropna(subset=x).to_dict("records"):
-            bars = error_bars(np.nan_to_num([(row["high"] - row[x]) / size], nan=np.nan, posinf=np.nan))
-            mark = {"symbol": "circle", "size": 13, "line": {"color": style.INK, "width": 1.5}}
-            traces.append(
-                identity(row["scheduler"], names, colours)
-                | {"x": [row[x] / size], "y": [100 * loss], "error_x": bars, "marker": mark}
-                | {"hovertemplate": f"at the target: %{{x:.4~g}}{unit}", "showlegend": False}
-            )
-        is_wide, title = 0 < 20 * tried[x].min() < tried[x].max(), key or "Mean load of a terminal (Mbit/s)"
-        layout = style.layout(
-            420,
-            xaxis=style.axis(style.text(title), type="log" if is_wide else "linear"),
-            yaxis=style.axis("Lost traffic (%)", type="log", exponentformat="none", dtick=1),
-            shapes=[style.guide("y", 100 * loss)],
-        )
-        layout["yaxis"]["range"] = [np.log10(100 * floor) - 0.15, 2.1]
-        figures[point_text(keys, point)] = {"data": traces, "layout": layout}
+    key, answers = found["key"].iloc[0] if "key" in found else None, dict(study_charts.settings(found))
+    charts = {
+        label: study_charts.loss_against_load(tried, key, loss, answers.get(label))
+        for label, tried in study_charts.settings(runs)
+        if tried["complete"].any()
+    }
     caption = (
-        "Each line joins the runs of one seed's search. The dotted line is the target, and a ring on it is a "
-        f"scheduler's answer. The queues' growth counts as lost. Losses under {100 * floor:g} % are "
-        "drawn at that level."
+        "Each line joins the runs of one seed's search. The dotted line is the target, and a large dot on it "
+        "is a scheduler's answer. The queues' growth counts as lost. A run that lost nothing is a triangle."
     )
-    return Plot(f"Lost traffic against {key or 'load'}", figures, caption)
+    return plot(f"Lost traffic against {key or 'load'}", charts, colours, caption, 420)

@@ -1,4 +1,4 @@
-"""Why the figures may not be what they seem."""
+"""Why the results may not be what they seem."""
 
 import re
 from pathlib import Path

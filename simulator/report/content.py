@@ -4,10 +4,11 @@ import shlex
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from fairbeam.simulator.report import sentences, style
+from fairbeam.simulator.analysis import palette
+from fairbeam.simulator.report import sentences
+from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.details import Section, detail_sections
 from fairbeam.simulator.report.wording import Table, counted
-from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.scenario.durations import format_duration
 
@@ -27,17 +28,17 @@ class Content:
     sections: list[Section] = field(default_factory=list)
     input_hashes: dict[str, str] = field(default_factory=dict)
 
-    def add_details(self, world: World, origin: str = "") -> None:
-        summary = world.first.summary
+    def add_details(self, shown: DetailedRuns, origin: str = "") -> None:
+        summary = shown.first.summary
         period = timedelta(seconds=summary["period_s"])
         self.facts += [
             f"{format_duration(summary['periods'] * period)} in periods of {format_duration(period)}",
-            *([f"sampled in {counted(summary['windows'], 'window')}"] if world.is_sampled else []),
+            *([f"sampled in {counted(summary['windows'], 'window')}"] if shown.is_sampled else []),
             counted(len(summary["beam_centres_deg"]), "beam"),
-            counted(len(world.first.sites), "terminal"),
+            counted(len(shown.first.sites), "terminal"),
         ]
-        self.answer.append(" ".join([origin, *sentences.of_world(world)]).strip())
-        self.sections += detail_sections(world, origin)
+        self.answer.append(" ".join([origin, *sentences.of_runs(shown)]).strip())
+        self.sections += detail_sections(shown, origin)
         self.input_hashes = summary["input_hashes"]
 
 
@@ -57,7 +58,7 @@ def of_study(title: str, description: Description) -> Content:
     words += ["--find", description["find"]] if description.get("find") else []
     return Content(
         title,
-        style.colours(description["schedulers"]),
+        palette.colours(description["schedulers"]),
         description["scenario"],
         shlex.join(words),
         description["versions"],

@@ -5,16 +5,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from fairbeam.simulator.analysis.classes import TARGET, class_figures
-from fairbeam.simulator.analysis.labels import short_names, value_text
+from fairbeam.simulator.analysis import palette, study_charts
+from fairbeam.simulator.analysis.classes import TARGET, class_metrics
+from fairbeam.simulator.analysis.labels import measure_of, short_names, value_text
 from fairbeam.simulator.analysis.reading import span_of
-from fairbeam.simulator.analysis.statistics import keys_to_plot, varied_keys
-from fairbeam.simulator.analysis.worlds import one_world
-from fairbeam.simulator.report import capacity, cautions, replays, study_plots, style, tables, verdicts
+from fairbeam.simulator.analysis.run_selection import runs_in_detail
+from fairbeam.simulator.analysis.statistics import MEASURES, keys_to_plot, means, varied_keys
+from fairbeam.simulator.report import capacity, cautions, replays, tables, verdicts
 from fairbeam.simulator.report.content import Content, of_study
+from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.details import Section
+from fairbeam.simulator.report.rendering import plot
 from fairbeam.simulator.report.wording import Table, counted, listed, moment
-from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results, load
@@ -53,7 +55,7 @@ def _of_run(results: Results, availability: float) -> Content:
     name = str(summary["scheduler"])
     content = Content(
         f"A {'replay' if summary['replay'] else 'run'} of {short_names([name])[name]}",
-        style.colours([name]),
+        palette.colours([name]),
         results.scenario_toml,
         "fairbeam run scenario.toml",
         summary["versions"],
@@ -66,11 +68,11 @@ def _of_run(results: Results, availability: float) -> Content:
     if not summary["complete"]:
         done = f"{summary['periods']:,} of its {counted(summary['planned_periods'], 'period')}"
         if summary["sampled"]:
-            done = f"{counted(summary['windows'], 'window')}, and no figures until --resume finishes it"
+            done = f"{counted(summary['windows'], 'window')}, and no results until --resume finishes it"
         content.alerts.append(f"The run is incomplete: it has {done}. {summary['error'] or ''}".strip())
     if summary["periods"]:
-        figures = metrics_of(results) | class_figures(results, availability)
-        runs = pd.DataFrame([{"scheduler": name, "seed": summary["seed"]} | figures])
+        metrics = metrics_of(results) | class_metrics(results, availability)
+        runs = pd.DataFrame([{"scheduler": name, "seed": summary["seed"]} | metrics])
         content.cautions = [*caveats(summary), *cautions.notices_of(results)]
         _add_answer(content, runs.astype(dict.fromkeys(FIGURES, float)), {name: results}, "", availability)
     return content
@@ -84,16 +86,21 @@ def _of_sweep(description: Description, runs: pd.DataFrame, folder: Path, availa
         return content
     for key in keys_to_plot(runs):
         has_bars = description["seeds"][1:] or tables.is_sampled(runs)
-        plots = study_plots.against_key(runs, key, content.colours)
-        content.sections.append(
-            Section(f"Against {key}", "Bars are 95 % intervals." if has_bars else "", plots)
-        )
+        plots = []
+        for name in runs.filter(MEASURES).dropna(axis="columns", how="all"):
+            by_setting = study_charts.settings(means(runs, name), [key])
+            charts = {
+                label: study_charts.against_key(rows, key, measure_of(name)) for label, rows in by_setting
+            }
+            plots.append(plot(measure_of(name).title, charts, content.colours, height=290))
+        note = "Bars are 95 % confidence intervals." if has_bars else ""
+        content.sections.append(Section(f"Against {key}", note, plots))
     if availability != TARGET:
         runs = runs.copy()
         for row, name in runs["folder"][runs["complete"]].items():
-            figures = class_figures(load(folders.run_folder(folder, name)), availability)
-            runs.loc[row, list(figures)] = list(figures.values())
-    results, origin = one_world(runs, folder)
+            metrics = class_metrics(load(folders.run_folder(folder, name)), availability)
+            runs.loc[row, list(metrics)] = list(metrics.values())
+    results, origin = runs_in_detail(runs, folder)
     notices = dict.fromkeys(text for run in results.values() for text in cautions.notices_of(run))
     content.cautions = [*cautions.of_runs(runs, folder), *notices]
     _add_answer(content, runs, results, origin, availability)
@@ -105,14 +112,14 @@ def _of_sweep(description: Description, runs: pd.DataFrame, folder: Path, availa
 def _add_answer(
     content: Content, runs: pd.DataFrame, results: dict[str, Results], origin: str, availability: float
 ) -> None:
-    world = World(results, content.colours)
-    worst = {name: frame["name"][frame["unmet_fraction"].idxmax()] for name, frame in world.terminals.items()}
+    shown = DetailedRuns(results, content.colours)
+    worst = {name: frame["name"][frame["unmet_fraction"].idxmax()] for name, frame in shown.terminals.items()}
     verdict, *more = verdicts.of_runs(runs, {} if origin else worst)
     content.answer, content.table = [verdict, " ".join(more)], tables.runs_table(runs)
     if by_class := tables.class_table(runs, availability):
         content.sections.append(Section("Classes", tables=[by_class]))
     if results:
-        content.add_details(world, origin)
+        content.add_details(shown, origin)
     content.sections.append(Section("Other measures", tables=[tables.others_table(runs)]))
 
 

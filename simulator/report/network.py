@@ -3,13 +3,13 @@
 from itertools import islice
 
 from fairbeam.simulator import analysis
-from fairbeam.simulator.analysis import frames
+from fairbeam.simulator.analysis import palette, run_charts
 from fairbeam.simulator.analysis.reading import row_length
-from fairbeam.simulator.report import style, timeline
-from fairbeam.simulator.report.study_plots import identity
-from fairbeam.simulator.report.style import Plot
-from fairbeam.simulator.report.wording import Table, figure, length, moment, number
-from fairbeam.simulator.report.world import World
+from fairbeam.simulator.analysis.timelines import gateway_panels
+from fairbeam.simulator.report import timeline
+from fairbeam.simulator.report.detailed_runs import DetailedRuns
+from fairbeam.simulator.report.rendering import Plot, plot
+from fairbeam.simulator.report.wording import Table, length, metric_text, moment, number
 
 _NUMBERS = 60_000
 _MOST_SWITCHES_LISTED = 200
@@ -17,20 +17,14 @@ _MOST_SWITCHES_LISTED = 200
 Parts = tuple[list[Plot], list[Table]]
 
 
-def gateways(world: World) -> Parts:
-    run = world.first
+def gateways(shown: DetailedRuns) -> Parts:
+    run = shown.first
     if not run.has("gateways"):
         return [], []
     found = analysis.by_gateway(run)
-    frame = frames.gateway_timeline(run, _NUMBERS // (6 * len(found)))
-    colours = style.colours(f"gateway {gateway}" for gateway in found["gateway"])
-    panels = {
-        title: [
-            timeline.Line(*look, frame, f"{column}.{gateway}") for gateway, look in enumerate(colours.items())
-        ]
-        for title, column in (("Fade", "fade_db"), ("Beams carried", "beams"))
-    }
-    plot = Plot("", {"": timeline.stacked(run, panels, row_length(run, "gateways"))})
+    panels = gateway_panels(run, _NUMBERS // (6 * len(found)))
+    colours = palette.colours(line.group for line in panels[0].lines)
+    figure = timeline.stacked(run, panels, row_length(run, "gateways"), colours)
 
     control = f"Over {run.scenario.feeder.power_control_db:g} dB (% of time)"
     header = [
@@ -51,11 +45,11 @@ def gateways(world: World) -> Parts:
     table.notes.append(f"As seen every {length(run.summary['step_s'])}.")
     if missed := run.summary["feeder_switches"] - found["takeovers"].sum():
         table.notes.append(f"That misses {missed:,} of the {run.summary['feeder_switches']:,} switches.")
-    return [plot] if len(frame) > 2 else [], [table, *_switches(world)]
+    return [Plot("", {"": figure})] if figure["periods"] > 2 else [], [table, *_switches(shown)]
 
 
-def _switches(world: World) -> list[Table]:
-    steps = world.first.gateways
+def _switches(shown: DetailedRuns) -> list[Table]:
+    steps = shown.first.gateways
     steps = steps.assign(change=(steps["beams"] > 0).astype(int).groupby(steps["gateway"]).diff())
     changes = steps[steps["change"].abs() > 0].groupby("time")
     table = Table(["Switched by", "From gateway", "To gateway"], labels=3)
@@ -68,8 +62,8 @@ def _switches(world: World) -> list[Table]:
     return [table] if table.rows else []
 
 
-def hopping(world: World) -> Parts:
-    scenario = world.first.scenario
+def hopping(shown: DetailedRuns) -> Parts:
+    scenario = shown.first.scenario
     keys = {key for event in scenario.events for key in event.set}
     if (
         scenario.link.lit_beams is None
@@ -77,34 +71,18 @@ def hopping(world: World) -> Parts:
         and "link.lit_beams" not in keys
     ):
         return [], []
-    beams = {name: analysis.by_beam(run) for name, run in world.results.items()}
+    beams = {name: analysis.by_beam(run) for name, run in shown.results.items()}
     first = next(iter(beams.values()))
-    traces = [
-        identity(name, world.names, world.colours)
-        | {"x": style.packed(100 * own["demand_share"]), "y": style.packed(100 * own["time_share"])}
-        | {"mode": "markers", "text": list(map(str, own["beam"]))}
-        | {"hovertemplate": "beam %{text}: %{y:.3~g} % of the time for %{x:.3~g} % of the demand"}
-        for name, own in beams.items()
-    ]
-    top = 110 * max(
-        0.01, *(own[["demand_share", "time_share"]].fillna(0).max(axis=None) for own in beams.values())
-    )
-    layout = style.layout(
-        360,
-        xaxis=style.axis("Share of the demand (%)", range=[0, top]),
-        yaxis=style.axis("Share of the lit time (%)", range=[0, top]),
-        shapes=[style.guide("x", 0) | {"x1": top, "y1": top, "yref": "y"}],
-    )
-    caption = "Each point is a beam. On the dotted line, its share of the time is its share of the demand."
+    caption = "Each point is a beam. On the diagonal, its share of the time is its share of the demand."
     table = Table(["Beam", "Terminals", "Demand (%)"])
     for name in beams:
-        table.header += [f"Time{world.under(name)} (%)", f"Lost{world.under(name)} (%)"]
+        table.header += [f"Time{shown.under(name)} (%)", f"Lost{shown.under(name)} (%)"]
     for beam in first.index:
         cells = [str(beam), f"{first['terminals'][beam]:,}", number(100 * first["demand_share"][beam])]
         for own in beams.values():
             cells += [
                 number(100 * own["time_share"][beam]),
-                figure("unmet_fraction", own["unmet_fraction"][beam]),
+                metric_text("unmet_fraction", own["unmet_fraction"][beam]),
             ]
         table.add(cells)
-    return [Plot("", {"": {"data": traces, "layout": layout}}, caption)], [table]
+    return [plot("", run_charts.time_against_demand(beams), shown.colours, caption, 360)], [table]

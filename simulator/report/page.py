@@ -24,10 +24,23 @@ def write_report(
     force: bool = False,
     availability: float = TARGET,
 ) -> Path:
-    """Write the report of a run's results, or of the folder of a run or a study, and return its path.
+    """Write the report of a run or a study as one HTML page. No plugin is imported.
 
-    That is `out`, or else report.html in the folder. It replaces an earlier report, but any other file only
-    with `force`. No plugin is imported. Each class's terminals are counted against `availability`.
+    Parameters
+    ----------
+    results : Results or folder
+        A run's results, or the folder of a run or a study.
+    out : str or Path, optional
+        The file to write. By default, report.html in the folder.
+    force : bool
+        Replace the file even if it is not an earlier report.
+    availability : float
+        The link availability, from 0 to 1, that each class's terminals are held to.
+
+    Returns
+    -------
+    Path
+        The file that was written.
     """
     if not isinstance(results, Results | str | Path):
         raise ValueError("give a run's results or a folder; for a study's report, run it with out=")

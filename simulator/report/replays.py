@@ -7,8 +7,8 @@ import pandas as pd
 
 from fairbeam.simulator import analysis
 from fairbeam.simulator.analysis.reading import row_length, span_of
+from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.wording import Table, counted, length, moment, percent
-from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import format_duration
 
@@ -26,10 +26,10 @@ def command(folder: object, start: pd.Timestamp, duration: timedelta) -> str:
     )
 
 
-def worst_events(world: World) -> list[Table]:
+def worst_events(shown: DetailedRuns) -> list[Table]:
     """The outages that took the most link time, the deepest rain, and the windows that lost the most."""
-    name = max(world.results, key=lambda name: world.results[name].summary["dropped_bits"])
-    run = world.results[name]
+    name = max(shown.results, key=lambda name: shown.results[name].summary["dropped_bits"])
+    run = shown.results[name]
     if run.summary["replay"]:
         return []
     table = Table(["Event", "At", "What happened"], labels=3)
@@ -48,7 +48,7 @@ def worst_events(world: World) -> list[Table]:
         what = f"A fade of {event['max_fade_db']:.1f} dB, in {length(event['duration_s'])} of rain"
         what += f" over {threshold_db:.1f} dB"
         add("Rain", event["peak_time"], what)
-    if world.is_sampled:
+    if shown.is_sampled:
         windows = run.windows.assign(loss=run.windows["dropped_bits"] / run.windows["arrived_bits"])
         taken: list[pd.Timestamp] = []
         for window in windows[windows["loss"] > 0].sort_values("loss", ascending=False).to_dict("records"):
@@ -57,11 +57,11 @@ def worst_events(world: World) -> list[Table]:
                 add(
                     "Loss",
                     window["time"],
-                    f"A window lost {percent(window['loss'])} of its traffic{world.under(name)}",
+                    f"A window lost {percent(window['loss'])} of its traffic{shown.under(name)}",
                 )
     table.notes.append("Each command runs that stretch period by period, and writes its report.")
-    if len(world.results) > 1:
-        table.notes.append(f"They replay {world.names[name]}; --scheduler names another.")
+    if len(shown.results) > 1:
+        table.notes.append(f"They replay {shown.names[name]}; --scheduler names another.")
     if run.folder is None or run.summary["inputs"]:
         table.notes.append("This run was made in Python: give replay() that time, and the run's own inputs.")
     return [table] if table.rows else []

@@ -8,7 +8,7 @@ import pandas as pd
 from fairbeam.simulator.analysis.classes import TARGET, class_column, split_class_column
 from fairbeam.simulator.analysis.labels import MEASURES, short_names, value_text
 from fairbeam.simulator.analysis.statistics import as_runs, groups, means, paired_differences, varied_keys
-from fairbeam.simulator.report.wording import NOTHING, Table, counted, figure, number
+from fairbeam.simulator.report.wording import NOTHING, Table, counted, metric_text, number
 
 LOSS = "unmet_fraction"
 NONE_SEEN = "none seen"
@@ -39,11 +39,11 @@ def runs_table(runs: pd.DataFrame) -> Table:
     seeds = runs["seed"].nunique()
     if is_sampled(runs):
         table.notes.append(
-            "Sampled: brackets hold the loss's 95 % interval. A terminal's own loss is rougher."
+            "Sampled: brackets hold the loss's 95 % confidence interval. A terminal's own loss is rougher."
         )
     if seeds > 1:
         paired = " Differences are paired by seed." if table.differences else ""
-        table.notes.append(f"Means over {seeds} seeds; ± is half of the 95 % interval.{paired}")
+        table.notes.append(f"Means over {seeds} seeds; ± is half of the 95 % confidence interval.{paired}")
     elif len(runs) > 1:
         table.notes.append("One seed, so part of any difference may be chance; --seeds 5 tells how much.")
     if len(runs) > 1:
@@ -51,7 +51,7 @@ def runs_table(runs: pd.DataFrame) -> Table:
             "Delay and min OCTR count only what was served, so starving a terminal improves them."
         )
     if missing := int((~runs["complete"]).sum()):
-        table.notes.append(f"The figures leave out {counted(missing, 'run')} that did not finish.")
+        table.notes.append(f"The results leave out {counted(missing, 'run')} that did not finish.")
     return table
 
 
@@ -98,8 +98,8 @@ def class_table(runs: pd.DataFrame, availability: float = TARGET) -> Table | Non
 def cells_of(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
     """The `means` of one measure, with the `text` that the tables show."""
     average, sampled = means(runs, measure), is_sampled(runs)
-    figures = average[["mean", "low", "high"]].itertuples(index=False)
-    return average.assign(text=[_cell(measure, *row, sampled=sampled) for row in figures])
+    values = average[["mean", "low", "high"]].itertuples(index=False)
+    return average.assign(text=[_cell(measure, *row, sampled=sampled) for row in values])
 
 
 def is_sampled(runs: pd.DataFrame) -> bool:
@@ -159,5 +159,5 @@ def _cell(
         return f"<{number(100 * high, 2).lstrip('<')}" if high > 0 else NONE_SEEN
     if sampled and name == LOSS and low < high:
         ends = (number(100 * end, signed=signed) for end in (low if signed else max(low, 0), high))
-        return f"{figure(name, value, signed=signed)} ({' to '.join(ends)})"
-    return figure(name, value, high if high > value else math.nan, signed=signed)
+        return f"{metric_text(name, value, signed=signed)} ({' to '.join(ends)})"
+    return metric_text(name, value, high if high > value else math.nan, signed=signed)

@@ -1,17 +1,19 @@
 """Traffic and fade against time. The page holds each series thinned, and thins it again to fit the zoom."""
 
+from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from fairbeam.simulator.analysis import frames
-from fairbeam.simulator.analysis.labels import rate_unit
-from fairbeam.simulator.analysis.reading import Span, row_length, unbroken_table
-from fairbeam.simulator.report import style
-from fairbeam.simulator.report.style import Figure, Plot
+from fairbeam.simulator.analysis.chart import Axis
+from fairbeam.simulator.analysis.palette import INK, MUTED
+from fairbeam.simulator.analysis.reading import Span, continuous_table, row_length
+from fairbeam.simulator.analysis.timelines import Panel, traffic_panels
+from fairbeam.simulator.report import rendering
+from fairbeam.simulator.report.detailed_runs import DetailedRuns
+from fairbeam.simulator.report.rendering import Figure, Plot
 from fairbeam.simulator.report.wording import moment
-from fairbeam.simulator.report.world import World
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.studies.design import as_typed
 
@@ -24,46 +26,38 @@ _MOST_EVENTS_MARKED = 200
 _PANEL_PX = 118
 
 
-class Line(NamedTuple):
-    """A column of a timeline's frame, or of the windows', which have no `end` and are drawn as points."""
-
-    name: str
-    colour: str
-    frame: pd.DataFrame
-    column: str
-    in_legend: bool = True
-
-
-def whole_run(world: World) -> Plot:
-    taken = _NUMBERS_FOR_A_TERMINAL * len(world.first.sites) * len(world.results)
-    figure = _traffic(world, max(_NUMBERS_IN_A_PAGE - taken, _NUMBERS_IN_A_CLOSE_UP))
+def whole_run(shown: DetailedRuns) -> Plot:
+    taken = _NUMBERS_FOR_A_TERMINAL * len(shown.first.sites) * len(shown.results)
+    figure = _traffic(shown, max(_NUMBERS_IN_A_PAGE - taken, _NUMBERS_IN_A_CLOSE_UP))
     caption = (
         "The whole system. Drag to zoom, and double-click to go back. Where there is too much to draw, "
         "a line is the mean and its band runs from the least to the greatest."
     )
-    if world.is_sampled:
-        caption += " The lines are exact. Each point is a window, and windows lean to the hardest moments."
+    if shown.is_sampled:
+        caption += (
+            " The lines are exact. Each point is a window, and the windows favour high load and deep fades."
+        )
     return Plot("", {"": figure}, caption)
 
 
-def close_up(world: World) -> Plot | None:
-    rain = world.deepest_rain
+def close_up(shown: DetailedRuns) -> Plot | None:
+    rain = shown.deepest_rain
     if rain is None:
         return None
-    period, peak = timedelta(seconds=world.first.summary["period_s"]), rain["peak_time"]
+    period, peak = timedelta(seconds=shown.first.summary["period_s"]), rain["peak_time"]
     # The queues show the rain's effect for as long as bits may wait.
-    margin = max((rain["end"] - rain["start"]) / 4, world.first.scenario.traffic.max_wait_periods * period)
+    margin = max((rain["end"] - rain["start"]) / 4, shown.first.scenario.traffic.max_wait_periods * period)
     margin = min(margin, _LONGEST_FLANK)
     within = (
         max(rain["start"], peak - _LONGEST_FLANK) - margin,
         min(rain["end"], peak + _LONGEST_FLANK) + margin,
     )
     fade = f"fade of {rain['max_fade_db']:.1f} dB at {moment(peak)}."
-    if world.is_sampled:
-        return Plot("", {"": _traffic(world, _NUMBERS_IN_A_CLOSE_UP, within)}, f"Around the {fade}")
-    beams = world.first.read("beams", start=peak, end=peak + period, columns=["beam", "max_fade_db"])
+    if shown.is_sampled:
+        return Plot("", {"": _traffic(shown, _NUMBERS_IN_A_CLOSE_UP, within)}, f"Around the {fade}")
+    beams = shown.first.read("beams", start=peak, end=peak + period, columns=["beam", "max_fade_db"])
     beam = beams["beam"][beams["max_fade_db"].idxmax()]
-    figure = _traffic(world, _NUMBERS_IN_A_CLOSE_UP, within, beam)
+    figure = _traffic(shown, _NUMBERS_IN_A_CLOSE_UP, within, beam)
     return Plot("", {"": figure}, f"Beam {beam} alone, around its {fade}")
 
 
@@ -71,70 +65,45 @@ def event_text(event: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {as_typed(value)}" for key, value in event["set"].items())
 
 
-def _traffic(world: World, numbers: int, within: Span | None = None, beam: int | None = None) -> Figure:
-    rows = numbers // (3 * (3 * len(world.results) + 3))
-    if world.is_sampled:
-        shared = frames.timeline(world.first, rows, within)
-        own = {name: frames.windows(run) for name, run in world.results.items()}
-        span = shared["time"].iloc[0], shared["end"].iloc[-1]
-        own = {name: frame[frame["time"].between(*span)] for name, frame in own.items()}
-    else:
-        own = {name: frames.timeline(run, rows, within, beam) for name, run in world.results.items()}
-        shared = next(iter(own.values()))
-
-    def each(column: str) -> list[Line]:
-        return [Line(world.names[name], world.colours[name], frame, column) for name, frame in own.items()]
-
-    panels = {
-        "Arriving and served": [Line("arriving", style.INK, shared, "arrived_bps"), *each("served_bps")],
-        "Lost: dropped from the queues": each("lost_bps"),
-    }
-    if all(frame.empty for frame in own.values()):  # With no window there, a blank would read as no loss.
-        panels = {"Arriving": [Line("arriving", style.INK, shared, "arrived_bps")]}
-    if not world.is_sampled:
-        panels["Waiting in the queues"] = each("backlog_bits")
-    if "links_down" in shared and shared["links_down"].any():
-        panels["Links down"] = [Line("down", style.MUTED, shared, "links_down", in_legend=False)]
-    panels["Deepest fade of any terminal"] = [
-        Line("fade", style.MUTED, shared, "max_fade_db", in_legend=False)
-    ]
-    return stacked(world.first, panels, row_length(world.first, unbroken_table(world.first)))
+def _traffic(
+    shown: DetailedRuns, numbers: int, within: Span | None = None, beam: int | None = None
+) -> Figure:
+    panels = traffic_panels(shown.results, numbers // (3 * (3 * len(shown.results) + 3)), within, beam)
+    if all(line.frame.empty for line in panels["lost"].lines):  # With no window, a blank would read as 0.
+        del panels["lost"]
+    if "links" in panels and not panels["links"].lines[0].frame["mean"].any():
+        del panels["links"]
+    row = row_length(shown.first, continuous_table(shown.first))
+    return stacked(shown.first, list(panels.values()), row, shown.colours)
 
 
-def stacked(results: Results, panels: dict[str, list[Line]], row: timedelta) -> Figure:
+def stacked(results: Results, panels: list[Panel], row: timedelta, colours: Mapping[str, str]) -> Figure:
     """The first line sets the times, which are thinned from rows of that length."""
-    times = next(iter(panels.values()))[0].frame
+    times = panels[0].lines[0].frame
     start, end = times["time"].iloc[0], times["end"].iloc[-1]
     stride = -((start - times["end"].iloc[0]) // row)
     series, points, axes, titles = [], [], {}, []
-    for index, (title, lines) in enumerate(panels.items()):
-        unit, size = _unit(lines)
+    for index, (title, unit, size, lines) in enumerate(panels):
         top, suffix = 1 - (index + 0.22) / len(panels), str(index + 1) if index else ""
         domain = [max(1 - (index + 1) / len(panels), 0), top]
-        axes[f"yaxis{suffix}"] = style.axis(
-            unit, domain=domain, fixedrange=True, rangemode="nonnegative", nticks=5
-        )
-        axes[f"yaxis{suffix}"] |= {"autorangeoptions": {"include": 0}, "exponentformat": "none"}
+        axes[f"yaxis{suffix}"] = rendering.axis(Axis(unit), domain=domain, fixedrange=True, nticks=5)
+        axes[f"yaxis{suffix}"] |= {"autorangeoptions": {"include": 0}, "rangemode": "nonnegative"}
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
         titles.append({"text": f"<b>{title}</b>", "showarrow": False, **place})
-        for name, colour, frame, column, in_legend in lines:
-            drawn: dict[str, Any] = {
-                "name": style.text(name),
-                "colour": colour,
-                "yaxis": f"y{suffix}",
-                "unit": unit,
-            }
-            drawn |= {"legend": in_legend, "mean": style.packed(frame[column] / size)}
+        for name, group, _, frame in lines:
+            drawn: dict[str, Any] = {"name": rendering.text(name), "yaxis": f"y{suffix}", "unit": unit}
+            drawn |= {"colour": colours.get(group, INK if name else MUTED), "legend": bool(name)}
+            drawn["mean"] = rendering.packed(frame["mean"] / size)
             if "end" not in frame:
                 points.append(drawn | {"x": list(frame["time"].dt.strftime("%Y-%m-%d %H:%M:%S"))})
                 continue
             ends = ("low", "high") if stride > 1 else ()
-            series.append(drawn | {key: style.packed(frame[f"{column}_{key}"] / size) for key in ends})
+            series.append(drawn | {key: rendering.packed(frame[key] / size) for key in ends})
     marks, labels = _event_marks(results, start, end)
-    layout = style.layout(
+    layout = rendering.layout(
         90 + _PANEL_PX * len(panels),
-        xaxis=style.axis("Time (UTC)", type="date", anchor=f"y{len(panels)}", showspikes=True)
-        | {"spikemode": "across", "spikethickness": 1, "spikecolor": style.MUTED},
+        xaxis=rendering.axis(Axis("Time (UTC)"), type="date", anchor=f"y{len(panels)}", showspikes=True)
+        | {"spikemode": "across", "spikethickness": 1, "spikecolor": MUTED},
         hovermode="x",
         hoversubplots="axis",
         shapes=marks,
@@ -146,29 +115,16 @@ def stacked(results: Results, panels: dict[str, list[Line]], row: timedelta) -> 
     return {"layout": layout, "series": series, "points": points, "periods": -((start - end) // row), **clock}
 
 
-def _unit(lines: list[Line]) -> tuple[str, float]:
-    column = lines[0].column
-    if "fade_db" in column:
-        return "dB", 1.0
-    if not column.endswith(("_bps", "_bits")):
-        return ("links" if column == "links_down" else "beams"), 1.0
-    peaks = [
-        line.frame.filter([line.column, f"{line.column}_high"]).to_numpy().max(initial=0) for line in lines
-    ]
-    unit, size = rate_unit(max(peaks))
-    return (unit if column.endswith("_bps") else unit.removesuffix("/s")), size
-
-
 def _event_marks(results: Results, start: pd.Timestamp, end: pd.Timestamp) -> tuple[list[Any], list[Any]]:
     by_time: dict[str, dict[int, str]] = {}
     for number, event in enumerate(results.summary["events"][:_MOST_EVENTS_MARKED], start=1):
         if start <= (time := pd.Timestamp(event["time"])) < end:
             at = time.tz_convert("UTC").tz_localize(None).isoformat()
-            by_time.setdefault(at, {})[number] = style.text(event_text(event))
-    look = {"showarrow": False, "bgcolor": style.INK, "font": {"color": "white", "size": 10}, "borderpad": 2}
+            by_time.setdefault(at, {})[number] = rendering.text(event_text(event))
+    look = {"showarrow": False, "bgcolor": INK, "font": {"color": "white", "size": 10}, "borderpad": 2}
     labels = [
         {"x": at, "y": 1, "yref": "paper", "yanchor": "bottom", **look}
         | {"text": ", ".join(f"E{number}" for number in events), "hovertext": "<br>".join(events.values())}
         for at, events in by_time.items()
     ]
-    return [style.guide("x", 0) | {"x0": at, "x1": at} for at in by_time], labels
+    return [rendering.guide("x", at) for at in by_time], labels

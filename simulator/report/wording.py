@@ -1,4 +1,4 @@
-"""How figures are named and written, in the page and in the terminal."""
+"""How metrics are named and written, in the page and in the terminal."""
 
 import math
 from collections.abc import Iterable
@@ -12,6 +12,7 @@ from fairbeam.simulator.analysis.labels import MEASURES
 from fairbeam.simulator.scenario.durations import format_duration
 
 NOTHING = "-"
+INTERVAL = "95 % confidence interval"
 _SMALLEST = 1e-4
 # What matters in these is the distance from 1.
 _DECIMALS = {"availability": 3, "link_availability": 4, "jain": 5}
@@ -19,7 +20,7 @@ _DECIMALS = {"availability": 3, "link_availability": 4, "jain": 5}
 
 @dataclass
 class Table:
-    """Cells are plain text. The first `labels` columns say what a row is, and the others hold figures."""
+    """Cells are plain text. The first `labels` columns say what a row is, and the others hold numbers."""
 
     header: list[str]
     labels: int = 1
@@ -51,8 +52,8 @@ def percent(fraction: float | None) -> str:
     return f"{number(None if fraction is None else 100 * fraction)} %".replace("<", "under ")
 
 
-def figure(name: str, value: float | None, high: float = math.nan, *, signed: bool = False) -> str:
-    """A measure in its heading's unit, with half of its interval if it has one."""
+def metric_text(name: str, value: float | None, high: float = math.nan, *, signed: bool = False) -> str:
+    """A measure in its heading's unit, with half of its confidence interval if it has one."""
     if value is None or math.isnan(value):
         return NOTHING
     factor = MEASURES[name].factor

@@ -21,7 +21,7 @@ def command(
     ] = 0.995,
 ) -> None:
     """Write one HTML page of results that works offline."""
-    from fairbeam.simulator.report.figures import checked_format, write_figures
+    from fairbeam.simulator.report.figure_files import checked_format, write_figures
     from fairbeam.simulator.report.page import report_with_answer
 
     kind = None if figures is None else checked_format(figures)

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from fairbeam.simulator import compare, load, simulate, write_report
-from fairbeam.simulator.analysis import frames, reading
+from fairbeam.simulator.analysis import palette, reading, timelines
 from fairbeam.simulator.analysis.palette import BUILT_IN_COLOURS
-from fairbeam.simulator.report import style, timeline
+from fairbeam.simulator.report import timeline
+from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.gathering import gather
-from fairbeam.simulator.report.wording import figure, number
-from fairbeam.simulator.report.world import World
+from fairbeam.simulator.report.wording import metric_text, number
 from tests.simulator.studies.helpers import quick, write_sites
 
 
@@ -24,7 +24,7 @@ def unpack(array):
 def test_thinning_keeps_each_groups_extremes(monkeypatch, rows_at_a_time):
     monkeypatch.setattr(reading, "ROWS_AT_A_TIME", rows_at_a_time)
     results = simulate(quick())
-    frame, served_bps = frames.timeline(results, rows=7), results.periods["served_bits"].to_numpy() / 10
+    frame, served_bps = timelines.timeline(results, rows=7), results.periods["served_bits"].to_numpy() / 10
     groups = [served_bps[start : start + 9] for start in range(0, 60, 9)]
     for column, reduce in (("served_bps", np.mean), ("served_bps_low", np.min), ("served_bps_high", np.max)):
         np.testing.assert_allclose(frame[column], [reduce(group) for group in groups])
@@ -39,7 +39,9 @@ def test_a_long_runs_plot_has_a_bounded_size_and_keeps_a_one_period_spike(monkey
         {"at": "1010s", "set": {"weather.storms": []}},
     ]
     results = simulate(quick(duration="1h", events=events))
-    series = timeline.whole_run(World({"jopd": results}, style.colours(["jopd"]))).figures[""]["series"]
+    series = timeline.whole_run(DetailedRuns({"jopd": results}, palette.colours(["jopd"]))).figures[""][
+        "series"
+    ]
     assert sum(len(unpack(line[key])) for line in series for key in ("mean", "low", "high")) <= 300
     assert unpack(series[-1]["high"]).max() == pytest.approx(12, rel=1e-4)
     assert unpack(series[1]["low"]).min() * 1e9 == pytest.approx(results.periods["served_bits"].min() / 10)
@@ -63,13 +65,17 @@ def test_figures_never_round_to_none_or_all():
         "100",
         "12,346",
     ]
-    assert [figure("availability", value) for value in (1, 1 - 1e-9, 0.5)] == ["100.000", ">99.999", "50.000"]
+    assert [metric_text("availability", value) for value in (1, 1 - 1e-9, 0.5)] == [
+        "100.000",
+        ">99.999",
+        "50.000",
+    ]
 
 
 def test_a_built_in_schedulers_colour_is_its_own_in_any_company():
-    colours = style.colours(["mine.py:A", *BUILT_IN_COLOURS, "b"])
+    colours = palette.colours(["mine.py:A", *BUILT_IN_COLOURS, "b"])
     assert len(set(colours.values())) == 8
-    assert all(style.colours([name])[name] == colours[name] for name in BUILT_IN_COLOURS)
+    assert all(palette.colours([name])[name] == colours[name] for name in BUILT_IN_COLOURS)
 
 
 def test_a_strangers_folder_is_reported_without_its_plugin_or_its_inputs(cli, tmp_path, fragile):

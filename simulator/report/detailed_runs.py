@@ -19,7 +19,7 @@ _SHORTEST_MONTH_S = 28 * 86_400
 
 
 @dataclass
-class World:
+class DetailedRuns:
     results: dict[str, Results]  # by scheduler
     colours: dict[str, str]
 

@@ -19,7 +19,7 @@ Source = Run | Mapping[str, Run] | Iterable[Run]
 def named_runs(source: Source) -> dict[str, Results]:
     """From a run, several in a list or in a dict by label, or the folder of a comparison or a sweep."""
     if isinstance(source, str | Path) and folders.read_description(Path(source)):
-        named = one_world(folders.read_runs(Path(source)), Path(source))[0]
+        named = runs_in_detail(folders.read_runs(Path(source)), Path(source))[0]
     elif isinstance(source, Mapping):
         named = {str(label): as_results(run) for label, run in source.items()}
     else:
@@ -32,21 +32,21 @@ def named_runs(source: Source) -> dict[str, Results]:
     return named
 
 
-def one_world(runs: pd.DataFrame, folder: Path) -> tuple[dict[str, Results], str]:
+def runs_in_detail(runs: pd.DataFrame, folder: Path) -> tuple[dict[str, Results], str]:
     """Those of a study's runs that are here, by scheduler, and a sentence that says which they are."""
     runs, keys = runs[runs["complete"]], varied_keys(runs)
     if runs.empty or "folder" not in runs:
         return {}, ""
-    by_world = runs.groupby([*keys, "seed"], sort=False, dropna=False)
+    by_setting = runs.groupby([*keys, "seed"], sort=False, dropna=False)
     ranks = pd.DataFrame(
         {
-            "schedulers": by_world["scheduler"].transform("size"),
+            "schedulers": by_setting["scheduler"].transform("size"),
             "loss": runs.groupby(keys)["unmet_fraction"].transform("mean") if keys else 0,
             "fade": runs["max_fade_db"],
         }
     )
     first = ranks.sort_values(list(ranks), ascending=False, kind="stable").index[0]
-    chosen = runs[by_world.ngroup() == by_world.ngroup()[first]].to_dict("records")
+    chosen = runs[by_setting.ngroup() == by_setting.ngroup()[first]].to_dict("records")
     parts = [f"{point_text(keys, [chosen[0][key] for key in keys])} (the most loss)"] if keys else []
     parts += [f"seed {chosen[0]['seed']} (the deepest fade)"] if runs["seed"].nunique() > 1 else []
     paths = {row["scheduler"]: folders.run_folder(folder, row["folder"]) for row in chosen}

@@ -3,16 +3,15 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fairbeam.simulator import analysis
-from fairbeam.simulator.analysis.statistics import groups, keys_to_plot, varied_keys
-from fairbeam.simulator.analysis.worlds import one_world
-from fairbeam.simulator.report.study_plots import MOST_CHOICES
+from fairbeam.simulator.analysis import study_charts
+from fairbeam.simulator.analysis.run_selection import runs_in_detail
+from fairbeam.simulator.analysis.statistics import keys_to_plot
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.files import replacing
 from fairbeam.simulator.results.loading import Results, load
@@ -37,13 +36,13 @@ def write_figures(folder: Path, kind: str) -> list[Path]:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    from fairbeam.simulator.analysis.plots import canvas
+    from fairbeam.simulator.analysis.plots import rendering
 
     out, written = folder / "figures", []
     if out.exists() and not out.is_dir():
         raise ValueError(f"{out} is a file, where the figures' folder would go; move it")
     for name, panels in _figures(folder):
-        width_in, height_in = canvas.COLUMN_IN
+        width_in, height_in = rendering.COLUMN_IN
         with rc_context(_SETTINGS):
             figure = Figure((width_in, height_in + _PANEL_IN * max(len(panels) - 2, 0)), layout="constrained")
             axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
@@ -55,7 +54,7 @@ def write_figures(folder: Path, kind: str) -> list[Path]:
             out.mkdir(exist_ok=True)
             with replacing(path := out / f"{name}.{kind}") as file:
                 figure.savefig(file, format=kind, dpi=300, metadata=_NO_DATE[kind])
-        analysis.write_csv(pd.concat(map(canvas.numbers, axes)), path.with_suffix(".csv"))
+        analysis.write_csv(pd.concat(map(rendering.numbers, axes)), path.with_suffix(".csv"))
         written.append(path)
     return written
 
@@ -64,14 +63,14 @@ def _figures(folder: Path) -> Iterator[tuple[str, Panels]]:
     description = folders.read_description(folder)
     if description is None:
         results = load(folder)
-        yield from _of_world({results.summary["scheduler"]: results} if results.summary["periods"] else {})
+        yield from _in_detail({results.summary["scheduler"]: results} if results.summary["periods"] else {})
         return
     runs = folders.read_runs(folder)
     yield from _of_study(runs[runs["complete"]], description)
-    yield from _of_world(one_world(runs, folder)[0])
+    yield from _in_detail(runs_in_detail(runs, folder)[0])
 
 
-def _of_world(results: dict[str, Results]) -> Iterator[tuple[str, Panels]]:
+def _in_detail(results: dict[str, Results]) -> Iterator[tuple[str, Panels]]:
     from fairbeam.simulator.analysis import plots
 
     if not results:
@@ -89,24 +88,27 @@ def _of_world(results: dict[str, Results]) -> Iterator[tuple[str, Panels]]:
 
 def _of_study(runs: pd.DataFrame, description: folders.Description) -> Iterator[tuple[str, Panels]]:
     from fairbeam.simulator.analysis import plots
-    from fairbeam.simulator.analysis.plots.studies import LOAD_KEYS, loss_against
+    from fairbeam.simulator.analysis.plots.rendering import draw_chart
 
     def for_each_setting(
         name: str, along: tuple[str, ...], draw: Callable[..., Any]
     ) -> Iterator[tuple[str, Panels]]:
-        others = [key for key in varied_keys(runs) if key not in along and runs[key].nunique() > 1]
-        for number, (_, rows) in enumerate(islice(groups(runs, others), MOST_CHOICES), start=1):
-            yield f"{name}-{number}" if others else name, [partial(draw, rows)]
+        for number, (label, rows) in enumerate(study_charts.settings(runs, along), start=1):
+            yield f"{name}-{number}" if label else name, [partial(draw, rows)]
+
+    def search(rows: pd.DataFrame, ax: Any) -> Any:
+        return draw_chart(
+            study_charts.loss_against_load(rows, description.get("find"), description["loss"]), ax
+        )
 
     if runs.empty:
         return
     if description["kind"] == "capacity":
-        key = description.get("find")
-        draw = partial(loss_against, key=key, target=description["loss"])
-        yield from for_each_setting(f"lost-against-{_file_name(key or 'load')}", (), draw)
+        name = f"lost-against-{_file_name(description.get('find') or 'load')}"
+        yield from for_each_setting(name, (), search)
         return
-    if set(LOAD_KEYS) & set(runs):
-        yield from for_each_setting("lost-against-load", LOAD_KEYS, plots.loss_against_load)
+    if set(study_charts.LOAD_KEYS) & set(runs):
+        yield from for_each_setting("lost-against-load", study_charts.LOAD_KEYS, plots.loss_against_load)
     for key in keys_to_plot(runs):
         for measure, word in _SWEPT.items():
             if measure in runs:
