@@ -9,6 +9,7 @@ import pandas as pd
 
 from fairbeam.simulator.results.loading import Results, load
 from fairbeam.simulator.results.tables import MEASURED
+from fairbeam.simulator.scenario.callers import option
 
 ROWS_AT_A_TIME = 2_000_000
 
@@ -24,7 +25,9 @@ def as_results(run: Run) -> Results:
         )
     results = run if isinstance(run, Results) else load(run)
     if results.summary["sampled"] and not results.summary["periods"]:
-        raise ValueError("this sampled run has no results until it ends; finish it with --resume")
+        raise ValueError(
+            f"this sampled run has no results until it ends; finish it with {option('resume', True)}"
+        )
     return results
 
 

@@ -1,10 +1,11 @@
 """The charts of one run, or of several schedulers' runs in the same weather and traffic."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.analysis.chart import Axis, Chart, Curve, Kind, spans_decades
 from fairbeam.simulator.analysis.geography import Coverage
 from fairbeam.simulator.analysis.labels import MEASURES, OF_TERMINALS, Measure, short_names
@@ -131,9 +132,9 @@ def coverage_maps(runs: Runs, measure: str, coverage: Coverage) -> dict[str, Cha
 
     dropped, place = coverage.dropped_in_view, ["name", "latitude_deg", "longitude_deg"]
     ground = [Curve(kind, *getattr(coverage, kind).T) for kind in ("coasts", "borders", "beams")]
-    ground.append(Curve("crosses", *coverage.points(dropped).T, name="site left out" * bool(len(dropped))))
-    ground[-1].labels = list(dropped["name"] + ": " + dropped["reason"])
-    beam_numbers = Curve("text", *coverage.centres.T, labels=list(map(str, range(len(coverage.centres)))))
+    ground.append(_places("crosses", coverage.points(dropped), dropped["name"] + ": " + dropped["reason"]))
+    ground[-1].name = "site left out"
+    beam_numbers = _places("text", coverage.centres, range(len(coverage.centres)))
     x, y = (
         Axis(title, limits=tuple(coverage.view[index].tolist()), ticks=coverage.ticks(index, most=6))
         for index, title in enumerate(("Longitude", "Latitude"))
@@ -141,12 +142,16 @@ def coverage_maps(runs: Runs, measure: str, coverage: Coverage) -> dict[str, Cha
     scale, maps = Axis(shown.heading, limits=(best, worst)), {}
     for name, frame in terminals.items():
         ordered = frame.sort_values(measure, ascending=not is_reversed, kind="stable")  # the worst on top
-        dots = Curve("dots", *coverage.points(ordered).T, labels=list(ordered["name"]))
+        dots = _places("dots", coverage.points(ordered), ordered["name"])
         dots.values = ordered[measure] * shown.factor
         own = frame[[*place, "beam", measure]].astype({"beam": "Int64"})
         numbers = pd.concat([own, dropped[[*place, "reason"]]])
         maps[name] = Chart(x, y, [*ground, dots, beam_numbers], numbers, {}, scale, coverage.aspect)
     return maps
+
+
+def _places(kind: Kind, points: Floats, labels: Iterable[object]) -> Curve:
+    return Curve(kind, points[:, 0], points[:, 1], labels=list(map(str, labels)))
 
 
 def _terminal_measure(measure: str, terminals: Frames) -> Measure:

@@ -13,6 +13,7 @@ from fairbeam.simulator.results.files import write_text
 from fairbeam.simulator.results.folder import REPORT
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.results.study_folder import is_foreign_report
+from fairbeam.simulator.scenario.callers import option
 
 _MOST_ROWS = 600
 
@@ -61,7 +62,10 @@ def report_with_answer(
     if path.is_dir():
         raise ValueError(f"{path} is a folder; name a file, such as {path / REPORT}")
     if is_foreign_report(path) and not force:
-        raise ValueError(f"{path} is not a report; add --force to replace it, or choose another --out")
+        raise ValueError(
+            f"{path} is not a report; add {option('force', True)} to replace it, "
+            f"or choose another {option('out')}"
+        )
     try:
         content = gather(source, availability)
     except (KeyError, TypeError, IndexError, AttributeError) as error:

@@ -170,5 +170,5 @@ def _thinned(curve: Curve) -> Curve:
         return curve
     kept = np.unique(np.r_[0, np.searchsorted(curve.y, QUANTILES * curve.y[-1])])
     return replace(
-        curve, x=curve.x[kept], y=curve.y[kept], labels=curve.labels and np.take(curve.labels, kept)
+        curve, x=curve.x[kept], y=curve.y[kept], labels=curve.labels and [curve.labels[i] for i in kept]
     )

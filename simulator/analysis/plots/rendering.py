@@ -100,6 +100,7 @@ def draw_panel(panel: Panel, within: Span, ax: Axes | None) -> Axes:
     ax, frames = _axes(ax), []
     colours = palette.colours(line.group for line in panel.lines if line.group)
     for name, group, column, frame in panel.lines:
+        style: dict[str, Any]
         if group:
             index = list(colours).index(group)
             style = _style(index, colours[group]) | {"marker": "", "linewidth": 0.9}
