@@ -16,9 +16,22 @@ import typer
 from fairbeam.simulator.cli import commands
 from fairbeam.simulator.cli.console import say, showing_notices
 from fairbeam.simulator.cli.options import with_shared_options
+from fairbeam.simulator.engine.interruptions import interruptible
 
 USER_ERROR = 2
-_FIRST_IN_HELP = ("compare", "run", "sweep", "capacity", "report", "replay", "init", "inspect", "schedulers")
+_FIRST_IN_HELP = (
+    "compare",
+    "run",
+    "sweep",
+    "capacity",
+    "report",
+    "replay",
+    "export",
+    "trace",
+    "init",
+    "inspect",
+    "schedulers",
+)
 
 
 class Terminated(KeyboardInterrupt):
@@ -38,15 +51,10 @@ def main(arguments: list[str] | None = None) -> None:
     # Arrow's own allocator keeps what it frees, so the memory of a run would creep up for its first minutes.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # A site's name may not fit the terminal's encoding.
-    previous = signal.signal(signal.SIGTERM, _terminate)
-    try:
-        with showing_notices():
-            build_app()(arguments, prog_name="fairbeam")
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+        # A site's name may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with showing_notices():
+        build_app()(arguments, prog_name="fairbeam")
 
 
 def _top_level(
@@ -66,11 +74,13 @@ def _top_level(
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
+        previous = signal.signal(signal.SIGTERM, _terminate)
         try:
-            from fairbeam.simulator.scenario.callers import command_line
+            with interruptible():
+                from fairbeam.simulator.scenario.callers import command_line  # Too slow for --help.
 
-            with command_line():
-                command(**arguments)
+                with command_line():
+                    command(**arguments)
         except KeyboardInterrupt as interrupt:
             say(" ".join(["Stopped.", *getattr(interrupt, "__notes__", ())]))
             raise typer.Exit(
@@ -81,6 +91,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 raise
             say(f"Error: {_message(error)}", style="red")
             raise typer.Exit(USER_ERROR) from None
+        finally:
+            signal.signal(signal.SIGTERM, previous)
 
     return guarded
 

@@ -12,8 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fairbeam.simulator.studies.workers.cores import usable_cores
-
 if TYPE_CHECKING:
     from fairbeam.simulator.scenario import Scenario
 
@@ -38,7 +36,7 @@ OutFolder = Annotated[
         "--out", metavar="DIR", help="The folder for the results. Without it, a new one under runs/."
     ),
 ]
-Force = Annotated[bool, typer.Option("--force", help="Replace what fairbeam wrote there before.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace any results that the folder already holds.")]
 
 
 @dataclass
@@ -50,21 +48,22 @@ class Work:
         typer.Argument(metavar="[SCENARIO]", help="A TOML file. Without one, the default scenario."),
     ] = None
     example: Example = None
-    duration: Annotated[str | None, typer.Option(metavar="TIME", help="How long, such as 6h, 7d or 1y.")] = (
-        None
-    )
+    duration: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The simulated time, such as 6h, 7d or 1y.")
+    ] = None
     seed: Seed = None
     settings: Settings = None
     workers: Annotated[
         int | None,
-        typer.Option(metavar="N", help="How many local processes.  [default: 1; every core when sampling]"),
+        typer.Option(metavar="N", help="The number of processes.  [default: 1; every core if sampled]"),
     ] = None
     cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use, such as tcp://HOST:8786.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler's address, such as tcp://HOST:8786."),
     ] = None
     out: OutFolder = None
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the work in --out, or lengthen it with --duration.")
+        bool, typer.Option("--resume", help="Continue the work in --out, or extend it with --duration.")
     ] = False
     force: Force = False
 
@@ -72,10 +71,10 @@ class Work:
         if self.resume and self.out is None and self.scenario_file and self.scenario_file.is_dir():
             self.out, self.scenario_file = self.scenario_file, None
         if self.resume and self.out is None:
-            raise ValueError("--resume needs --out, the folder of the work to go on with")
+            raise ValueError("--resume needs --out, the folder of the work to continue")
 
     def scenario(self, stored: "Scenario | None", scheduler: str | None = None) -> "Scenario":
-        """`stored` is that of the work to go on with, which stands in for a file."""
+        """`stored` is the scenario of the work to continue, which is used if no file is given."""
         keys = {"duration": self.duration, "seed": self.seed, "scheduler.name": scheduler}
         if self.example and self.scenario_file:
             raise ValueError("--example takes the place of a scenario file; give only one")
@@ -85,17 +84,19 @@ class Work:
             )
 
     def arguments(self, scenario: "Scenario", stem: str) -> dict[str, Any]:
-        """Those of `simulate` and the studies. A folder that is not named gets a name from `stem`."""
+        """The `RunOptions`. Without --out, the folder is named after `stem`."""
         workers = self.cores if scenario.sampled or self.workers is not None else 1
         spread = {"workers": workers, "cluster": self.cluster}
         return spread | {"out": self.out or new_folder(stem), "resume": self.resume, "force": self.force}
 
     @property
     def cores(self) -> int:
-        """How many of this machine's the work may take."""
+        """How many of this machine's cores the work may use."""
+        from loky import cpu_count  # It honours a container's CPU quota, and a batch job's affinity.
+
         if self.workers is not None:
             return self.workers
-        return usable_cores() if self.cluster is None else 1
+        return cpu_count() if self.cluster is None else 1
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -146,6 +147,6 @@ def advising_resume(command: str, folder: Path) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt as interrupt:
-        if folder.exists():
-            interrupt.add_note(f"To go on: fairbeam {command} --out {folder} --resume")
+        if (folder / "study.json").exists() or (folder / "scenario.toml").exists():
+            interrupt.add_note(f"To continue: fairbeam {command} --out {folder} --resume")
         raise

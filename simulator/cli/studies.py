@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,6 +23,12 @@ Vary = Annotated[
     list[str] | None,
     typer.Option("--vary", metavar="KEY=V1,V2", help="A scenario key and its values. May be repeated."),
 ]
+Cases = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--case", metavar="K1=V1,K2=V2", help="Keys that are set together. Repeat it for each case."
+    ),
+]
 
 _TOKEN = re.compile(r"""(?<![^\s,=\[{])(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
 
@@ -39,19 +46,29 @@ class Study(Work):
         ),
     ] = None
     seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="How many seeds, counted up from --seed.  [default: 1]")
+        int | None,
+        typer.Option(metavar="N", help="The number of seeds, counted up from --seed.  [default: 1]"),
     ] = None
 
     @cached_property
     def earlier(self) -> dict[str, Any]:
-        """The description of the study to go on with, which supplies what the command leaves out."""
+        """The description of the study to continue, which supplies what the command leaves out."""
         from fairbeam.simulator.results.study_folder import read_description
 
         return (read_description(self.out) if self.resume and self.out else None) or {}
 
-    def varied(self, given: list[str] | None) -> dict[str, list[Any]]:
-        stored = [f"{key}={','.join(values)}" for key, values in self.earlier.get("vary", {}).items()]
-        return parse_vary(given or stored)
+    def varied(self, vary: list[str] | None, cases: list[str] | None) -> Any:
+        """The argument `vary`. Each --case is combined with every value of each --vary."""
+        if not (vary or cases or (cases := self.earlier.get("cases"))):
+            vary = [f"{key}={','.join(values)}" for key, values in self.earlier.get("vary", {}).items()]
+        lists = parse_vary(vary)
+        if not cases:
+            return lists
+        listed = [_parse_case(case) for case in cases]
+        if twice := [key for case in listed for key in case if key in lists]:
+            raise ValueError(f"both --case and --vary set {twice[0]}; set it in one place")
+        points = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+        return [case | point for case in listed for point in points]
 
     def carry_out(self, kind: str, activity: str, **arguments: Any) -> tuple[Any, Path]:
         """Call the function of that name, and return its answer and its folder."""
@@ -59,9 +76,10 @@ class Study(Work):
 
         from fairbeam import simulator
         from fairbeam.simulator.cli.precompiling import precompiling
-        from fairbeam.simulator.studies.design import DEFAULT_SCHEDULERS
+        from fairbeam.simulator.studies.design import default_schedulers
 
         earlier, varied = self.earlier, arguments.get("vary", {})
+        varied = varied if isinstance(varied, dict) else {}
         scenario = self.scenario(
             simulator.Scenario(**tomllib.loads(earlier["scenario"])) if earlier else None
         )
@@ -73,17 +91,17 @@ class Study(Work):
             )
         if earlier and self.seeds is None and self.seed is None and "seed" not in varied:
             arguments["seeds"] = earlier["seeds"]
-        usual = [scenario.scheduler.name] if kind == "sweep" else DEFAULT_SCHEDULERS
+        names = list(arguments["schedulers"] or default_schedulers(kind, scenario))
         with (
             advising_resume(kind, arguments["out"]),
-            precompiling(scenario.link.rate, list(arguments["schedulers"] or usual), self.cores),
+            precompiling(scenario.link.rate, names, self.cores),
             progress_bar(activity) as progress,
         ):
             return getattr(simulator, kind)(scenario, progress=progress, **arguments), arguments["out"]
 
 
 def scheduler_names(given: list[str] | None) -> list[str] | None:
-    """Commas separate, but for those in the path of a file that exists."""
+    """Commas separate the names, except in the path of a file that exists."""
     names: list[str] = []
     for text in given or ():
         parts = text.split(",")
@@ -117,8 +135,20 @@ def parse_vary(given: list[str] | None) -> dict[str, list[Any]]:
     return lists
 
 
+def _parse_case(text: str) -> dict[str, Any]:
+    from fairbeam.simulator.scenario.toml_files import parse_assignment
+
+    parts = _split(text)
+    if not all("=" in part for part in parts) or len(case := dict(map(parse_assignment, parts))) < len(parts):
+        raise ValueError(
+            f"--case {text!r} is not KEY=VALUE,KEY=VALUE with each key once, such as "
+            "link.beam_power_w=50,link.total_power_w=200"
+        )
+    return case
+
+
 def _split(values: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
+    """Split at the commas that are outside brackets and quotes."""
     parts, depth = [""], 0
     for token in _TOKEN.findall(values):
         depth += (token in ("[", "{")) - (token in ("]", "}"))
@@ -130,13 +160,13 @@ def _split(values: str) -> list[str]:
 
 
 def print_runs(runs: "pd.DataFrame", folder: Path) -> None:
-    from fairbeam.simulator.report import cautions, tables, verdicts
+    from fairbeam.simulator.report import tables, verdicts
 
     print_table(tables.runs_table(runs))
     if by_class := tables.class_table(runs):
         print_lines([""])
         print_table(by_class)
-    print_lines(["", *verdicts.of_runs(runs)[:1], *cautions.of_runs(runs, folder)])
+    print_lines(["", *verdicts.of_runs(runs)[:1], *runs.attrs["notices"]])
     conclude(runs, folder)
 
 

@@ -1,18 +1,33 @@
-"""Holds back Ctrl-C and SIGTERM until the run is between two periods and can be saved."""
+"""Holds back Ctrl-C and SIGTERM until the work reaches a point where it is safe to stop.
+
+Python raises KeyboardInterrupt at any line. Inside a numba kernel it then surfaces as a SystemError, and
+inside a finaliser or a compiler's callback it is lost. So a signal is only noted when it comes, and is
+raised later by `raise_if_interrupted`.
+"""
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from types import FrameType
 from typing import Any, Self
 
-GRACE_S = 3.0
+GRACE_S = 3.0  # for a period to end, so that a checkpoint can be taken
+_GRACE_WITHOUT_CHECKPOINT_S = 0.5
+
+_outermost = threading.local()
 
 
 class HeldSignals:
-    """A second signal is not held, and neither is the first once a period has outlasted the grace."""
+    """A second signal is not held, and neither is the first once it has waited for `grace_s`.
 
-    def __init__(self) -> None:
+    What a signal's handler raised leaves the block, even if code in between caught or replaced it.
+    """
+
+    def __init__(self, grace_s: float | None = None) -> None:
         self.pending: int | None = None
+        self.raised: BaseException | None = None
+        self._grace_s = GRACE_S if grace_s is None else grace_s
         self._handlers: dict[int, Any] = {}
         self._timer: threading.Timer | None = None
 
@@ -23,12 +38,18 @@ class HeldSignals:
                     self._handlers[number] = signal.signal(number, self._hold)
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._release()
+        if self.raised and error is not self.raised:
+            raise self.raised from None
 
     def deliver(self) -> None:
-        """Pass the pending signal to its own handler, and go on holding if that lets the run live."""
-        self._release()
+        """Pass the pending signal to its own handler, and go on holding if that lets the work live."""
+        try:
+            self._release()
+        except BaseException as error:
+            self.raised = error
+            raise
         self.__enter__()
 
     def end_grace(self) -> None:
@@ -40,7 +61,7 @@ class HeldSignals:
             self.deliver()
             return
         self.pending = number
-        self._timer = threading.Timer(GRACE_S, _signal_main_thread, (number,))
+        self._timer = threading.Timer(self._grace_s, _signal_main_thread, (number,))
         self._timer.daemon = True
         self._timer.start()
 
@@ -51,6 +72,42 @@ class HeldSignals:
         number, self.pending = self.pending, None
         if number is not None:
             signal.raise_signal(number)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Around a command or a public function: an interrupt ends the block, and nothing can mask it."""
+    is_outermost = getattr(_outermost, "signals", None) is None
+    with HeldSignals(_GRACE_WITHOUT_CHECKPOINT_S) if is_outermost else nullcontext() as signals:
+        try:
+            _outermost.signals = signals or _outermost.signals
+            yield
+        finally:
+            if is_outermost:
+                _outermost.signals = None
+
+
+def raise_if_interrupted() -> None:
+    """Call it wherever stopping is safe, and before an error is blamed on anyone."""
+    if signals := getattr(_outermost, "signals", None):
+        if signals.raised:
+            raise signals.raised from None
+        if signals.pending is not None:
+            signals.deliver()
+
+
+@contextmanager
+def unmasking_interrupts() -> Iterator[None]:
+    """For one step of a caller's own loop, which is too short to install signal handlers for."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if cause is None or isinstance(cause, Exception):
+            raise
+        raise cause from None
 
 
 def _signal_main_thread(number: int) -> None:

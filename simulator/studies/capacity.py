@@ -2,11 +2,9 @@
 
 import hashlib
 import json
-import logging
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,87 +16,65 @@ from numpy.typing import NDArray
 from fairbeam.simulator.analysis.classes import split_class_column
 from fairbeam.simulator.analysis.statistics import mean_with_interval, ratio_with_interval
 from fairbeam.simulator.engine.compiling import announcing_compilation
-from fairbeam.simulator.engine.stepwise import Progress
+from fairbeam.simulator.engine.interruptions import raise_if_interrupted
+from fairbeam.simulator.progress import Progress
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.folder import STUDY_TABLE
 from fairbeam.simulator.results.headline import FEWEST_WAITS
-from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.studies.design import (
-    DEFAULT_SCHEDULERS,
-    Case,
-    Design,
-    Schedulers,
-    Seeds,
-    Vary,
-    design_study,
-)
-from fairbeam.simulator.studies.knob import MEAN, Knob, key_knob, load_knob
+from fairbeam.simulator.scenario.callers import option
+from fairbeam.simulator.studies.design import Case, Design
+from fairbeam.simulator.studies.execution import Execution
+from fairbeam.simulator.studies.parameter import MEAN, SearchParameter, key_parameter, load_parameter
 from fairbeam.simulator.studies.runs_table import RunsTable
 from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, NONE_MEETS, Loss, Search
-from fairbeam.simulator.studies.venue import Venue
-from fairbeam.simulator.studies.workers.jobs import FIGURES, Figures, Job, each_notice_once
+from fairbeam.simulator.studies.workers.jobs import METRICS, Job, Result
 from fairbeam.simulator.studies.workers.pools import Pool
-from fairbeam.simulator.world.inputs import Inputs
-from fairbeam.simulator.world.preparation import Setup, prepare
+from fairbeam.simulator.world.preparation import Setup
 
 AT_CAPACITY = ("worst_terminal_loss", "jain", "mean_delay_s", "arrived_bps", "queued_loss")
 FAILED = "a run failed"
-USUAL_LOSS = 0.01
+DEFAULT_LOSS = 0.01
 _STEP_FROM_ANOTHER_SEED = 1.04
 _USUAL_RUNS = 6
-_LIGHT = 0.01  # of the traffic
+SLOTS = "link.slots"
+_NOTABLE_MOVE = 1.05  # of the answer, when the slots are doubled
 
 Answers = NDArray[np.float64]  # a row for each seed: the answer, and the ends of its interval
 
 
 class Capacity(NamedTuple):
-    """`table` has a row for each scheduler, `by_seed` one for each search, and `runs` one for each run."""
+    """What `capacity` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The answer, with a row for each scheduler and case. Loads are a terminal's mean, in bit/s.
+    by_seed : DataFrame
+        The same with a row for each seed.
+    runs : DataFrame
+        The metrics of every run that the searches made.
+    """
 
     table: pd.DataFrame
     by_seed: pd.DataFrame
     runs: pd.DataFrame
 
 
-def capacity(
-    scenario: Scenario | None = None,
-    schedulers: Schedulers | None = None,
-    *,
-    loss: float = USUAL_LOSS,
-    find: str | None = None,
-    vary: Vary | None = None,
-    seeds: Seeds = 1,
-    workers: int = 1,
-    cluster: object = None,
-    out: str | Path | None = None,
-    resume: bool = False,
-    force: bool = False,
-    progress: Progress | None = None,
-    sites: Any = None,
-    weather: Any = None,
-    traffic: Any = None,
-    channel: Any = None,
-) -> Capacity:
-    """Find each scheduler's mean load, in bit/s a terminal, at which it loses the share `loss`.
-
-    Traffic by which the queues grew counts as lost. `find` is a numeric key to search in place of the load.
-    `vary` repeats the search for each combination, as in `sweep`. The rest is as for `compare`.
-    """
+def search_capacity(design: Design, execution: Execution, loss: float, find: str | None) -> Capacity:
     if not isinstance(loss, Real) or not 0 < loss < 1:
-        raise ValueError(f"loss must be a fraction between 0 and 1, such as 0.01 for 1 %, not {loss!r}")
-    venue, inputs = Venue(out, resume, force, workers, cluster), Inputs(sites, weather, traffic, channel)
-    folder, earlier = venue.folder, venue.earlier
-    design = design_study(scenario, vary or {}, schedulers, seeds, inputs, earlier, DEFAULT_SCHEDULERS)
-    venue.check(design)
-    with each_notice_once(), announcing_compilation():
-        cases = [_searchable(case, design, find) for case in design.cases]
-        description = design.describe("capacity", loss=float(loss), find=find)
-        description["searches"] = [case.fingerprint for case in cases]
-        known = _earlier_runs(folder, earlier, description) if folder and earlier else {}
-        with venue.open(design, description) as pool:
-            pool.sharing.decisive_loss = float(loss)
-            # What the world says of the values that are only tried would mislead.
-            with RunsTable(folder) as runs, silenced("fairbeam.simulator.world") if find else nullcontext():
-                searches = _Searches(design, cases, float(loss), pool, runs, known, progress)
+        raise ValueError(
+            f"{option('loss')} must be a fraction between 0 and 1, such as 0.01 for 1 %, not {loss!r}"
+        )
+    folder, loss = execution.folder, float(loss)
+    with announcing_compilation():
+        cases = [_search_case(case, design, find) for case in design.cases]
+        asked = {"loss": loss, "find": find, "searches": [case.fingerprint for case in cases]}
+        known = _earlier_runs(folder, design, asked) if folder and design.earlier else {}
+        with design.opened(execution, **asked) as pool:
+            pool.sharing.decisive_loss = loss
+            pool.progress = lambda done, total: raise_if_interrupted()
+            with RunsTable(folder) as runs:
+                searches = _Searches(design, cases, loss, pool, runs, known, execution.progress)
                 searches.run()
                 by_seed = pd.DataFrame([searches.row(key) for key in sorted(searches.searches)])
             table = _over_seeds(by_seed, len(design.seeds), cases)
@@ -107,36 +83,29 @@ def capacity(
     return Capacity(table, by_seed, runs.frame())
 
 
-@contextmanager
-def silenced(name: str) -> Iterator[None]:
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 @dataclass(frozen=True)
-class _Searchable:
+class _SearchCase:
     case: Case
-    knob: Knob
+    parameter: SearchParameter
     fingerprint: str
+    slots: int | None  # None if there is no point in doubling them
 
 
-def _searchable(case: Case, design: Design, find: str | None) -> _Searchable:
-    setup = case.check(design.seeds[0])
+def _search_case(case: Case, design: Design, find: str | None) -> _SearchCase:
+    setup = design.check(case)
     scenario, traffic = setup.scenario, setup.scenario.traffic
     if scenario.periods < traffic.max_wait_periods:
         raise ValueError(
             f"a run of {scenario.periods} periods ends before any bit has waited traffic.max_wait_periods "
             f"({traffic.max_wait_periods}), so it loses nothing at any load; lengthen duration"
         )
-    knob = load_knob(setup) if find is None else key_knob(find, case, setup)
-    if knob.key in design.vary or any(knob.key in event.set for event in scenario.events):
-        raise ValueError(f"the search sets {knob.key} itself, so it cannot be varied or changed by an event")
-    return _Searchable(case, knob, _fingerprint(case, setup))
+    parameter = load_parameter(setup) if find is None else key_parameter(find, case, setup)
+    if parameter.key in design.vary or any(parameter.key in event.set for event in scenario.events):
+        raise ValueError(
+            f"the search sets {parameter.key} itself, so it cannot be varied or changed by an event"
+        )
+    slots = scenario.link.slots if isinstance(scenario.link.slots, int) and find != SLOTS else None
+    return _SearchCase(case, parameter, _fingerprint(case, setup), slots)
 
 
 def _fingerprint(case: Case, setup: Setup) -> str:
@@ -146,32 +115,30 @@ def _fingerprint(case: Case, setup: Setup) -> str:
     return hashlib.sha256(json.dumps([str(case), settings, setup.input_hashes]).encode()).hexdigest()[:16]
 
 
-def _earlier_runs(folder: Path, earlier: dict[str, Any], now: dict[str, Any]) -> dict[Any, Figures]:
+def _earlier_runs(folder: Path, design: Design, asked: dict[str, Any]) -> dict[Any, Result]:
     """The search is deterministic, so it resumes by looking up the runs that it asks for."""
+    earlier = design.earlier or {}
     if earlier["kind"] != "capacity":
-        raise ValueError(f"cannot resume {folder}: it holds another kind of study; choose another --out")
-    if earlier.get("find") != now["find"]:
         raise ValueError(
-            f"cannot resume {folder}: it searched {earlier.get('find') or 'the load'}. Search that again, "
-            "or start again with --force"
+            f"cannot resume {folder}: it holds another kind of study; choose another {option('out')}"
         )
-    if not set(earlier["searches"]) <= set(now["searches"]):
-        raise ValueError(
-            f"cannot resume {folder}: the scenario, an input file or the list of schedulers has changed. "
-            "Undo that, or start again with --force in place of --resume"
-        )
-    if earlier["loss"] != now["loss"] or earlier["seeds"] != now["seeds"][: len(earlier["seeds"])]:
-        raise ValueError(
-            f"cannot resume {folder}: it searched for a loss of {earlier['loss']} from seed "
-            f"{earlier['seeds'][0]} to {earlier['seeds'][-1]}. Give those again, or start again with --force"
-        )
+    seeds, change = earlier["seeds"], None
+    if earlier.get("find") != asked["find"]:
+        change = f"it searched {earlier.get('find') or 'the load'}. Search that again"
+    elif not set(earlier["searches"]) <= set(asked["searches"]):
+        change = "the scenario, an input file or the list of schedulers has changed. Undo that"
+    elif earlier["loss"] != asked["loss"] or seeds != design.seeds[: len(seeds)]:
+        change = f"it searched for a loss of {earlier['loss']} from seed {seeds[0]} to {seeds[-1]}. "
+        change += "Give those again"
+    if change:
+        raise ValueError(f"cannot resume {folder}: {change}, or start again with {option('force', True)}")
     rows = folders.read_runs(folder).to_dict("records") if (folder / STUDY_TABLE).exists() else []
     return {
-        (row["search"], row["seed"], row["setting"]): {name: row.get(name) for name in FIGURES}
-        | {name: row[name] for name in _of_classes(row)}
+        (row["search"], row["seed"], row["setting"]): {name: row.get(name) for name in METRICS}
+        | {name: row[name] for name in _class_columns(row)}
         | {"complete": True, "error": None}
         for row in rows
-        if row["complete"] and pd.notna(row.get("sustained_loss"))  # Format 1 overlooked growing queues.
+        if row["complete"] and pd.notna(row.get("sustained_loss"))
     }
 
 
@@ -180,34 +147,37 @@ class _Searches:
     """One search for each case and seed. A case's later seeds start from what its first one found."""
 
     design: Design
-    cases: list[_Searchable]
+    cases: list[_SearchCase]
     loss: float
     pool: Pool
     runs: RunsTable
-    known: dict[Any, Figures]
-    progress: Progress | None
+    known: dict[Any, Result]
+    progress: Progress
     searches: dict[tuple[int, int], Search] = field(default_factory=dict)
     _jobs: dict[Job, tuple[tuple[int, int], float]] = field(default_factory=dict)
-    _light_jobs: dict[Job, int] = field(default_factory=dict)
-    _light: dict[int, Figures] = field(default_factory=dict)  # by case
+    _slot_checks: dict[Job, tuple[int, float]] = field(default_factory=dict)  # a case, and a loss to beat
+    _limited_by_slots: set[int] = field(default_factory=set)
     _errors: dict[tuple[int, int], str] = field(default_factory=dict)
     _ended: set[tuple[int, int]] = field(default_factory=set)
 
     def run(self) -> None:
         for index, case in enumerate(self.cases):
-            self._begin((index, 0), Search(self.loss, case.knob, case.knob.start))
+            self._begin((index, 0), Search(self.loss, case.parameter, case.parameter.start))
         self._report_progress()
-        for job, figures in self.pool.finished():
-            if job in self._light_jobs:
-                self._light[self._light_jobs.pop(job)] = figures
+        for job, result in self.pool.finished():
+            result.pop("notices", None)  # Notices about a value that is only being tried would mislead.
+            if job in self._slot_checks:
+                index, bound = self._slot_checks.pop(job)
+                if not result["error"] and result["sustained_loss"] <= bound:
+                    self._limited_by_slots.add(index)
                 continue
             key, setting = self._jobs.pop(job)
-            self._record(key, setting, figures)
-            self._go_on(key)
+            self._record(key, setting, result)
+            self._advance(key)
             self._report_progress()
 
     def row(self, key: tuple[int, int]) -> dict[str, Any]:
-        search, knob = self.searches[key], self.cases[key[0]].knob
+        search, parameter = self.searches[key], self.cases[key[0]].parameter
         outcome = FAILED if key in self._errors else search.outcome
         row = self.design.columns(self.cases[key[0]].case, self.design.seeds[key[1]])
         row |= dict.fromkeys(("load_bps", "load_low_bps", "load_high_bps", *AT_CAPACITY), math.nan)
@@ -216,143 +186,142 @@ class _Searches:
             value, low, high = search.answer()
             met, missed = (self.runs.rows[*key, setting] for setting in search.bracket)
             share = (value - met["setting"]) / (missed["setting"] - met["setting"])
-            for name in ("load_bps", *AT_CAPACITY, *_of_classes(met)):
+            for name in ("load_bps", *AT_CAPACITY, *_class_columns(met)):
                 if met[name] is not None and missed.get(name) is not None:
                     row[name] = met[name] + share * (missed[name] - met[name])
-        if knob.is_load:
+        if parameter.is_load:
             row["load_low_bps"], row["load_high_bps"] = (row["load_bps"] * end / value for end in (low, high))
         else:
-            row |= _of_value(knob, search.direction, value, low, high) | {"monotonic": search.is_monotonic}
+            row |= _value_columns(parameter, search.direction, value, low, high) | {
+                "monotonic": search.is_monotonic
+            }
         return row | {
-            "least_loss": min((loss.figure for loss in search.losses.values()), default=math.nan),
-            "out_of_places": self._is_out_of_places(key[0]),
+            "least_loss": min((loss.estimate for loss in search.losses.values()), default=math.nan),
+            "out_of_places": key[0] in self._limited_by_slots,
             "runs": len(search.losses),
             "outcome": outcome,
         }
 
-    def _is_out_of_places(self, index: int) -> bool:
-        """What live links lose of hardly any traffic is lost for want of a place."""
-        light = self._light.get(index)
-        if light is None or light["error"]:
-            return False
-        return bool(light["sustained_loss"] - 2 * (1 - light["link_availability"]) > self.loss / 2)
-
-    def _try_light_traffic(self, index: int) -> None:
-        """Repeats the run that just missed the target, where terminals wait long for their turns."""
+    def _try_more_slots(self, index: int) -> None:
+        """Asks whether link.slots decides the first seed's answer, by one run with twice as many."""
         search, case = self.searches[index, 0], self.cases[index]
-        if (index, 0) in self._errors or search.outcome in (ALL_MEET, ALL_VALUES_MEET):
+        if not case.slots or (index, 0) in self._errors or search.outcome in (ALL_MEET, ALL_VALUES_MEET):
             return
-        if search.outcome == FOUND and case.knob.is_load:
+        if search.outcome == FOUND:  # Is the target now met clearly past the answer?
+            setting, bound = search.past_answer(_NOTABLE_MOVE), self.loss
+        else:  # Does the least loss now fall clearly?
+            setting = min(search.losses, key=search.losses.__getitem__)
+            bound = max(search.losses[setting].low - self.loss / 2, self.loss)
+        try:
+            job = case.case.run(self.design.seeds[0], {case.parameter.key: setting, SLOTS: 2 * case.slots})
+        except ValueError:  # The scenario allows no more.
             return
-        least = min(search.losses, key=search.losses.__getitem__)
-        run = case.case.run(
-            self.design.seeds[0], {case.knob.key: search.bracket[1] if search.outcome == FOUND else least}
-        )
-        setup = prepare(run.scenario, run.plugin, run.inputs)
-        link, traffic, beams = setup.timeline[0].link, run.scenario.traffic, setup.antenna.count
-        turns = int(link.slots) * traffic.max_wait_periods * (link.lit_beams or beams) / beams
-        if np.bincount(setup.sites.beam).max() > turns / 2:
-            lighter = {
-                f"traffic.{name}": _LIGHT * getattr(traffic, name) for name in ("scale", "burst_bytes")
-            }
-            job = replace(run, scenario=run.scenario.with_overrides(lighter))
-            self._light_jobs[job] = index
-            self.pool.waiting.append(job)
+        self._slot_checks[job] = index, bound
+        self.pool.waiting.insert(0, job)
 
     def _begin(self, key: tuple[int, int], search: Search) -> None:
         self.searches[key] = search
-        self._go_on(key)
+        self._advance(key)
 
-    def _go_on(self, key: tuple[int, int]) -> None:
+    def _advance(self, key: tuple[int, int]) -> None:
         search, case, seed = self.searches[key], self.cases[key[0]], self.design.seeds[key[1]]
         while key not in self._errors and (setting := search.next_value()) is not None:
-            if figures := self.known.get((case.fingerprint, seed, setting)):
-                self._record(key, setting, figures)
+            if result := self.known.get((case.fingerprint, seed, setting)):
+                self._record(key, setting, result)
                 continue
-            job = case.case.run(seed, {case.knob.key: setting})
+            job = case.case.run(seed, {case.parameter.key: setting})
             self._jobs[job] = key, setting
-            # A sampled search goes on at once, while its world's pass is still kept.
+            # A sampled search goes on at once, while its pre-scan is still kept.
             self.pool.waiting.insert(0 if self.design.sampled else len(self.pool.waiting), job)
             return
         self._ended.add(key)
         if key[1] == 0:
-            knob, start, step = case.knob, case.knob.start, search.first_step
+            parameter, start, step = case.parameter, case.parameter.start, search.first_step
             if key not in self._errors and search.outcome == FOUND:
-                start, step = knob.setting(knob.size(search.answer()[0])), _STEP_FROM_ANOTHER_SEED
-            self._try_light_traffic(key[0])
+                start, step = parameter.setting(parameter.size(search.answer()[0])), _STEP_FROM_ANOTHER_SEED
+            self._try_more_slots(key[0])
             for later in range(1, len(self.design.seeds)):
-                self._begin((key[0], later), Search(self.loss, knob, start, step))
+                self._begin((key[0], later), Search(self.loss, parameter, start, step))
 
-    def _record(self, key: tuple[int, int], setting: float, figures: Figures) -> None:
+    def _record(self, key: tuple[int, int], setting: float, result: Result) -> None:
         case, seed = self.cases[key[0]], self.design.seeds[key[1]]
-        load = {"load_bps": setting if case.knob.key == MEAN else figures["arrived_bps"] or math.nan}
-        row = self.design.columns(case.case, seed) | load | figures
+        load = {"load_bps": setting if case.parameter.key == MEAN else result["arrived_bps"] or math.nan}
+        row = self.design.columns(case.case, seed) | load | result
         row |= {"setting": setting, "search": case.fingerprint, "queued_loss": math.nan}
-        if figures["error"]:
-            self._errors[key] = figures["error"]
+        if result["error"]:
+            self._errors[key] = result["error"]
         else:
-            lost, low, high = (figures[f"unmet_fraction{end}"] for end in ("", "_low", "_high"))
-            queued = row["queued_loss"] = figures["sustained_loss"] - lost
+            lost, low, high = (result[f"unmet_fraction{end}"] for end in ("", "_low", "_high"))
+            queued = row["queued_loss"] = result["sustained_loss"] - lost
             # Windows that lost nothing bound the loss only loosely, and say nothing of where it crosses.
             self.searches[key].record(setting, Loss(lost + queued, low + queued, (lost and high) + queued))
         self.runs.record((*key, setting), f"{case.case}, seed {seed}", row)
 
     def _report_progress(self) -> None:
-        if self.progress:
-            done = sum(
-                _USUAL_RUNS if key in self._ended else min(len(search.losses), _USUAL_RUNS - 1)
-                for key, search in self.searches.items()
-            )
-            self.progress(done, _USUAL_RUNS * len(self.cases) * len(self.design.seeds))
+        done = sum(
+            _USUAL_RUNS if key in self._ended else min(len(search.losses), _USUAL_RUNS - 1)
+            for key, search in self.searches.items()
+        )
+        self.progress(done, _USUAL_RUNS * len(self.cases) * len(self.design.seeds))
 
 
-def _of_classes(columns: Iterable[Any]) -> list[str]:
+def _class_columns(columns: Iterable[Any]) -> list[str]:
     return [name for name in columns if split_class_column(name)[0] is not None]
 
 
-def _of_value(knob: Knob, direction: int, value: float, low: float, high: float) -> dict[str, Any]:
+def _value_columns(
+    parameter: SearchParameter, direction: int, value: float, low: float, high: float
+) -> dict[str, Any]:
     """A whole number is rounded to the side that meets the target, and its interval outwards."""
-    if knob.is_whole:
+    if parameter.is_whole:
         value, low, high = np.floor(value * direction) * direction, np.floor(low), np.ceil(high)
-    return {"key": knob.key, "value": value, "value_low": low, "value_high": high, "direction": direction}
+    return {
+        "key": parameter.key,
+        "value": value,
+        "value_low": low,
+        "value_high": high,
+        "direction": direction,
+    }
 
 
-def _over_seeds(by_seed: pd.DataFrame, seeds: int, cases: list[_Searchable]) -> pd.DataFrame:
+def _over_seeds(by_seed: pd.DataFrame, seeds: int, cases: list[_SearchCase]) -> pd.DataFrame:
     """A seed in which no load meets the target counts as 0, since leaving it out would flatter the mean.
 
     Another key has no such value, so it needs an answer in every seed.
     """
     rows = []
     for first, case in zip(range(0, len(by_seed), seeds), cases, strict=True):
-        group, knob = by_seed.iloc[first : first + seeds], case.knob
+        group, parameter = by_seed.iloc[first : first + seeds], case.parameter
         row, outcomes = group.loc[:, :"scheduler"].to_dict("records")[0], set(group["outcome"])
         order = (
-            (FAILED, ALL_MEET, FOUND, NONE_MEETS) if knob.is_load else (FAILED, *sorted(outcomes - {FOUND}))
+            (FAILED, ALL_MEET, FOUND, NONE_MEETS)
+            if parameter.is_load
+            else (FAILED, *sorted(outcomes - {FOUND}))
         )
         outcome = next((name for name in order if name in outcomes), FOUND)
         found = group if outcome == FOUND else group.iloc[:0]
         loads = found[["load_bps", "load_low_bps", "load_high_bps"]].fillna({"load_bps": 0.0}).to_numpy()
         mean, low, high = _mean(loads)
         row |= {"load_bps": mean, "load_low_bps": max(low, 0.0), "load_high_bps": high}
-        answers = loads if knob.is_load else found[["value", "value_low", "value_high"]].to_numpy(float)
-        if not knob.is_load:
-            row |= _of_value(knob, int(np.sign(group["direction"].sum())), *_mean(answers))
+        answers = loads if parameter.is_load else found[["value", "value_low", "value_high"]].to_numpy(float)
+        if not parameter.is_load:
+            row |= _value_columns(parameter, int(np.sign(group["direction"].sum())), *_mean(answers))
             row["monotonic"] = group["monotonic"].all()
         if row["scheduler"] == by_seed["scheduler"].iloc[0]:
             baseline = answers
-        ratios = (math.nan,) * 3 if knob.in_decibels else _ratio(answers, baseline)
+        ratios = (math.nan,) * 3 if parameter.in_decibels else _ratio(answers, baseline)
         rows.append(
             row
             | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
-            | {name: group[name].mean() for name in (*AT_CAPACITY, *_of_classes(group), "least_loss")}
+            | {name: group[name].mean() for name in (*AT_CAPACITY, *_class_columns(group), "least_loss")}
             | {"out_of_places": group["out_of_places"].any()}
-            | _of_length(case.case)
+            | _length_warnings(case.case)
             | {"seeds": seeds, "seeds_met": int((group["outcome"] == FOUND).sum()), "outcome": outcome}
         )
     return pd.DataFrame(rows)
 
 
-def _of_length(case: Case) -> dict[str, bool]:
+def _length_warnings(case: Case) -> dict[str, bool]:
     scenario, traffic = case.scenario, case.scenario.traffic
     is_diurnal = traffic.model == "diurnal" and traffic.file is None and case.inputs.traffic is None
     return {

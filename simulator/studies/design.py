@@ -1,4 +1,4 @@
-"""What a study runs: the product of its varied keys, its schedulers and its seeds."""
+"""What a study runs: its cases, each with every scheduler and every seed."""
 
 import hashlib
 import json
@@ -6,7 +6,8 @@ import logging
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import timedelta
@@ -17,14 +18,19 @@ from typing import Any
 
 from fairbeam.schedulers.registry import takes_option
 from fairbeam.simulator.engine.summary import versions
-from fairbeam.simulator.results.study_folder import Description
+from fairbeam.simulator.results.study_folder import Description, check_destination, claimed
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.callers import for_caller
 from fairbeam.simulator.scenario.durations import format_duration
+from fairbeam.simulator.scenario.errors import known_keys, unknown_key
 from fairbeam.simulator.scenario.formats import FORMAT_VERSION
 from fairbeam.simulator.scenario.model import scenario_or_default
 from fairbeam.simulator.scenario.quantities import in_own_unit
 from fairbeam.simulator.scenario.toml_files import parse_value
+from fairbeam.simulator.studies.execution import Execution
+from fairbeam.simulator.studies.notices import StudyNotices, collecting_notices
 from fairbeam.simulator.studies.workers.jobs import Run
+from fairbeam.simulator.studies.workers.pools import Pool
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import Setup, prepare
 from fairbeam.simulator.world.scheduling import NamedScheduler
@@ -37,7 +43,8 @@ _LONGEST_FOLDER_NAME = 100
 
 Schedulers = str | Iterable[object] | Mapping[str, object]
 Seeds = int | Iterable[int]
-Vary = Mapping[str, Iterable[Any]]
+Vary = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
+_POWER_LIMITS = ("link.beam_power_w", "link.total_power_w")
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class Case:
 
     @property
     def command_line_name(self) -> str:
-        """An object has none, so it gets the form of one for the user to fill in."""
+        """A scheduler object has no such name, so it gets a pattern for the user to fill in."""
         return (
             self.scenario.scheduler.name if self.plugin is None else f"FILE.py:{type(self.plugin).__name__}"
         )
@@ -73,21 +80,19 @@ class Case:
         scenario = self.scenario.with_overrides({"seed": seed, **(overrides or {})})
         return Run(f"{self}, seed {seed}", scenario, self.plugin, self.inputs)
 
-    def check(self, seed: int) -> Setup:
-        try:
-            return prepare(self.scenario.with_overrides({"seed": seed}), deepcopy(self.plugin), self.inputs)
-        except ValueError as error:
-            raise ValueError(f"with {self}: {error}" if self.values else str(error)) from None
-
 
 @dataclass(frozen=True)
 class Design:
+    kind: str  # compare, sweep or capacity
     scenario: Scenario
-    vary: dict[str, list[Any]]
+    vary: dict[str, list[Any]]  # each key's distinct values
+    listed_cases: list[dict[str, Any]]  # the caller's own list, if the values are not combined freely
     schedulers: list[str]
     seeds: list[int]
     cases: list[Case]
-    lists_scheduler_name: bool  # the schedulers came from varying scheduler.name, which then has a column
+    lists_scheduler_name: bool  # The schedulers came from varying scheduler.name, which then has a column.
+    earlier: Description | None  # of the study that this one continues
+    notices: StudyNotices
 
     @property
     def sampled(self) -> bool:
@@ -95,42 +100,72 @@ class Design:
 
     def columns(self, case: Case, seed: int) -> dict[str, Any]:
         """What tells a run from the others in the table of runs."""
-        varied = {key: cell(value, self.vary[key]) for key, value in case.values.items()}
+        varied = {key: _cell(value, self.vary[key]) for key, value in case.values.items()}
         if self.lists_scheduler_name:
             varied["scheduler.name"] = case.scheduler
         return varied | {"scheduler": case.scheduler, "seed": seed}
 
-    def describe(self, kind: str, **more: Any) -> Description:
-        """The content of study.json."""
-        return {
+    def check(self, case: Case) -> Setup:
+        """Prepare the case with the first seed, which raises any error and gathers its notices."""
+        scenario = case.scenario.with_overrides({"seed": self.seeds[0]})
+        with collecting_notices() as notices:
+            try:
+                setup = prepare(scenario, deepcopy(case.plugin), case.inputs)
+            except ValueError as error:
+                raise ValueError(f"with {case}: {error}" if case.values else str(error)) from None
+        self.notices.add(case, self.seeds, [*notices, *_other_power_limit(self.vary, setup)])
+        return setup
+
+    @contextmanager
+    def opened(self, execution: Execution, **more: Any) -> Iterator[Pool]:
+        """Give the checks' notices, start the workers, and claim the folder. `more` goes into study.json."""
+        notices = self.notices.take_new()
+        for notice in notices:
+            logger.warning("%s", notice)
+        description = {
             "format_version": FORMAT_VERSION,
-            "kind": kind,
+            "kind": self.kind,
             "scenario": self.scenario.to_toml(),
             "vary": {key: list(map(as_typed, values)) for key, values in self.vary.items()},
+            "cases": [
+                ",".join(f"{key}={as_typed(value)}" for key, value in case.items())
+                for case in self.listed_cases
+            ],
             "schedulers": self.schedulers,
             "scheduler_names": [case.command_line_name for case in self.cases[: len(self.schedulers)]],
             "seeds": self.seeds,
             "folders": [],
+            "notices": notices,
             "versions": versions(),
-        } | more
+        }
+        with (
+            execution.pool([case.plugin for case in self.cases], sampled=self.sampled) as pool,
+            claimed(execution.folder, description | more, resume=execution.resume, force=execution.force),
+        ):
+            yield pool
 
 
 def design_study(
+    kind: str,
     scenario: Scenario | None,
     vary: Vary,
     schedulers: Schedulers | None,
     seeds: Seeds,
-    inputs: Inputs,
-    earlier: Description | None,
-    default_schedulers: Iterable[str] | None = None,
+    execution: Execution,
 ) -> Design:
-    """`earlier` describes the study that this one goes on with."""
+    earlier = check_destination(execution.folder, resume=execution.resume, force=execution.force)
     scenario = scenario_or_default(scenario, "a study")
     if earlier and tomllib.loads(earlier["scenario"]).get("format_version") == 1:
         scenario = scenario.with_overrides({"format_version": 1})
-    if not isinstance(vary, Mapping):
-        raise ValueError(f'vary must be a dict of lists, such as {{"link.slots": [5, 10]}}, not {vary!r}')
-    lists = {key: _distinct(key, values) for key, values in vary.items()}
+    if isinstance(vary, Mapping):
+        listed_cases, lists = [], {key: _distinct(key, values) for key, values in vary.items()}
+    else:
+        listed_cases = _listed_cases(vary, scenario)
+        lists = {
+            key: list({as_text(case[key]): case[key] for case in listed_cases}.values())
+            for key in listed_cases[0]
+        }
+    lists_scheduler_name = "scheduler.name" in lists
     names = lists.pop("scheduler.name", None) or lists.pop("scheduler", None)
     if names and schedulers:
         raise ValueError("the schedulers are both listed and varied; name them in one place")
@@ -138,21 +173,100 @@ def design_study(
         if seeds != 1:
             raise ValueError("the seeds are both counted and varied; give them in one place")
         seeds = lists.pop("seed")
-    plugins = _by_label(names or schedulers or default_schedulers or [scenario.scheduler.name])
     own = scenario.scheduler.name
+    plugins = _by_label(names or schedulers or default_schedulers(kind, scenario))
     if not (names or schedulers) and own not in plugins:
-        logger.warning("The scenario's scheduler, %s, is left out; name it with --scheduler to run it.", own)
+        where = for_caller(python="`schedulers`", command="--scheduler")
+        logger.warning("The scenario's scheduler, %s, is left out; name it in %s to run it.", own, where)
     seed_list = _seed_list(seeds, scenario)
-    runs = math.prod(map(len, lists.values())) * len(plugins) * len(seed_list)
+    runs = (len(listed_cases) or math.prod(map(len, lists.values()))) * len(plugins) * len(seed_list)
     if runs > MAX_RUNS:
         raise ValueError(f"the study has {runs:,} runs, past the limit of {MAX_RUNS:,}; vary fewer values")
-    _require_takers(scenario, lists, list(plugins.values()))
+    _check_scheduler_options(scenario, lists, plugins)
+    points = listed_cases or [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
     cases = [
-        _case(scenario, dict(zip(lists, values, strict=True)), label, plugin, inputs)
-        for values in product(*lists.values())
+        _case(scenario, point, label, plugin, execution.inputs)
+        for point in points
         for label, plugin in plugins.items()
     ]
-    return Design(scenario, lists, list(plugins), seed_list, cases, "scheduler.name" in vary)
+    return Design(
+        kind=kind,
+        scenario=scenario,
+        vary=lists,
+        listed_cases=listed_cases,
+        schedulers=list(plugins),
+        seeds=seed_list,
+        cases=cases,
+        lists_scheduler_name=lists_scheduler_name,
+        earlier=earlier,
+        notices=StudyNotices(len(cases), seed_list),
+    )
+
+
+def default_schedulers(kind: str, scenario: Scenario) -> list[str]:
+    return [scenario.scheduler.name] if kind == "sweep" else list(DEFAULT_SCHEDULERS)
+
+
+def value_in(scenario: Scenario, key: str) -> Any:
+    """The value of a dotted key, or None if it is not set."""
+    if key.startswith("scheduler."):
+        return dict(scenario.scheduler).get(key.removeprefix("scheduler."))
+    if key.startswith("traffic.beam_scale."):
+        return scenario.to_dict()["traffic"]["beam_scale"].get(key.rpartition(".")[2], 1.0)
+    if key.startswith("terminals.classes."):
+        name, _, own = key.removeprefix("terminals.classes.").rpartition(".")
+        classes = {each.name: dict(each) for each in scenario.terminals.classes}
+        if own not in classes.get(name, ()):
+            raise ValueError(f"{key} names no key of a class; write it as terminals.classes.NAME.dish_m")
+        return classes[name][own]
+    if key not in known_keys(Scenario):
+        raise ValueError(unknown_key(key, Scenario))
+    value: Any = scenario
+    for part in key.split("."):
+        value = getattr(value, part, ())
+    return value
+
+
+def _listed_cases(vary: Any, scenario: Scenario) -> list[dict[str, Any]]:
+    """Each case with a value for every key that any of them sets. A key that it leaves out is unchanged."""
+    given = list(vary) if isinstance(vary, Iterable) else []
+    if not given or not all(isinstance(case, Mapping) for case in given):
+        raise ValueError(
+            f'vary must be a dict of lists, such as {{"link.slots": [5, 10]}}, or a list of dicts, '
+            f"not {vary!r}"
+        )
+    keys = list(dict.fromkeys(key for case in given for key in case))
+    if {"scheduler", "scheduler.name", "seed"} & set(keys):
+        raise ValueError(
+            "every case is run with each scheduler and each seed, so give those apart from the cases"
+        )
+    cases = [
+        {key: _distinct(key, [case[key] if key in case else value_in(scenario, key)])[0] for key in keys}
+        for case in given
+    ]
+    _distinct("the list of cases", [_describe(case) for case in cases])
+    return cases
+
+
+def _other_power_limit(vary: Iterable[str], setup: Setup) -> Iterator[str]:
+    """A curve that goes flat at the limit that is not varied looks like saturation by interference."""
+    link = setup.timeline[0].link
+    beams = min(link.lit_beams or setup.antenna.count, setup.antenna.count)
+    varies_beam, varies_total = (key in vary for key in _POWER_LIMITS)
+    together = for_caller(python="a list of cases", command="--case")
+    remedy = (
+        f"A curve that flattens there shows that limit, not interference; vary both keys with {together}."
+    )
+    if varies_beam and not varies_total and beams * link.beam_power_w > link.total_power_w:
+        yield (
+            f"link.total_power_w stays at {link.total_power_w:g} W, so it binds where link.beam_power_w is "
+            f"above {link.total_power_w / beams:.4g} W. {remedy}"
+        )
+    if varies_total and not varies_beam and link.total_power_w > beams * link.beam_power_w:
+        yield (
+            f"link.beam_power_w stays at {link.beam_power_w:g} W, so it binds where link.total_power_w is "
+            f"above {beams * link.beam_power_w:g} W. {remedy}"
+        )
 
 
 def as_text(value: Any) -> str:
@@ -177,14 +291,14 @@ def as_typed(value: Any, *, nested: bool = False) -> str:
     return repr(value) if isinstance(value, float) else as_text(value)
 
 
-def cell(value: Any, among: list[Any]) -> Any:
+def _cell(value: Any, among: list[Any]) -> Any:
     """A column has one type, so values stay as they are only among others of their kind."""
     kinds = set(map(type, among))
     return value if kinds <= {int, float} or kinds == {bool} else as_text(value)
 
 
-def _describe(values: dict[str, Any], scheduler: str) -> str:
-    return ", ".join([*(f"{key}={as_text(value)}" for key, value in values.items()), scheduler])
+def _describe(values: dict[str, Any], *more: str) -> str:
+    return ", ".join([*(f"{key}={as_text(value)}" for key, value in values.items()), *more])
 
 
 def _case(scenario: Scenario, values: dict[str, Any], label: str, plugin: object, inputs: Inputs) -> Case:
@@ -206,9 +320,12 @@ def _option(key: str) -> str:
     return key.removeprefix("scheduler.") if key.startswith("scheduler.") else ""
 
 
-def _require_takers(scenario: Scenario, lists: dict[str, list[Any]], plugins: list[object]) -> None:
+def _check_scheduler_options(
+    scenario: Scenario, lists: dict[str, list[Any]], plugins: dict[str, object]
+) -> None:
     """A scheduler's option goes to those that take it, and one that none takes is a mistake."""
-    names = [plugin for plugin in plugins if isinstance(plugin, str)]
+    names = [plugin for plugin in plugins.values() if isinstance(plugin, str)]
+    objects = [label for label, plugin in plugins.items() if not isinstance(plugin, str)]
     varied = [_option(key) for key in lists if _option(key)]
     for option in dict.fromkeys([*scenario.scheduler.options, *varied]):
         lacking = [name for name in names if not takes_option(name, option)]
@@ -219,6 +336,12 @@ def _require_takers(scenario: Scenario, lists: dict[str, list[Any]], plugins: li
             )
         if lacking:
             logger.warning("scheduler.%s does not apply to %s.", option, " or ".join(lacking))
+        if objects:
+            logger.warning(
+                "scheduler.%s does not reach %s: a scheduler object keeps the options that it was made with.",
+                option,
+                " or ".join(objects),
+            )
 
 
 def _distinct(key: str, values: Iterable[Any]) -> list[Any]:
@@ -258,8 +381,8 @@ def _by_label(schedulers: Schedulers) -> dict[str, object]:
         if not isinstance(plugin, str):
             NamedScheduler.from_object(plugin)
         if label in plugins:
-            mend = "name each once" if isinstance(plugin, str) else "give a dict, with a name for each"
-            raise ValueError(f"scheduler {label} is listed twice; {mend}")
+            remedy = "name each once" if isinstance(plugin, str) else "give a dict, with a name for each"
+            raise ValueError(f"scheduler {label} is listed twice; {remedy}")
         plugins[label] = plugin
     return plugins
 

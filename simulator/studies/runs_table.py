@@ -11,7 +11,7 @@ import pandas as pd
 from fairbeam.simulator.analysis.classes import split_class_column
 from fairbeam.simulator.results.folder import STUDY_TABLE
 from fairbeam.simulator.results.study_folder import write_frame
-from fairbeam.simulator.studies.workers.jobs import FIGURES
+from fairbeam.simulator.studies.workers.jobs import METRICS
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class RunsTable:
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame([self.rows[key] for key in sorted(self.rows)])
         # The types must not depend on whether any run failed.
-        types = dict.fromkeys(FIGURES, "float64") | dict.fromkeys(_COUNTS, "int64")
+        types = dict.fromkeys(METRICS, "float64") | dict.fromkeys(_COUNTS, "int64")
         errors = frame["error"].astype(object).where(frame["error"].notna(), None)
         frame = frame[sorted(frame, key=lambda column: split_class_column(column)[0] or "")]
         return frame.fillna(dict.fromkeys(_COUNTS, 0)).astype(types).assign(error=errors)

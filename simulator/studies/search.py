@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from fairbeam.simulator.studies.knob import Knob
+from fairbeam.simulator.studies.parameter import SearchParameter
 
 TOLERANCE = 0.02  # the final bracket's relative width
 REACH = 1000.0  # how far, as a factor, the search goes before it says that there is no crossing
-_SAMPLED_TOLERANCE = 0.1  # the same, around each end of an interval
+_SAMPLED_TOLERANCE = 0.1  # the same, around each end of a confidence interval
 _WIDEST_INTERVAL = 4.0  # An end further than this factor from the estimate is left open.
 _LONGEST_STEP = 4.0
 
@@ -18,9 +18,9 @@ NO_VALUE_MEETS, ALL_VALUES_MEET = "no value meets the target", "every value meet
 
 
 class Loss(NamedTuple):
-    """With the ends of its 95 % interval, which are the figure itself where every period was run."""
+    """With its 95 % confidence interval, whose ends equal the estimate if every period was simulated."""
 
-    figure: float
+    estimate: float
     low: float
     high: float
 
@@ -130,14 +130,14 @@ class Search:
     """
 
     target: float
-    knob: Knob
+    parameter: SearchParameter
     start: float
     first_step: float = 1.4
     losses: dict[float, Loss] = field(default_factory=dict)
     direction: int = 0  # 1 if the loss rises with the value, -1 if it falls
 
     def __post_init__(self) -> None:
-        self.direction = int(self.knob.is_load)
+        self.direction = int(self.parameter.is_load)
 
     def record(self, value: float, loss: Loss) -> None:
         self.losses[value] = loss
@@ -147,14 +147,14 @@ class Search:
     @property
     def outcome(self) -> str:
         if self.direction:
-            return self._curve("figure").outcome
+            return self._curve("estimate").outcome
         return ALL_VALUES_MEET if self._meets(self.start) else NO_VALUE_MEETS
 
     @property
     def bracket(self) -> tuple[float, float]:
         """The value that met the target, and the one beside it that did not."""
         values = {self._load(value): value for value in self.losses}
-        met, missed = self._curve("figure").bracket
+        met, missed = self._curve("estimate").bracket
         return values[met or 0], values[missed or 0]
 
     @property
@@ -170,7 +170,7 @@ class Search:
             return self.start
         if not self.direction:
             return self._step_out()
-        curve = self._curve("figure")
+        curve = self._curve("estimate")
         if curve.outcome != FOUND:
             return curve.next_load()
         is_decided = all(
@@ -186,42 +186,47 @@ class Search:
 
     def answer(self) -> tuple[float, float, float]:
         """The value at the target, and its interval if the runs were sampled."""
-        load = self._curve("figure").capacity()
+        load = self._curve("estimate").capacity()
         if not self._is_sampled:
-            return self.bracket[0] if self.knob.is_whole else self._value(load), math.nan, math.nan
+            return self.bracket[0] if self.parameter.is_whole else self._value(load), math.nan, math.nan
         safe, unsafe = (self._curve(end) for end in ("high", "low"))
         least = min(safe.capacity(), load) if safe.outcome == FOUND else 0.0
         most = max(unsafe.capacity(), load) if unsafe.outcome == FOUND else math.inf
         low, high = sorted(map(self._value, (least, most)))
         return self._value(load), low, high
 
+    def past_answer(self, factor: float) -> float:
+        """A value that lies so many times past the answer, on the side that missed the target."""
+        load = max(self._curve("estimate").capacity() * factor, self._load(self.bracket[1]))
+        return self.parameter.setting(load**self.direction)
+
     @property
     def _is_sampled(self) -> bool:
         return any(loss.low < loss.high for loss in self.losses.values())
 
     def _meets(self, value: float) -> bool:
-        return self.losses[value].figure <= self.target
+        return self.losses[value].estimate <= self.target
 
     def _clearly_above(self, upper: Loss, lower: Loss) -> bool:
         return upper.low - lower.high > max(self.target / 2, upper.low / 4)
 
     def _load(self, value: float) -> float:
-        return self.knob.size(value) ** self.direction
+        return self.parameter.size(value) ** self.direction
 
     def _value(self, load: float) -> float:
-        return self.knob.value(load**self.direction if load or self.direction > 0 else math.inf)
+        return self.parameter.value(load**self.direction if load or self.direction > 0 else math.inf)
 
     def _curve(self, part: str, tolerance: float = TOLERANCE) -> LoadSearch:
         losses = {self._load(value): getattr(loss, part) for value, loss in self.losses.items()}
-        if self.knob.is_whole and not self._is_sampled:
+        if self.parameter.is_whole and not self._is_sampled:
             tolerance = 0.0
         return LoadSearch(self.target, self._load(self.start), self.first_step, losses, tolerance)
 
     def _inside(self, curve: LoadSearch) -> float | None:
         if (load := curve.next_load()) is None:
             return None
-        value = self.knob.setting(load**self.direction)
-        if self.knob.is_whole:
+        value = self.parameter.setting(load**self.direction)
+        if self.parameter.is_whole:
             least, most = sorted(round((end or 0) ** self.direction) for end in curve.bracket)
             value = min(max(value, least + 1), most - 1)
         return None if value in self.losses else value
@@ -231,34 +236,40 @@ class Search:
         if low and high:
             return self._inside(curve)
         outermost = low or high or 0
-        away = max(ratio := outermost / self._curve("figure").capacity(), 1 / ratio)
+        away = max(ratio := outermost / self._curve("estimate").capacity(), 1 / ratio)
         step = (max(away, 1 + _SAMPLED_TOLERANCE * 0.95)) ** (self.direction if low else -self.direction)
         value = next(value for value in self.losses if self._load(value) == outermost)
         return self._beyond(value, step) if away < _WIDEST_INTERVAL else None
 
     def _step_out(self) -> float | None:
         """Past the end whose loss is nearer the target. An end that leads clearly away from it is left."""
-        side, origin = 1 if self._meets(self.start) else -1, self.knob.size(self.start)
-        nearest = max(self.losses.values(), key=lambda loss: side * loss.figure)
+        side, origin = 1 if self._meets(self.start) else -1, self.parameter.size(self.start)
+        nearest = max(self.losses.values(), key=lambda loss: side * loss.estimate)
         ways = []
         for sign, end in ((1, max(self.losses)), (-1, min(self.losses))):
-            loss, away = self.losses[end], (self.knob.size(end) / origin) ** sign
+            loss, away = self.losses[end], (self.parameter.size(end) / origin) ** sign
             if away < REACH / (1 + TOLERANCE) and not self._clearly_above(*(nearest, loss)[::side]):
                 step = min(away * self.first_step, _LONGEST_STEP, REACH / away) ** sign
-                ways.append((-side * loss.figure, away, -sign, end, step))
+                ways.append((-side * loss.estimate, away, -sign, end, step))
         beyond = (self._beyond(end, step) for *_, end, step in sorted(ways))
         return next((value for value in beyond if value is not None), None)
 
     def _beyond(self, value: float, step: float) -> float | None:
         """So many times its size, or as near to that as the scenario allows."""
-        knob, good = self.knob, value
-        bad = knob.setting(knob.size(value) * step)
-        if knob.is_whole and bad == value:
+        parameter, good = self.parameter, value
+        bad = parameter.setting(parameter.size(value) * step)
+        if parameter.is_whole and bad == value:
             bad = max(value + (1 if step > 1 else -1), 1)
-        if knob.allows(bad):
+        if parameter.allows(bad):
             return None if bad in self.losses else bad
-        while (middle := knob.setting(math.sqrt(knob.size(good) * knob.size(bad)))) not in (good, bad):
-            good, bad = (middle, bad) if knob.allows(middle) else (good, middle)
-            if not knob.is_whole and abs(math.log(knob.size(good) / knob.size(bad))) < TOLERANCE:
+        while (middle := parameter.setting(math.sqrt(parameter.size(good) * parameter.size(bad)))) not in (
+            good,
+            bad,
+        ):
+            good, bad = (middle, bad) if parameter.allows(middle) else (good, middle)
+            if (
+                not parameter.is_whole
+                and abs(math.log(parameter.size(good) / parameter.size(bad))) < TOLERANCE
+            ):
                 break
         return None if good in self.losses else good

@@ -1,9 +1,10 @@
 from fairbeam.simulator.cli import studies
 
 
-def command(study: studies.Study, vary: studies.Vary = None) -> None:
-    """Run every combination of the values of some keys.
+def command(study: studies.Study, vary: studies.Vary = None, cases: studies.Cases = None) -> None:
+    """Run a scenario at several values of some of its keys.
 
-    The scheduler is the scenario's unless --scheduler names others. Writes runs.parquet and report.html.
+    It runs every combination of the --vary values, or a list of cases in which keys move together. The
+    scheduler is the scenario's unless --scheduler names others. It writes runs.parquet and report.html.
     """
-    studies.print_runs(*study.carry_out("sweep", "Sweeping", vary=study.varied(vary)))
+    studies.print_runs(*study.carry_out("sweep", "Sweeping", vary=study.varied(vary, cases)))

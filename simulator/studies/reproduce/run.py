@@ -1,23 +1,23 @@
 """Solve the instances, and write the figures and the claims."""
 
-import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from itertools import repeat
+from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import loky
 import numpy as np
 import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
 
 from fairbeam.channels.arrays import Floats
+from fairbeam.simulator.engine.interruptions import interruptible
 from fairbeam.simulator.results.files import replacing, write_text
 from fairbeam.simulator.results.folder import locked
+from fairbeam.simulator.scenario.callers import option
+from fairbeam.simulator.studies.execution import checked_workers
 from fairbeam.simulator.studies.reproduce import figures
 from fairbeam.simulator.studies.reproduce.claims import JOPD_OVER_OMA, claims_table
 from fairbeam.simulator.studies.reproduce.experiments import (
@@ -31,7 +31,7 @@ from fairbeam.simulator.studies.reproduce.experiments import (
 )
 from fairbeam.simulator.studies.reproduce.instance import Instance, draw_fades_db
 from fairbeam.simulator.studies.reproduce.sample import Sample, interval
-from fairbeam.simulator.studies.workers.cores import usable_cores
+from fairbeam.simulator.studies.workers.pools import Pool, ProcessPool
 
 MOST_INSTANCES = 10_000
 _INSTANCES_WORTH_A_WORKER = 25  # starting a process costs about as much
@@ -59,28 +59,31 @@ def reproduce(
 ) -> pd.DataFrame:
     """Write `FILES` into `out`, and return the claims. The files do not depend on `workers`."""
     if not 2 <= instances <= MOST_INSTANCES:
-        raise ValueError(f"--instances is {instances}; give 2 (for an interval) to {MOST_INSTANCES:,}")
+        raise ValueError(
+            f"{option('instances')} is {instances}; give 2 (for a confidence interval) to {MOST_INSTANCES:,}"
+        )
     if seed < 0:
-        raise ValueError(f"--seed is {seed}; give a whole number from 0 up")
-    if workers is not None and workers < 1:
-        raise ValueError(f"--workers is {workers}; give 1 or more")
+        raise ValueError(f"{option('seed')} is {seed}; give a whole number from 0 up")
+    if workers is not None:
+        checked_workers(workers)
     if out.exists() and not out.is_dir():
-        raise ValueError(f"{out} is a file; --out takes a folder")
-    with locked(out):
+        raise ValueError(f"{out} is a file; {option('out')} takes a folder")
+    with interruptible(), locked(out):
         for name in FILES:
             if (out / name).exists() and not force:
                 raise ValueError(
-                    f"{out} already holds {name}; add --force to replace it, or choose another --out"
+                    f"{out} already holds {name}; add {option('force', True)} to replace it, or choose "
+                    f"another {option('out')}"
                 )
 
         fades_db = draw_fades_db(seed, instances)
         first = Instance(seed, 0, fades_db[0])
         measured = measure(first)  # Solved here, so that the workers find every kernel compiled.
-        rows = [list(measured.values())]
-        for row in _measure_the_rest(seed, fades_db, workers):
-            rows.append(row)
+        rows = {0: list(measured.values())}
+        for result in _measure_the_rest(seed, fades_db, workers):
+            rows[result["index"]] = result["values"]
             progress(len(rows), instances)
-        sample = Sample(list(measured), np.array(rows))
+        sample = Sample(list(measured), np.array([rows[index] for index in range(instances)]))
 
         claims = claims_table(sample)
         (out / "claims.csv").unlink(missing_ok=True)  # Written last, it marks a complete folder.
@@ -89,40 +92,27 @@ def reproduce(
     return claims
 
 
-def _measure(seed: int, index: int, fades_db: Floats) -> list[float]:
-    return list(measure(Instance(seed, index, fades_db)).values())
+@dataclass(frozen=True, eq=False)
+class _Measurement:
+    """One instance, as a job for a worker."""
+
+    seed: int
+    index: int
+    fades_db: Floats
+    title = "an instance"
+
+    def run(self, *_: object) -> dict[str, Any]:
+        values = list(measure(Instance(self.seed, self.index, self.fades_db)).values())
+        return {"index": self.index, "values": values, "error": None}
 
 
-def _measure_the_rest(seed: int, fades_db: Floats, workers: int | None) -> Iterator[list[float]]:
-    jobs = (repeat(seed), range(1, len(fades_db)), fades_db[1:])
+def _measure_the_rest(seed: int, fades_db: Floats, workers: int | None) -> Iterator[dict[str, Any]]:
     if workers is None:
-        workers = min(usable_cores(), len(fades_db) // _INSTANCES_WORTH_A_WORKER)
-    workers = min(workers, len(fades_db) - 1)
-    if workers <= 1:
-        yield from map(_measure, *jobs)
-        return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
-    try:
-        yield from pool.map(_measure, *jobs)
-    except BrokenProcessPool:
-        raise ChildProcessError(
-            "a worker was killed, perhaps for lack of memory; try fewer --workers"
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start_worker() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-
-    def follow_parent() -> None:
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+        workers = min(loky.cpu_count(), len(fades_db) // _INSTANCES_WORTH_A_WORKER)
+    with closing(ProcessPool(workers) if workers > 1 else Pool()) as pool:
+        yield from pool.spread(
+            [_Measurement(seed, index, fades_db[index]) for index in range(1, len(fades_db))]
+        )
 
 
 def _sweep_table(sample: Sample, sweeps: list[Sweep]) -> pd.DataFrame:

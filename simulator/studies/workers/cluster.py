@@ -15,18 +15,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from fairbeam.simulator.engine.interruptions import raise_if_interrupted
 from fairbeam.simulator.engine.summary import versions
 from fairbeam.simulator.results.files import rename, replacing
 from fairbeam.simulator.results.folder import SUMMARY, remove_run
+from fairbeam.simulator.scenario.callers import option
 from fairbeam.simulator.studies.workers import cluster_worker as remote
-from fairbeam.simulator.studies.workers.jobs import ClusterLostError, Figures, Job, failure
+from fairbeam.simulator.studies.workers.jobs import ClusterLostError, Job, Result, failure
 from fairbeam.simulator.studies.workers.pools import ATTEMPTS, Pool
+from fairbeam.simulator.studies.workers.transport import UnloadableJobError
 
 logger = logging.getLogger(__name__)
 
 PIECE_BYTES = 2**22
 CONNECT_TIMEOUT_S = 10
-_LOOK_AROUND_S = 2.0
+_POLL_S = 2.0
 _DASK_LOG = logging.getLogger("distributed.client")
 
 
@@ -44,7 +47,7 @@ class ClusterPool(Pool):
         self._study = uuid.uuid4().hex
         self._running: dict[Any, Job] = {}
         self._one_ended = threading.Event()
-        self._suspects: deque[Job] = deque()
+        self._last_attempts: deque[Job] = deque()
         self._supplied: dict[Job, set[str]] = {}  # the workers that asked for a job's inputs
         self._inputs: dict[Path, str] = {}
         self._noticed: set[str] = set()
@@ -54,15 +57,16 @@ class ClusterPool(Pool):
             self.close()
             raise
 
-    def finished(self) -> Iterator[tuple[Job, Figures]]:
-        while self.waiting or self._running or self._suspects:
+    def finished(self) -> Iterator[tuple[Job, Result]]:
+        while self.waiting or self._running or self._last_attempts:
+            raise_if_interrupted()
             self._start_waiting()
-            self._one_ended.wait(_LOOK_AROUND_S)
+            self._one_ended.wait(_POLL_S)
             self._one_ended.clear()
             for future in [future for future in self._running if future.done()]:
                 job = self._running.pop(future)
-                if figures := self._collect(job, future):
-                    yield job, figures
+                if result := self._collect(job, future):
+                    yield job, result
 
     def close(self) -> None:
         with suppress(Exception):  # The cluster may be gone, and Dask clears a worker's folder as it stops.
@@ -83,14 +87,16 @@ class ClusterPool(Pool):
         while self.waiting and len(self._running) < 2 * len(threads) + 2:
             self._submit(self.waiting.popleft())
         # A worker's death costs every run that it held, so a run's last attempt is made alone.
-        if self._suspects and not self._running:
-            self._submit(self._suspects.popleft())
+        if self._last_attempts and not self._running:
+            self._submit(self._last_attempts.popleft())
 
     def _threads(self) -> dict[str, int]:
         with suppress(OSError, RuntimeError, AttributeError):
             if self._client.status == "running":
                 return self._client.nthreads()
-        raise ClusterLostError("the connection to the cluster was lost; restart it, then go on with --resume")
+        raise ClusterLostError(
+            f"the connection to the cluster was lost; restart it, then continue with {option('resume', True)}"
+        )
 
     def _submit(self, job: Job) -> None:
         inputs = {
@@ -102,8 +108,8 @@ class ClusterPool(Pool):
         future.add_done_callback(lambda _: self._one_ended.set())
         self._running[future] = job
 
-    def _collect(self, job: Job, future: Any) -> Figures | None:
-        """The job's figures, or None if it has gone back to be tried again."""
+    def _collect(self, job: Job, future: Any) -> Result | None:
+        """The job's result, or None if it has gone back to be tried again."""
         from distributed import KilledWorker
 
         try:
@@ -116,12 +122,15 @@ class ClusterPool(Pool):
         except (_WorkerLost, TimeoutError, CancelledError):
             self._threads()
             return self._try_again(job)
+        except UnloadableJobError as error:
+            raise UnloadableJobError(str(error)) from None
         except Exception as error:
+            raise_if_interrupted()
             return failure(f"the worker could not run it: {type(error).__name__}: {error}")
         finally:
             future.release()
         try:
-            if reply.figures is None:
+            if reply.result is None:
                 # Dask hides a death by passing the task on, and would do so for ever for a run that crashes.
                 supplied = self._supplied.setdefault(job, set())
                 if reply.worker in supplied or not supplied <= self._threads().keys():
@@ -130,20 +139,20 @@ class ClusterPool(Pool):
                 supplied.add(reply.worker)
                 self.waiting.appendleft(job)
                 return None
-            if job.folder:
+            if getattr(job, "folder", None):
                 self._fetch(reply, job.folder)
         except _WorkerLost:
             return self._try_again(job)
         if different := [name for name, version in versions().items() if reply.versions.get(name) != version]:
             self._notice(f"A worker has another version of {' and '.join(different)}, so results may differ.")
-        return reply.figures
+        return reply.result
 
-    def _try_again(self, job: Job) -> Figures | None:
+    def _try_again(self, job: Job) -> Result | None:
         self._supplied.pop(job, None)
-        figures = self._give_up_on(job)
-        if figures is None:
-            (self._suspects if self._losses[job] == ATTEMPTS - 1 else self.waiting).appendleft(job)
-        return figures
+        result = self._give_up_on(job)
+        if result is None:
+            (self._last_attempts if self._losses[job] == ATTEMPTS - 1 else self.waiting).appendleft(job)
+        return result
 
     def _send_inputs(self, worker: str, job: Job) -> None:
         for path in job.scenario.input_files().values():
@@ -189,7 +198,8 @@ class ClusterPool(Pool):
                 return self._client.run(function, self._study, *arguments, workers=[worker])[worker]
         except (OSError, KeyError) as error:
             if getattr(error, "errno", None) in remote.DISK_FULL:
-                raise OSError(f"the disk of worker {worker} is full; make room, then use --resume") from error
+                remedy = f"make room, then continue with {option('resume', True)}"
+                raise OSError(f"the disk of worker {worker} is full; {remedy}") from error
         raise _WorkerLost
 
     def _require_fairbeam(self) -> None:

@@ -15,7 +15,9 @@ import tomli_w
 from fairbeam.simulator.engine.summary import versions
 from fairbeam.simulator.results.folder import SCENARIO, SUMMARY, read_summary
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.studies.workers.jobs import Figures, Job, execute
+from fairbeam.simulator.scenario.callers import command_line, is_command_line
+from fairbeam.simulator.studies.workers.jobs import Job, Result, execute, from_the_start
+from fairbeam.simulator.studies.workers.transport import deserialise, serialise
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
@@ -27,7 +29,7 @@ _ended: set[str] = set()
 @dataclass(frozen=True)
 class Reply:
     worker: str
-    figures: Figures | None = None  # None asks for the job's input files
+    result: Result | None = None  # None asks for the job's input files
     folder: str = ""
     files: dict[str, int] = field(default_factory=dict)  # sizes in bytes
     versions: dict[str, str] = field(default_factory=dict)
@@ -36,16 +38,18 @@ class Reply:
 class Packed(NamedTuple):
     """A job with its paths as text, since one system's Path cannot be unpickled on another."""
 
-    job: Job  # with no scenario and no folder
+    job: bytes  # with no scenario and no folder
     settings: dict[str, Any]
     files: dict[str, tuple[str, str]]  # by key: the path, and its last part
     keeps_folder: bool
+    on_command_line: bool
 
 
 def pack(job: Job) -> Packed:
     files = {key: (str(path), path.name) for key, path in job.scenario.input_files().items()}
-    bare = replace(job, scenario=Scenario(), folder=None, from_checkpoint=False)
-    return Packed(bare, job.scenario.to_dict(), files, job.folder is not None)
+    keeps_folder = getattr(job, "folder", None) is not None
+    bare = replace(from_the_start(job), scenario=Scenario(), **{"folder": None} if keeps_folder else {})
+    return Packed(serialise(bare), job.scenario.to_dict(), files, keeps_folder, is_command_line())
 
 
 def run(study: str, packed: Packed, inputs: dict[str, str]) -> Reply:
@@ -58,14 +62,16 @@ def run(study: str, packed: Packed, inputs: dict[str, str]) -> Reply:
     root, folder = _root(study, worker), f"run-{uuid.uuid4().hex}"
     copies = {key: (root / name).resolve() / packed.files[key][1] for key, name in inputs.items()}
     scenario = Scenario(**packed.settings).with_input_files(copies)
-    moved = replace(packed.job, scenario=scenario, folder=root / folder if packed.keeps_folder else None)
+    moved = replace(deserialise(packed.job), scenario=scenario)
+    if packed.keeps_folder:
+        moved = replace(moved, folder=root / folder)
 
     def stop_if_ended(done: int, total: int) -> None:
         if study in _ended:
             raise ValueError("the study was stopped")
 
-    with _one_at_a_time:
-        figures = execute(moved, stop_if_ended)
+    with _one_at_a_time, command_line(packed.on_command_line):
+        result = execute(moved, stop_if_ended)
     if study in _ended:
         shutil.rmtree(root, ignore_errors=True)
     paths = {str(copies[key]): packed.files[key][0] for key in inputs}
@@ -78,7 +84,7 @@ def run(study: str, packed: Packed, inputs: dict[str, str]) -> Reply:
         for file in (root / folder).rglob("*")
         if file.is_file() and not file.name.startswith(".")
     }
-    return Reply(worker.address, _repoint(figures, paths), folder, files, versions())
+    return Reply(worker.address, _repoint(result, paths), folder, files, versions())
 
 
 def _repoint(value: Any, paths: dict[str, str]) -> Any:

@@ -1,25 +1,27 @@
-"""A run of a study, or some windows of a sampled one, wherever it is carried out."""
+"""A piece of work for a pool: one run of a study, or a part of a sampled run."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fairbeam.simulator.engine.interruptions import raise_if_interrupted
 from fairbeam.simulator.engine.plugins import SchedulerError, explain
 from fairbeam.simulator.engine.run import run_scenario
 from fairbeam.simulator.engine.sampling.sampler import Sharing
-from fairbeam.simulator.engine.sampling.windows import Batch
-from fairbeam.simulator.engine.stepwise import Progress
+from fairbeam.simulator.progress import Progress
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.studies.notices import collecting_notices
+from fairbeam.simulator.studies.workers.transport import UnloadableJobError
 from fairbeam.simulator.world.inputs import Inputs
 
-Figures = dict[str, Any]
+# A job has a `title`, and a method `run` whose result holds "error". One that may go to a cluster is a
+# dataclass with a `scenario`, so that its input files can travel with it.
+Job = Any
+Result = dict[str, Any]
 
 _FROM_SUMMARY = (
     "unmet_fraction",
@@ -44,12 +46,12 @@ _FROM_SUMMARY = (
     "wall_s",
     "schedule_s",
 )
-_FROM_TOTALS = ("worst_terminal_loss", "jain", "availability", "arrived_bps")
-FIGURES = (*_FROM_SUMMARY, *_FROM_TOTALS)
+METRICS = (*_FROM_SUMMARY, "worst_terminal_loss", "jain", "availability", "arrived_bps")
+FIGURES = METRICS
 
 
 class ClusterLostError(ConnectionError):
-    """No run can go on, so it ends the study and not one run alone."""
+    """No run can go on, so it ends the whole study."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,10 @@ class Run:
     scenario: Scenario
     plugin: object
     inputs: Inputs
-    folder: Path | None = None  # without one, only the figures are kept
+    folder: Path | None = None  # Without a folder, only the metrics are kept.
     from_checkpoint: bool = False
 
-    def run(self, progress: Progress | None = None, sharing: Sharing | None = None) -> Figures:
+    def run(self, progress: Progress | None = None, sharing: Sharing | None = None) -> Result:
         results = run_scenario(
             self.scenario,
             deepcopy(self.plugin),  # No run may see the state that another left.
@@ -76,24 +78,27 @@ class Run:
         return metrics_of(results)
 
 
-Job = Run | Batch
+def from_the_start(job: Job) -> Job:
+    return replace(job, from_checkpoint=False) if isinstance(job, Run) else job
 
 
-def execute(job: Job, *arguments: Any) -> Figures:
-    """A job that fails is a result like any other, so that the study goes on."""
-    try:
-        return job.run(*arguments)
-    except ClusterLostError:
-        raise
-    except (ValueError, OSError) as error:
-        return failure(str(error)) | (
-            {"by_scheduler": True} if isinstance(job, Batch) and isinstance(error, SchedulerError) else {}
-        )
-    except (Exception, SystemExit) as error:
-        return failure(explain(error))
+def execute(job: Job, *arguments: Any) -> Result:
+    """The job's result, with its "notices". A failure is a result too, so that the study goes on."""
+    with collecting_notices() as notices:
+        try:
+            result = job.run(*arguments)
+        except (ClusterLostError, UnloadableJobError):
+            raise
+        except (Exception, SystemExit) as error:
+            raise_if_interrupted()
+            result = failure(str(error) if isinstance(error, ValueError | OSError) else explain(error))
+            if isinstance(error, SchedulerError) and not isinstance(job, Run):
+                result["by_scheduler"] = True
+    return result | {"notices": notices}
 
 
-def metrics_of(results: Results) -> Figures:
+def metrics_of(results: Results) -> Result:
+    """A finished run's part of its row in runs.parquet."""
     from fairbeam.simulator.analysis.classes import class_figures  # A plain run does without pandas.
 
     summary, totals = results.summary, results.totals
@@ -111,31 +116,7 @@ def metrics_of(results: Results) -> Figures:
     }
 
 
-def failure(message: str | None) -> Figures:
-    """Without a message, the figures of a run that has yet to finish."""
+def failure(message: str | None) -> Result:
+    """Without a message, it stands for a run that has yet to finish."""
     text = message and message.encode(errors="backslashreplace").decode()
-    return dict.fromkeys(FIGURES) | {"complete": False, "error": text}
-
-
-def silence_notices() -> None:
-    """For a worker: checking the study has given every notice already."""
-    logging.getLogger("fairbeam").addHandler(logging.NullHandler())
-
-
-@contextmanager
-def each_notice_once() -> Iterator[None]:
-    """Where logging is not set up, keeps Python from printing the same notice for every run."""
-    shown: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        text = record.getMessage()
-        repeated = record.name.startswith("fairbeam") and text in shown
-        shown.add(text)
-        return not repeated
-
-    handler = logging.lastResort or logging.NullHandler()
-    handler.addFilter(is_new)
-    try:
-        yield
-    finally:
-        handler.removeFilter(is_new)
+    return dict.fromkeys(METRICS) | {"complete": False, "error": text}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fairbeam.simulator import capacity, simulate
 from fairbeam.simulator.engine.sampling import sampler
-from fairbeam.simulator.studies.knob import Knob
+from fairbeam.simulator.studies.parameter import SearchParameter
 from fairbeam.simulator.studies.search import (
     ALL_MEET,
     ALL_VALUES_MEET,
@@ -266,10 +266,10 @@ def test_a_file_gives_no_more_terminals_than_it_lists(tmp_path, caplog):
     assert "no more terminals than it lists" in caplog.text
 
 
-def turned(loss_at, knob, width=0.0):
-    search = Search(0.01, knob, knob.start)
+def turned(loss_at, parameter, width=0.0):
+    search = Search(0.01, parameter, parameter.start)
     while (value := search.next_value()) is not None:
-        assert value not in search.losses and len(search.losses) < 40 and knob.allows(value)
+        assert value not in search.losses and len(search.losses) < 40 and parameter.allows(value)
         search.record(value, Loss(*(loss_at(value) * np.array([1, 1 - width, 1 + width])).tolist()))
     return search
 
@@ -279,7 +279,7 @@ def test_a_whole_key_ends_on_the_last_number_that_meets_the_target(knee, start, 
     def loss_at(count):
         return max(1 - (knee / count if rises else count / knee), 0)
 
-    search, way = turned(loss_at, Knob("a", start, is_whole=True)), 1 if rises else -1
+    search, way = turned(loss_at, SearchParameter("a", start, is_whole=True)), 1 if rises else -1
     found = search.answer()[0]
     assert all(type(value) is int for value in search.losses) and search.direction == way
     assert loss_at(found) <= 0.01 < loss_at(found + way) and search.is_monotonic
@@ -287,13 +287,15 @@ def test_a_whole_key_ends_on_the_last_number_that_meets_the_target(knee, start, 
 
 @given(knee=st.floats(-20, 20), width=st.floats(0.02, 0.5), way=st.sampled_from([1, -1]))
 def test_an_interval_ends_where_those_of_the_losses_cross_the_target(knee, width, way):
-    search = turned(lambda db: min(max(way * (db - knee), 0) ** 2 / 100, 1), Knob("a_db", 0.0), width)
+    search = turned(
+        lambda db: min(max(way * (db - knee), 0) ** 2 / 100, 1), SearchParameter("a_db", 0.0), width
+    )
     ends = sorted(knee + way * (1 + sign * width) ** -0.5 for sign in (1, -1))
     np.testing.assert_allclose(search.answer(), [knee + way, *ends], atol=0.05)
 
 
 def test_a_search_stays_within_a_keys_limits_and_notices_a_valley():
-    search = turned(lambda dish: 0.02 + 0.1 / dish, Knob("a", 1.0, allows=lambda dish: dish <= 35))
+    search = turned(lambda dish: 0.02 + 0.1 / dish, SearchParameter("a", 1.0, allows=lambda dish: dish <= 35))
     assert search.outcome == NO_VALUE_MEETS and 34 < max(search.losses) <= 35 and search.is_monotonic
-    search = turned(lambda value: 0.02 + 0.1 * abs(np.log(value / 3)), Knob("a", 1.0))
+    search = turned(lambda value: 0.02 + 0.1 * abs(np.log(value / 3)), SearchParameter("a", 1.0))
     assert search.outcome == NO_VALUE_MEETS and not search.is_monotonic

@@ -1,17 +1,16 @@
-"""The scenario key that a search turns: where it starts, how it steps, and which values it may take."""
+"""The scenario key that a search varies: where it starts, how it steps, and which values it may take."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from fairbeam import channels
-from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.scenario.errors import known_keys, unknown_key
-from fairbeam.simulator.studies.design import Case
+from fairbeam.simulator.scenario.callers import for_caller, option
+from fairbeam.simulator.studies.design import Case, value_in
+from fairbeam.simulator.studies.notices import collecting_notices
 from fairbeam.simulator.world.preparation import Setup, prepare
 
 MEAN, SCALE, PER_BEAM = "traffic.mean_bps", "traffic.scale", "terminals.per_beam"
@@ -22,7 +21,7 @@ _START_FOR_ZERO = 0.01
 
 
 @dataclass(frozen=True)
-class Knob:
+class SearchParameter:
     """Searches step by factors of a value's `size`, which is above zero and grows with the value."""
 
     key: str
@@ -50,7 +49,7 @@ class Knob:
         return max(round(size), 1) if self.is_whole else float(f"{self.value(size):.6g}")
 
 
-def load_knob(setup: Setup) -> Knob:
+def load_parameter(setup: Setup) -> SearchParameter:
     scenario, traffic = setup.scenario, setup.scenario.traffic
     if not traffic.scale or (traffic.mean_bps == 0 and not np.nansum(setup.customers.mean_bps)):
         raise ValueError("the search starts from the scenario's load, which is 0; give it some traffic")
@@ -61,15 +60,15 @@ def load_knob(setup: Setup) -> Knob:
         or hasattr(setup.inputs.traffic, "advance")
         or not np.isnan(setup.customers.mean_bps).all()
     ):
-        return Knob(SCALE, float(traffic.scale), is_load=True)
-    return Knob(MEAN, float(traffic.mean_bps), is_load=True)
+        return SearchParameter(SCALE, float(traffic.scale), is_load=True)
+    return SearchParameter(MEAN, float(traffic.mean_bps), is_load=True)
 
 
-def key_knob(key: str, case: Case, setup: Setup) -> Knob:
-    """It starts from the scenario's value, or from what stands in for an unset one."""
+def key_parameter(key: str, case: Case, setup: Setup) -> SearchParameter:
+    """The search starts from the scenario's value, or from the value that an unset key implies."""
     if not isinstance(key, str) or key.startswith(_NO_PART_OF_THE_SYSTEM):
-        raise ValueError(f"find takes a key of the system, such as {PER_BEAM}, not {key!r}")
-    start = _value_in(setup.scenario, key)
+        raise ValueError(f"{option('find')} takes a key of the system, such as {PER_BEAM}, not {key!r}")
+    start = value_in(setup.scenario, key)
     if key == PER_BEAM:
         start = _fullest_beam(setup)
     elif start is None and key == "link.lit_beams":
@@ -78,15 +77,19 @@ def key_knob(key: str, case: Case, setup: Setup) -> Knob:
         gain_dbi, frequency_ghz = setup.scenario.terminals.gain_dbi, setup.scenario.satellite.frequency_ghz
         start = round(float(channels.dish_diameter_m(gain_dbi, frequency_ghz)), 2)
     if start is None:
-        raise ValueError(f"{key} has no value for the search to start from; give it one with --set")
+        where = for_caller(python="in the scenario", command="with --set")
+        raise ValueError(f"{key} has no value for the search to start from; give it one {where}")
     if type(start) not in (int, float):
         other = "traffic.max_wait_periods" if key == "traffic.max_wait" else PER_BEAM
-        raise ValueError(f"{key} is not a number here; search a key such as {other}, or use `fairbeam sweep`")
+        raise ValueError(f"{key} is not a number here; search a key such as {other}, or use a sweep")
 
     @cache
     def allows(value: float) -> bool:
         try:
-            tried = prepare(case.run(setup.scenario.seed, {key: value}).scenario, case.plugin, case.inputs)
+            with collecting_notices():
+                tried = prepare(
+                    case.run(setup.scenario.seed, {key: value}).scenario, case.plugin, case.inputs
+                )
         except ValueError:
             return False
         return key != PER_BEAM or _fullest_beam(tried) == value  # A file's sites may run out.
@@ -94,27 +97,8 @@ def key_knob(key: str, case: Case, setup: Setup) -> Knob:
     is_whole = type(start) is int
     if start <= 0 and not key.endswith(_IN_DECIBELS):
         start = 1 if is_whole else _START_FOR_ZERO
-    return Knob(key, start, is_whole=is_whole, allows=allows)
+    return SearchParameter(key, start, is_whole=is_whole, allows=allows)
 
 
 def _fullest_beam(setup: Setup) -> int:
     return int(np.bincount(setup.sites.beam).max())
-
-
-def _value_in(scenario: Scenario, key: str) -> Any:
-    if key.startswith("scheduler."):
-        return dict(scenario.scheduler).get(key.removeprefix("scheduler."))
-    if key.startswith("traffic.beam_scale."):
-        return scenario.to_dict()["traffic"]["beam_scale"].get(key.rpartition(".")[2], 1.0)
-    if key.startswith("terminals.classes."):
-        name, _, own = key.removeprefix("terminals.classes.").rpartition(".")
-        classes = {each.name: dict(each) for each in scenario.terminals.classes}
-        if own not in classes.get(name, ()):
-            raise ValueError(f"{key} names no key of a class; write it as terminals.classes.NAME.dish_m")
-        return classes[name][own]
-    if key not in known_keys(Scenario):
-        raise ValueError(unknown_key(key, Scenario))
-    value: Any = scenario
-    for part in key.split("."):
-        value = getattr(value, part, ())
-    return value
