@@ -3,7 +3,8 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -26,7 +27,8 @@ from fairbeam.simulator.studies.design import Case, Design
 from fairbeam.simulator.studies.execution import Execution
 from fairbeam.simulator.studies.parameter import MEAN, SearchParameter, key_parameter, load_parameter
 from fairbeam.simulator.studies.runs_table import RunsTable
-from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, NONE_MEETS, Loss, Search
+from fairbeam.simulator.studies.search import ALL_MEET, FOUND, NONE_MEETS, Loss, Search
+from fairbeam.simulator.studies.slots import moves_with_slots
 from fairbeam.simulator.studies.workers.jobs import METRICS, Job, Result
 from fairbeam.simulator.studies.workers.pools import Pool
 from fairbeam.simulator.world.preparation import Setup
@@ -36,10 +38,9 @@ FAILED = "a run failed"
 DEFAULT_LOSS = 0.01
 _STEP_FROM_ANOTHER_SEED = 1.04
 _USUAL_RUNS = 6
-SLOTS = "link.slots"
-_NOTABLE_MOVE = 1.05  # of the answer, when the slots are doubled
 
 Answers = NDArray[np.float64]  # a row for each seed: the answer, and the ends of its interval
+_Task = Generator[Job, Result, None]  # It yields each run that it needs, and is sent the result.
 
 
 class Capacity(NamedTuple):
@@ -88,7 +89,6 @@ class _SearchCase:
     case: Case
     parameter: SearchParameter
     fingerprint: str
-    slots: int | None  # None if there is no point in doubling them
 
 
 def _search_case(case: Case, design: Design, find: str | None) -> _SearchCase:
@@ -104,8 +104,7 @@ def _search_case(case: Case, design: Design, find: str | None) -> _SearchCase:
         raise ValueError(
             f"the search sets {parameter.key} itself, so it cannot be varied or changed by an event"
         )
-    slots = scenario.link.slots if isinstance(scenario.link.slots, int) and find != SLOTS else None
-    return _SearchCase(case, parameter, _fingerprint(case, setup), slots)
+    return _SearchCase(case, parameter, _fingerprint(case, setup))
 
 
 def _fingerprint(case: Case, setup: Setup) -> str:
@@ -154,26 +153,18 @@ class _Searches:
     known: dict[Any, Result]
     progress: Progress
     searches: dict[tuple[int, int], Search] = field(default_factory=dict)
-    _jobs: dict[Job, tuple[tuple[int, int], float]] = field(default_factory=dict)
-    _slot_checks: dict[Job, tuple[int, float]] = field(default_factory=dict)  # a case, and a loss to beat
+    _tasks: dict[Job, _Task] = field(default_factory=dict)  # by the run that each is waiting for
     _limited_by_slots: set[int] = field(default_factory=set)
     _errors: dict[tuple[int, int], str] = field(default_factory=dict)
     _ended: set[tuple[int, int]] = field(default_factory=set)
 
     def run(self) -> None:
-        for index, case in enumerate(self.cases):
-            self._begin((index, 0), Search(self.loss, case.parameter, case.parameter.start))
+        for index in range(len(self.cases)):
+            self._advance(self._search_seeds(index), None)
         self._report_progress()
         for job, result in self.pool.finished():
             result.pop("notices", None)  # Notices about a value that is only being tried would mislead.
-            if job in self._slot_checks:
-                index, bound = self._slot_checks.pop(job)
-                if not result["error"] and result["sustained_loss"] <= bound:
-                    self._limited_by_slots.add(index)
-                continue
-            key, setting = self._jobs.pop(job)
-            self._record(key, setting, result)
-            self._advance(key)
+            self._advance(self._tasks.pop(job), result)
             self._report_progress()
 
     def row(self, key: tuple[int, int]) -> dict[str, Any]:
@@ -202,46 +193,31 @@ class _Searches:
             "outcome": outcome,
         }
 
-    def _try_more_slots(self, index: int) -> None:
-        """Asks whether link.slots decides the first seed's answer, by one run with twice as many."""
-        search, case = self.searches[index, 0], self.cases[index]
-        if not case.slots or (index, 0) in self._errors or search.outcome in (ALL_MEET, ALL_VALUES_MEET):
-            return
-        if search.outcome == FOUND:  # Is the target now met clearly past the answer?
-            setting, bound = search.past_answer(_NOTABLE_MOVE), self.loss
-        else:  # Does the least loss now fall clearly?
-            setting = min(search.losses, key=search.losses.__getitem__)
-            bound = max(search.losses[setting].low - self.loss / 2, self.loss)
-        try:
-            job = case.case.run(self.design.seeds[0], {case.parameter.key: setting, SLOTS: 2 * case.slots})
-        except ValueError:  # The scenario allows no more.
-            return
-        self._slot_checks[job] = index, bound
-        self.pool.waiting.insert(0, job)
-
-    def _begin(self, key: tuple[int, int], search: Search) -> None:
-        self.searches[key] = search
-        self._advance(key)
-
-    def _advance(self, key: tuple[int, int]) -> None:
-        search, case, seed = self.searches[key], self.cases[key[0]], self.design.seeds[key[1]]
-        while key not in self._errors and (setting := search.next_value()) is not None:
-            if result := self.known.get((case.fingerprint, seed, setting)):
-                self._record(key, setting, result)
-                continue
-            job = case.case.run(seed, {case.parameter.key: setting})
-            self._jobs[job] = key, setting
+    def _advance(self, task: _Task, result: Any) -> None:
+        with suppress(StopIteration):
+            job = task.send(result)
+            self._tasks[job] = task
             # A sampled search goes on at once, while its pre-scan is still kept.
             self.pool.waiting.insert(0 if self.design.sampled else len(self.pool.waiting), job)
-            return
+
+    def _search_seeds(self, index: int) -> _Task:
+        case, parameter = self.cases[index].case, self.cases[index].parameter
+        first = Search(self.loss, parameter, parameter.start)
+        yield from self._search((index, 0), first)
+        start, step, has_failed = parameter.start, first.first_step, (index, 0) in self._errors
+        if not has_failed and first.outcome == FOUND:
+            start, step = parameter.setting(parameter.size(first.answer()[0])), _STEP_FROM_ANOTHER_SEED
+        for later in range(1, len(self.design.seeds)):
+            self._advance(self._search((index, later), Search(self.loss, parameter, start, step)), None)
+        if not has_failed and (yield from moves_with_slots(case, self.design.seeds[0], first)):
+            self._limited_by_slots.add(index)
+
+    def _search(self, key: tuple[int, int], search: Search) -> _Task:
+        self.searches[key], case, seed = search, self.cases[key[0]], self.design.seeds[key[1]]
+        while key not in self._errors and (setting := search.next_value()) is not None:
+            stored = self.known.get((case.fingerprint, seed, setting))
+            self._record(key, setting, stored or (yield case.case.run(seed, {case.parameter.key: setting})))
         self._ended.add(key)
-        if key[1] == 0:
-            parameter, start, step = case.parameter, case.parameter.start, search.first_step
-            if key not in self._errors and search.outcome == FOUND:
-                start, step = parameter.setting(parameter.size(search.answer()[0])), _STEP_FROM_ANOTHER_SEED
-            self._try_more_slots(key[0])
-            for later in range(1, len(self.design.seeds)):
-                self._begin((key[0], later), Search(self.loss, parameter, start, step))
 
     def _record(self, key: tuple[int, int], setting: float, result: Result) -> None:
         case, seed = self.cases[key[0]], self.design.seeds[key[1]]

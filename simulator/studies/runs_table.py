@@ -15,7 +15,7 @@ from fairbeam.simulator.studies.workers.jobs import METRICS
 
 logger = logging.getLogger(__name__)
 
-_COUNTS = ("periods", "windows", "lost_transmissions", "feeder_switches")
+_COUNTS = ("periods", "windows", "lost_transmissions", "feeder_switches", "max_wait_periods")
 _TIME_SHARE_FOR_SAVING = 0.02
 
 

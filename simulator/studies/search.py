@@ -12,6 +12,7 @@ REACH = 1000.0  # how far, as a factor, the search goes before it says that ther
 _SAMPLED_TOLERANCE = 0.1  # the same, around each end of a confidence interval
 _WIDEST_INTERVAL = 4.0  # An end further than this factor from the estimate is left open.
 _LONGEST_STEP = 4.0
+_SHORT_STEP = 1 + 0.95 * _SAMPLED_TOLERANCE  # just short enough to bracket the end of an interval
 
 FOUND, NONE_MEETS, ALL_MEET = "found", "no load meets the target", "every load meets the target"
 NO_VALUE_MEETS, ALL_VALUES_MEET = "no value meets the target", "every value meets the target"
@@ -75,7 +76,7 @@ class LoadSearch:
     def _step_up(self, low: float) -> float | None:
         if low >= REACH * self.first_load:
             return None
-        step = self.first_step ** (2 ** (len(self.losses) - 1))
+        step = self._step_from(low)
         if (guess := self._secant()) and guess > low:
             step = min(
                 max(guess / low * (1 + TOLERANCE / 2), 1 + TOLERANCE * 0.9 * len(self.losses)), 4 * step
@@ -87,11 +88,17 @@ class LoadSearch:
         floor = (carried or self.first_load) / REACH
         if high <= floor * (1 + TOLERANCE):
             return None
-        load = high * (1 - self.losses[high]) / self.first_step ** (2 ** (len(self.losses) - 1))
+        load = high * (1 - self.losses[high]) / self._step_from(high)
         # A loss that hardly falls with the load is the weather's, and lines drawn through it mislead.
         if len(self.losses) <= 3 and (guess := self._secant()) and guess < high:
             load = max(min(guess / (1 + TOLERANCE / 2), high / (1 + TOLERANCE * 0.9)), load / 4)
         return max(load, floor)
+
+    def _step_from(self, load: float) -> float:
+        """Each step is the square of the last. The first is short if the loss is already near the target."""
+        if len(self.losses) == 1 and self.target / 4 < self.losses[load] < 6 * self.target:
+            return min(self.first_step, _SHORT_STEP)
+        return float(self.first_step ** (2 ** (len(self.losses) - 1)))
 
     def _close_in(self, low: float, high: float) -> float:
         middle = math.sqrt(low * high)
@@ -237,7 +244,7 @@ class Search:
             return self._inside(curve)
         outermost = low or high or 0
         away = max(ratio := outermost / self._curve("estimate").capacity(), 1 / ratio)
-        step = (max(away, 1 + _SAMPLED_TOLERANCE * 0.95)) ** (self.direction if low else -self.direction)
+        step = (max(away, _SHORT_STEP)) ** (self.direction if low else -self.direction)
         value = next(value for value in self.losses if self._load(value) == outermost)
         return self._beyond(value, step) if away < _WIDEST_INTERVAL else None
 

@@ -46,7 +46,7 @@ _FROM_SUMMARY = (
     "wall_s",
     "schedule_s",
 )
-METRICS = (*_FROM_SUMMARY, "worst_terminal_loss", "jain", "availability", "arrived_bps")
+METRICS = (*_FROM_SUMMARY, "worst_terminal_loss", "jain", "availability", "arrived_bps", "max_wait_periods")
 FIGURES = METRICS
 
 
@@ -110,6 +110,7 @@ def metrics_of(results: Results) -> Result:
         "jain": float((1 - loss).sum()) ** 2 / (len(loss) * squares) if squares else None,
         "availability": 1 - float(totals["loss_periods"].sum() / totals["periods"].sum()),
         "arrived_bps": summary["arrived_bits"] / (len(totals) * summary["periods"] * summary["period_s"]),
+        "max_wait_periods": summary["max_wait_s"] and round(summary["max_wait_s"] / summary["period_s"]),
         **class_figures(results),
         "complete": True,
         "error": None,

@@ -36,7 +36,8 @@ def test_a_script_needs_no_main_guard_and_may_define_its_scheduler(tmp_path):
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300
     )
     assert (done.returncode, done.stdout) == (0, "began\n")
-    assert [line[:22] for line in done.stderr.splitlines()] == ["The buffer is 40s long"]
+    buffer, queued = done.stderr.splitlines()
+    assert buffer.startswith("The buffer is 40s long") and "was still queued" in queued
     assert_same_figures(pd.read_parquet(tmp_path / "runs.parquet"), compare(quick(), "oma", seeds=2))
 
 
