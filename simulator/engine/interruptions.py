@@ -8,7 +8,7 @@ raised later by `raise_if_interrupted`.
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any, Self
 
@@ -39,18 +39,27 @@ class HeldSignals:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._release()
+        self.end_grace()
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        self.deliver()
         if self.raised and error is not self.raised:
             raise self.raised from None
 
     def deliver(self) -> None:
-        """Pass the pending signal to its own handler, and go on holding if that lets the work live."""
+        """Pass any pending signal to its own handler, which may let the work go on."""
+        self.end_grace()
+        number, self.pending = self.pending, None
+        if number is None:
+            return
+        if not callable(handler := self._handlers[number]):  # The default action ends the process.
+            signal.signal(number, handler)
+            signal.raise_signal(number)
         try:
-            self._release()
+            handler(number, None)
         except BaseException as error:
             self.raised = error
             raise
-        self.__enter__()
 
     def end_grace(self) -> None:
         if self._timer:
@@ -65,26 +74,18 @@ class HeldSignals:
         self._timer.daemon = True
         self._timer.start()
 
-    def _release(self) -> None:
-        self.end_grace()
-        while self._handlers:
-            signal.signal(*self._handlers.popitem())
-        number, self.pending = self.pending, None
-        if number is not None:
-            signal.raise_signal(number)
-
 
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Around a command or a public function: an interrupt ends the block, and nothing can mask it."""
-    is_outermost = getattr(_outermost, "signals", None) is None
-    with HeldSignals(_GRACE_WITHOUT_CHECKPOINT_S) if is_outermost else nullcontext() as signals:
-        try:
-            _outermost.signals = signals or _outermost.signals
+    if getattr(_outermost, "signals", None):
+        yield
+        return
+    try:
+        with HeldSignals(_GRACE_WITHOUT_CHECKPOINT_S) as _outermost.signals:
             yield
-        finally:
-            if is_outermost:
-                _outermost.signals = None
+    finally:
+        _outermost.signals = None
 
 
 def raise_if_interrupted() -> None:
@@ -92,7 +93,7 @@ def raise_if_interrupted() -> None:
     if signals := getattr(_outermost, "signals", None):
         if signals.raised:
             raise signals.raised from None
-        if signals.pending is not None:
+        if signals.pending:
             signals.deliver()
 
 
