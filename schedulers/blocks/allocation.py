@@ -21,7 +21,7 @@ from fairbeam.schedulers.blocks.precoding import fit_precoder
 from fairbeam.schedulers.blocks.staircase import staircase_powers
 from fairbeam.schedulers.contract import options
 from fairbeam.schedulers.contract.arrays import FLOAT, amounts, read_only
-from fairbeam.schedulers.contract.decoding import ACCESS, EQUAL_FDMA, NOMA
+from fairbeam.schedulers.contract.decoding import EQUAL_FDMA, NOMA, UNICAST_ACCESS
 from fairbeam.schedulers.contract.legality import (
     checked_groups,
     checked_precoder,
@@ -33,7 +33,7 @@ from fairbeam.schedulers.contract.plan import Plan
 from fairbeam.schedulers.contract.problem import Problem, terms_of
 
 _TO_BE_FITTED = np.empty((0, 0, 0), complex)  # in place of a precoder
-_ACCESS_NAMES = {code: name for name, code in ACCESS.items()} | {EQUAL_FDMA: "fdma"}
+_ACCESS_NAMES = {code: name for name, code in UNICAST_ACCESS.items()} | {EQUAL_FDMA: "fdma"}
 
 
 class Allocation(NamedTuple):
@@ -87,13 +87,13 @@ def max_min_power(
     by_slot: frees a beam's power to differ between slots, against (7d). Under MODCODs it always may.
     quick: searches the MODCODs a quarter faster. About one plan in a thousand then differs by a step.
     """
-    code = ACCESS[options.one_of("access", access, ACCESS)]
+    code = UNICAST_ACCESS[options.one_of("access", access, UNICAST_ACCESS)]
     if equal_split:
         if access != "fdma":
             raise ValueError(f"equal_split applies to access='fdma', not to {access!r}")
         code = EQUAL_FDMA
     groups = shaped_groups(problem, groups)
-    precoder = _TO_BE_FITTED if precoder is None else checked_precoder(problem, precoder)
+    precoder = _TO_BE_FITTED if precoder is None else checked_precoder(problem, precoder, len(groups))
     if weight is not None:
         weight = amounts(weight, "weight", len(problem.beam), zero=False)
     elif problem.weight is not None or problem.committed_bps is not None:
@@ -222,7 +222,9 @@ def fixed_point_history(problem: Problem, allocation: Allocation) -> dict[str, F
     aim_bps = weighted_demand(problem, weight)
     rules, coupling = (
         terms.rules,
-        couple(terms, problem.channel, aim_bps, groups, checked_precoder(problem, plan.precoder)),
+        couple(
+            terms, problem.channel, aim_bps, groups, checked_precoder(problem, plan.precoder, len(groups))
+        ),
     )
     beam_w = coupling.size.any(axis=0).astype(float)
     group_w, beam_octr = np.empty(coupling.size.shape), np.empty(len(beam_w))

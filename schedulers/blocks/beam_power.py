@@ -8,14 +8,13 @@ import math
 import numpy as np
 
 from fairbeam.channels.arrays import Floats
-from fairbeam.channels.kernels import inline, kernel
+from fairbeam.channels.kernels import inline, kernel, uncounted
 from fairbeam.schedulers.blocks.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.blocks.group_power import group_octr, power_needed, power_to_weights, split_power
 from fairbeam.schedulers.blocks.linear import solve_dominant
 from fairbeam.schedulers.contract.decoding import COLUMNS, FDMA, INVERSE_GAIN, LOAD, NOMA, PLACE, POWER
 from fairbeam.schedulers.contract.elementary import log1p
 from fairbeam.schedulers.contract.link import Rules
-from fairbeam.schedulers.contract.uncounted import uncounted
 
 TOLERANCE = 1e-8
 _NEWTON_TOLERANCE = 5e-7  # on the last step; the error that it leaves is usually its square

@@ -34,7 +34,8 @@ def effective_gains(problem: Problem, groups: ArrayLike, precoder: ArrayLike, gr
 
     A terminal alone in its group has the SINR `g * group_w`.
     """
-    groups, precoder = checked_groups(problem, groups), checked_precoder(problem, precoder)
+    groups = checked_groups(problem, groups, any_size=True)
+    precoder = checked_precoder(problem, precoder, len(groups))
     sent_w = shaped(group_w, FLOAT, "group_w", groups.shape[:2], "slots, beams")
     sent_w = amounts(sent_w.ravel(), "group_w.flat", sent_w.size).reshape(sent_w.shape) * (groups >= 0).any(
         axis=2

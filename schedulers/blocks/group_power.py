@@ -3,11 +3,10 @@
 import math
 
 from fairbeam.channels.arrays import Floats
-from fairbeam.channels.kernels import inline, kernel
+from fairbeam.channels.kernels import inline, kernel, uncounted
 from fairbeam.schedulers.contract.decoding import EQUAL_FDMA, FDMA, INVERSE_GAIN, LOAD, NOMA, POWER, TDMA
 from fairbeam.schedulers.contract.elementary import expm1, log1p
 from fairbeam.schedulers.contract.link import Rules
-from fairbeam.schedulers.contract.uncounted import uncounted
 
 
 @inline

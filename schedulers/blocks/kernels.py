@@ -36,10 +36,17 @@ from fairbeam.schedulers.blocks.worth import (
 )
 from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, PLACE, POWER, insert_member
 from fairbeam.schedulers.contract.elementary import expm1
-from fairbeam.schedulers.contract.gains import received_gains, row_energy, squared
+from fairbeam.schedulers.contract.gains import (
+    co_channel_beams,
+    gain_and_interference,
+    received_gains,
+    row_energy,
+    squared,
+)
 from fairbeam.schedulers.contract.link import Rules, Terms
 from fairbeam.schedulers.contract.modcods import best_step
 from fairbeam.schedulers.contract.problem import terms_of
+from fairbeam.schedulers.contract.reception import carrier_rate
 
 __all__ = [
     "BANDS",
@@ -66,11 +73,14 @@ __all__ = [
     "balanced_octr",
     "beam_value",
     "best_step",
+    "carrier_rate",
+    "co_channel_beams",
     "couple",
     "curve_of",
     "entry",
     "expm1",
     "fit_precoder",
+    "gain_and_interference",
     "gather_group",
     "group_octr",
     "inline",

@@ -17,7 +17,7 @@ from fairbeam.schedulers.contract.problem import Problem, terms_of
 def precode(problem: Problem, groups: ArrayLike) -> Complexes:
     """(slots, feeds, beams) weights, each slot's fitted to the strongest member of each of its groups."""
     rules, colour, _, _ = terms_of(problem)
-    return fit_precoder(rules, colour, problem.channel, checked_groups(problem, groups))
+    return fit_precoder(rules, colour, problem.channel, checked_groups(problem, groups, any_size=True))
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairbeam.channels.arrays import Floats, Integers
-from fairbeam.channels.kernels import inline, kernel
+from fairbeam.channels.kernels import inline, kernel, uncounted
 from fairbeam.schedulers.blocks.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.blocks.linear import solve_dominant
 from fairbeam.schedulers.contract.decoding import (
@@ -26,7 +26,6 @@ from fairbeam.schedulers.contract.decoding import (
 )
 from fairbeam.schedulers.contract.link import Rules
 from fairbeam.schedulers.contract.modcods import best_step
-from fairbeam.schedulers.contract.uncounted import uncounted
 
 CLEARANCE = 1 + 1e-7  # so that rounding leaves no SINR just under its threshold
 _GUIDED, _GROWTH = 4, 1.5

@@ -6,8 +6,9 @@ A group is a (places, COLUMNS) work array, its members in order of falling gain.
 from fairbeam.channels.arrays import Floats
 from fairbeam.channels.kernels import inline
 
-NOMA, FDMA, TDMA, EQUAL_FDMA = range(4)
-ACCESS = {"noma": NOMA, "fdma": FDMA, "tdma": TDMA}
+NOMA, FDMA, TDMA, EQUAL_FDMA, MULTICAST = range(5)
+UNICAST_ACCESS = {"noma": NOMA, "fdma": FDMA, "tdma": TDMA}
+ACCESS = UNICAST_ACCESS | {"multicast": MULTICAST}
 
 INVERSE_GAIN = 0  # 1/g of equation 4: other beams' interference and noise, over the own gain
 LOAD = 1  # nat/s/Hz in the slot at an OCTR of 1

@@ -1,8 +1,8 @@
-"""The judge of every plan, built in or not."""
+"""The one evaluation of every plan, whether a built-in scheduler or a plugin made it."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,58 +11,114 @@ from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.channels.kernels import entry, inline
 from fairbeam.schedulers.contract import options, reception
 from fairbeam.schedulers.contract.arrays import COMPLEX, FLOAT, amounts, read_only, shaped
-from fairbeam.schedulers.contract.decoding import ACCESS
+from fairbeam.schedulers.contract.common_stream import DISTORTION, receive_common
+from fairbeam.schedulers.contract.decoding import ACCESS, TDMA
 from fairbeam.schedulers.contract.legality import (
+    checked_common,
+    checked_group_power,
     checked_share,
     placement_fault,
     power_fault,
-    refuse_illegal,
     shaped_groups,
     shaped_precoder,
 )
 from fairbeam.schedulers.contract.link import Link, Terms, modcod_table
-from fairbeam.schedulers.contract.plan import Plan
+from fairbeam.schedulers.contract.plan import CommonStream, Plan
 from fairbeam.schedulers.contract.problem import Problem
-from fairbeam.schedulers.contract.reception import DELIVERED_BPS, SENT_BPS, receive
+from fairbeam.schedulers.contract.reception import (
+    DELIVERED_BPS,
+    SENT_BPS,
+    Channels,
+    receive_in_turn,
+    receive_together,
+)
+
+# Empty arrays stand for the parts that a plan lacks, so that one compiled kernel serves every plan.
+_NO_POWERS, _NO_RECORD = np.empty((0, 0)), np.empty((0, 0, 0, 0))
+
+
+class Transmitted(NamedTuple):
+    """The checked plan, and the record of each of its transmissions."""
+
+    groups: Integers
+    power_w: Floats
+    slot_share: Floats
+    record: Floats
+    link: Link
+    modcods: int
+    common: CommonStream | None
+    common_record: Floats
+    residue: Floats
 
 
 @dataclass(eq=False)
 class Outcome:
     """What a plan delivers. Rates are means over the period.
 
-    min_octr, mean_octr and jain are over the scheduled terminals that have demand, and NaN if none has.
+    Attributes
+    ----------
+    offered_bps : ndarray, shape (terminals,)
+        The rate delivered to each terminal, whether or not it has that much traffic.
+    lost_bps : ndarray, shape (terminals,)
+        The rate that was sent on outdated or wrong CSI and did not arrive.
+    scheduled : bool ndarray, shape (terminals,)
+        Whether the terminal is in any group.
+    lost_transmissions : int ndarray, shape (beams,)
+    mean_feed_power_w : ndarray, shape (feeds,)
+    min_octr, mean_octr, jain : float
+        The minimum, the mean and Jain's index of the offered capacity to requested traffic ratio (OCTR),
+        over the scheduled terminals that have demand. They are NaN if there is no such terminal.
+    feed_power_w : ndarray, shape (slots, feeds)
     """
 
-    offered_bps: Floats  # (terminals,) delivered
-    lost_bps: Floats  # (terminals,) sent on a stale report and not delivered
-    scheduled: Flags  # (terminals,)
-    lost_transmissions: Integers  # (beams,)
-    mean_feed_power_w: Floats  # (feeds,)
+    offered_bps: Floats
+    lost_bps: Floats
+    scheduled: Flags
+    lost_transmissions: Integers
+    mean_feed_power_w: Floats
     min_octr: float
     mean_octr: float
     jain: float
-    feed_power_w: Floats  # (slots, feeds)
-    _details: tuple[Integers, Floats, Floats, Floats, Link] = field(repr=False)
+    feed_power_w: Floats
+    _details: Transmitted = field(repr=False)
 
     def transmissions(self) -> dict[str, NDArray[Any]]:
-        """Columns with a row for each filled place, ready for `pandas.DataFrame`.
+        """Return a table of the period's transmissions, ready for `pandas.DataFrame`.
 
-        Received powers are in units of the whole band's noise. Signal 0 of a group is decoded first.
+        Returns
+        -------
+        dict of ndarray
+            A row for each member of each group, whose `stream` is "private". A slot with a common stream
+            has another row for each member, whose `stream` is "common". Received powers are in units of
+            the whole band's noise, and `decoding_order` 0 is decoded first. `airtime` is the fraction of
+            the period for which the transmission holds its beam's carrier.
         """
-        groups, power_w, share, record, link = self._details
-        step_names = modcod_table(link).name
+        groups, power_w, slot_share, record, link, _, common, common_record, residue = self._details
         filled = groups >= 0
-        slot, beam, _ = np.nonzero(filled)
-        record = record[filled]
-        names = np.array([*step_names, "none" if step_names else "shannon"], dtype=object)
+        index, record, power_w = np.argwhere(filled), record[filled], power_w[filled]
+        stream = np.full(len(index), "private", dtype=object)
+        if common is not None:
+            common_w = (np.abs(common.precoder) ** 2).sum(axis=1)[:, None, None]
+            listening, left = filled & (common_w > 0), residue[filled]
+            band = record[:, reception.NOISE] / common_record[filled][:, reception.NOISE]
+            record[:, reception.FROM_GROUP] += band * (left[:, reception.TRUE_RESIDUE] - left[:, DISTORTION])
+            record[:, reception.SELF_NOISE] += band * left[:, DISTORTION]
+            record[:, reception.ORDER] += listening[filled]
+            index = np.concatenate([index, np.argwhere(listening)])
+            record = np.concatenate([record, common_record[listening]])
+            power_w = np.concatenate([power_w, (common_w * common.share)[listening]])
+            stream = np.concatenate([stream, np.full(listening.sum(), "common", dtype=object)])
+        slot, beam, place = index.T
+        modcods = modcod_table(link).name
+        names = np.array([*modcods, "none" if modcods else "shannon"], dtype=object)
         with np.errstate(divide="ignore"):
             sinr_db, reported_db = 10 * np.log10(record[:, [reception.SINR, reception.REPORTED_SINR]].T)
         return {
             "slot": slot,
             "beam": beam,
-            "terminal": groups[filled],
-            "slot_share": share[slot],
-            "power_w": power_w[filled],
+            "terminal": groups[slot, beam, place],
+            "slot_share": slot_share[slot],
+            "power_w": power_w,
             "signal": record[:, reception.SIGNAL],
             "interference_beams": record[:, reception.FROM_BEAMS],
             "interference_group": record[:, reception.FROM_GROUP],
@@ -71,55 +127,81 @@ class Outcome:
             "decoding_order": record[:, reception.ORDER].astype(np.int64),
             "sinr_db": sinr_db,
             "reported_sinr_db": reported_db,
-            "modcod": names[record[:, reception.STEP].astype(np.int64)],
+            "modcod": names[record[:, reception.MODCOD].astype(np.int64)],
             "rate_bps": record[:, DELIVERED_BPS],
             "lost": record[:, DELIVERED_BPS] < record[:, SENT_BPS],
+            "stream": stream,
+            "airtime": record[:, reception.AIRTIME],
         }
 
 
 def evaluate(
     problem: Problem, plan: Plan, true_channel: Complexes | None = None, true_self_noise: Floats | None = None
 ) -> Outcome:
-    """Compute every rate from the plan and the channel, or raise a ValueError naming the broken rule.
+    """Check a plan against the link's limits, and compute every rate that it delivers.
 
-    With `true_channel` or `true_self_noise`, the problem's own is a stale report: it fixes the decoding
-    order and the rates sent, and the true one decides what arrives.
+    Parameters
+    ----------
+    problem : Problem
+    plan : Plan
+    true_channel : complex array, shape (terminals, beams), optional
+    true_self_noise : array, shape (beams,), optional
+        With either, the problem holds outdated or wrong channel state information (CSI). The CSI fixes the
+        decoding order and the rates that are sent, and the truth decides what arrives.
+
+    Returns
+    -------
+    Outcome
+
+    Raises
+    ------
+    ValueError
+        If the plan breaks a rule. The message names the rule, the slot and the beam.
     """
     if not isinstance(plan, Plan):
         raise ValueError(f"schedule() must return a Plan, not {type(plan).__name__}")
     access = ACCESS[options.one_of("access", plan.access, ACCESS)]
-    groups = shaped_groups(problem, plan.groups)
-    power_w = shaped(plan.power_w, FLOAT, "power_w", groups.shape, "slots, beams, group_size")
-    precoder, slots = shaped_precoder(problem, plan.precoder), len(groups)
+    groups = shaped_groups(problem, plan.groups, any_size=access >= TDMA)
+    power_w, slots = (
+        shaped(plan.power_w, FLOAT, "power_w", groups.shape, "slots, beams, group_size"),
+        len(groups),
+    )
+    precoder = shaped_precoder(problem, plan.precoder, slots)
     share = _equal_share(slots) if plan.slot_share is None else checked_share(plan.slot_share, slots)
+    idle_w = _NO_POWERS
+    if plan.idle_power_w is not None:
+        idle_w = shaped(plan.idle_power_w, FLOAT, "idle_power_w", groups.shape[:2], "slots, beams")
     terms, reported = problem._terms, problem.channel
     actual, self_noise = reported, terms.self_noise
     if true_channel is not None:
         actual = read_only(true_channel, COMPLEX, "true_channel", reported.shape, "terminals, beams")
     if true_self_noise is not None:
         self_noise = read_only(true_self_noise, FLOAT, "true_self_noise", self_noise.shape, "beams,")
-    stale = true_channel is not None or true_self_noise is not None
-    beam, demand_bps = problem.beam, problem.demand_bps
+    channels = reported, actual, self_noise, true_channel is not None or true_self_noise is not None
+    common, common_w, common_record, residue = None, _NO_POWERS, _NO_RECORD, _NO_RECORD
+    if plan.common is not None:
+        common = checked_common(problem, plan.common, groups)
+        common_w = np.abs(common.precoder) ** 2
+        group_w = checked_group_power(problem, groups, power_w, precoder, idle_w, common_w)
+        with np.errstate(invalid="ignore"):  # A true channel that is not finite is refused below.
+            common_record, residue = receive_common(
+                terms, Channels(*channels), groups, group_w, precoder, share, common
+            )
     try:
-        totals, feed_power_w, record = _judge(
+        totals, feed_power_w, record = _evaluate(
             terms,
-            beam,
-            demand_bps,
-            reported,
-            actual,
-            self_noise,
-            stale,
-            groups,
-            power_w,
-            precoder,
-            access,
-            share,
+            problem.beam,
+            problem.demand_bps,
+            channels,
+            (groups, power_w, precoder, access, share, idle_w),
+            (common_w, common_record, residue),
         )
     except ValueError:
-        refuse_illegal(problem, groups, power_w, precoder)
+        checked_group_power(problem, groups, power_w, precoder, idle_w, common_w)
         amounts(self_noise, "true_self_noise", len(self_noise), "beams")
         raise ValueError("true_channel must be finite; give 0 where a beam does not reach") from None
-    return Outcome(*totals, feed_power_w, (groups, power_w, share, record, problem.link))
+    details = groups, power_w, share, record, problem.link, len(terms.steps), common, common_record, residue
+    return Outcome(*totals, feed_power_w, Transmitted(*details))
 
 
 @lru_cache(16)
@@ -131,40 +213,51 @@ _Totals = tuple[Floats, Floats, Flags, Integers, Floats, float, float, float]
 
 
 @entry
-def _judge(
+def _evaluate(
     terms: Terms,
     home_beam: Integers,
     demand_bps: Floats,
-    reported: Complexes,
-    actual: Complexes,
-    self_noise: Floats,
-    stale: bool,
-    groups: Integers,
-    power_w: Floats,
-    precoder: Complexes,
-    access: int,
-    share: Floats,
+    channel_parts: tuple[Complexes, Complexes, Floats, bool],
+    plan: tuple[Integers, Floats, Complexes, int, Floats, Floats],
+    common: tuple[Floats, Floats, Floats],
 ) -> tuple[_Totals, Floats, Floats]:
     """All of `evaluate` in one call. Any fault raises a bare ValueError, which the caller then names."""
-    feed_power_w, sound = np.empty(groups.shape[:2]), True
-    for beam in range(len(self_noise)):
-        sound &= 0 <= self_noise[beam] < np.inf
-    for terminal in range(len(actual) if stale else 0):
-        for feed in range(actual.shape[1]):
-            sound &= abs(actual[terminal, feed].real) + abs(actual[terminal, feed].imag) < np.inf
+    channels = Channels(*channel_parts)
+    groups, power_w, precoder, access, share, idle_w = plan
+    common_w, common_record, residue = common
+    group_w, feed_power_w = np.empty(groups.shape[:2]), np.empty(groups.shape[:2])
     if (
-        not sound
+        not _is_finite(channels)
         or placement_fault(home_beam, groups)[0]
-        or power_fault(terms.rules, groups, power_w, precoder, feed_power_w)[0]
+        or power_fault(terms.rules, groups, power_w, precoder, idle_w, common_w, group_w, feed_power_w)[0]
     ):
         raise ValueError
-    record = receive(terms, reported, actual, self_noise, stale, groups, power_w, precoder, access, share)
-    return _add_up(record, groups, share, feed_power_w, demand_bps), feed_power_w, record
+    if access >= TDMA:
+        record = receive_in_turn(terms, channels, groups, power_w, group_w, precoder, access, share, residue)
+    else:
+        record = receive_together(terms, channels, groups, power_w, group_w, precoder, access, share, residue)
+    return _add_up(record, common_record, groups, share, feed_power_w, demand_bps), feed_power_w, record
+
+
+@inline
+def _is_finite(channels: Channels) -> bool:
+    _, actual, self_noise, differ = channels
+    finite, parts = True, actual.ravel().view(np.float64)
+    for beam in range(len(self_noise)):
+        finite &= 0 <= self_noise[beam] < np.inf
+    for part in range(len(parts) if differ else 0):
+        finite &= abs(parts[part]) < np.inf
+    return finite
 
 
 @inline
 def _add_up(
-    record: Floats, groups: Integers, share: Floats, feed_power_w: Floats, demand_bps: Floats
+    record: Floats,
+    common_record: Floats,
+    groups: Integers,
+    share: Floats,
+    feed_power_w: Floats,
+    demand_bps: Floats,
 ) -> _Totals:
     slots, beams, places = groups.shape
     terminals = len(demand_bps)
@@ -173,14 +266,18 @@ def _add_up(
     for slot in range(slots):
         for beam in range(beams):
             mean_feed_w[beam] += share[slot] * feed_power_w[slot, beam]
-            for place in range(places):
-                terminal = groups[slot, beam, place]
-                if terminal >= 0:
-                    delivered_bps = record[slot, beam, place, DELIVERED_BPS]
-                    scheduled[terminal] = True
-                    offered_bps[terminal] += delivered_bps
-                    lost_bps[terminal] += record[slot, beam, place, SENT_BPS] - delivered_bps
-                    lost[beam] += record[slot, beam, place, SENT_BPS] > delivered_bps
+    for stream in (record, common_record):
+        for slot in range(len(stream)):
+            for beam in range(beams):
+                for place in range(places):
+                    terminal = groups[slot, beam, place]
+                    if terminal >= 0:
+                        delivered_bps = stream[slot, beam, place, DELIVERED_BPS]
+                        scheduled[terminal] = True
+                        offered_bps[terminal] += delivered_bps
+                        if stream[slot, beam, place, SENT_BPS] > delivered_bps:
+                            lost_bps[terminal] += stream[slot, beam, place, SENT_BPS] - delivered_bps
+                            lost[beam] += 1
     count, least, total, squares = 0, np.inf, 0.0, 0.0
     for terminal in range(terminals):
         if scheduled[terminal] and demand_bps[terminal] > 0:

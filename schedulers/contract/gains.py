@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairbeam.channels.arrays import Complexes, Floats
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
 
 _WIDE = 16  # beams
@@ -62,3 +62,52 @@ def received_gains(
             field[beam] += gain * precoder[slot, feed, beam]
     for beam in range(beams):
         gains[beam] = squared(field[beam])
+
+
+@inline
+def is_diagonal(precoder: Complexes, slot: int) -> bool:
+    """Whether each beam of the slot is sent from its own feed alone."""
+    diagonal = True
+    for feed in range(precoder.shape[1]):
+        for beam in range(precoder.shape[2]):
+            diagonal &= feed == beam or precoder[slot, feed, beam] == 0
+    return diagonal
+
+
+@kernel
+def co_channel_beams(colour: Integers, beam: int) -> Integers:
+    """The other beams of this beam's colour."""
+    others, count = np.empty(len(colour), np.int64), 0
+    for other in range(len(colour)):
+        others[count] = other
+        count += other != beam and colour[other] == colour[beam]
+    return others[:count]
+
+
+@inline
+def gain_and_interference(
+    channel: Complexes,
+    terminal: int,
+    beam: int,
+    others: Integers,
+    precoder: Complexes,
+    group_w: Floats,
+    slot: int,
+    diagonal: bool,
+    field: Complexes,
+    gains: Floats,
+) -> tuple[float, float]:
+    """A terminal's gain from its `beam`, and the power that it receives from the `others`.
+
+    `group_w` is (slots, beams). A `diagonal` precoder needs no matrix product, nor its work space.
+    """
+    heard = 0.0
+    if diagonal:
+        for index in range(len(others)):
+            other = others[index]
+            heard += squared(channel[terminal, other] * precoder[slot, other, other]) * group_w[slot, other]
+        return squared(channel[terminal, beam] * precoder[slot, beam, beam]), heard
+    received_gains(channel, terminal, precoder, slot, field, gains)
+    for index in range(len(others)):
+        heard += gains[others[index]] * group_w[slot, others[index]]
+    return gains[beam], heard

@@ -1,6 +1,7 @@
 """What each terminal receives under a plan: SINR, decoding order and rate (equations 4 and 5)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,44 +11,101 @@ from fairbeam.schedulers.contract.decoding import (
     COLUMNS,
     FDMA,
     INVERSE_GAIN,
+    MULTICAST,
     NOMA,
     PLACE,
-    TDMA,
     insert_member,
 )
 from fairbeam.schedulers.contract.elementary import log1p
-from fairbeam.schedulers.contract.gains import received_gains
+from fairbeam.schedulers.contract.gains import (
+    co_channel_beams,
+    gain_and_interference,
+    is_diagonal,
+    received_gains,
+)
 from fairbeam.schedulers.contract.link import Rules, Terms
 from fairbeam.schedulers.contract.modcods import best_step
 
 # The record of one transmission. Received powers are in units of the whole band's noise.
 (
+    SINR,
+    MODCOD,
+    AIRTIME,
+    SENT_BPS,
+    DELIVERED_BPS,
+    REPORTED_SINR,
     SIGNAL,
     FROM_BEAMS,
     FROM_GROUP,
     NOISE,
     SELF_NOISE,
     ORDER,
-    SINR,
-    REPORTED_SINR,
-    STEP,
-    SENT_BPS,
-    DELIVERED_BPS,
-    _GAIN,
-    _FIELDS,
+    FIELDS,
 ) = range(13)
 
-_ROUNDING = 1 - 1e-8
+# What a common stream leaves at a terminal: power by the CSI, true power, and 1 if it was not decoded.
+REPORTED_RESIDUE, TRUE_RESIDUE, UNDECODED = range(3)
+
+ROUNDING = 1 - 1e-8
+
+
+class Channels(NamedTuple):
+    """The CSI, which fixes the decoding order and the rates, and the truth, which decides what arrives."""
+
+    reported: Complexes
+    actual: Complexes
+    actual_self_noise: Floats
+    differ: bool
 
 
 @inline
-def _hear(gains: Floats, colour: Integers, beam: int, group_w: Floats) -> float:
+def carrier_rate(rules: Rules, steps: Floats, sinr: float) -> float:
+    """The bit/s of a beam's whole carrier at this SINR: Shannon's, or that of the best MODCOD allowed."""
+    if not len(steps):
+        return log1p(sinr / rules.margin) * (rules.band_hz / math.log(2))
+    modcod = best_step(steps, sinr)
+    return steps[modcod, 1] * (rules.band_hz / math.log(2)) if modcod >= 0 else 0.0
+
+
+@inline
+def _interference(gains: Floats, colour: Integers, beam: int, group_w: Floats, slot: int) -> float:
     """The power that arrives from the other beams of this colour."""
     heard = 0.0
     for other in range(len(colour)):
         if other != beam and colour[other] == colour[beam]:
-            heard += gains[other] * group_w[other]
+            heard += gains[other] * group_w[slot, other]
     return heard
+
+
+@inline
+def _after_common(
+    rules: Rules, residue: Floats, slot: int, beam: int, place: int
+) -> tuple[float, float, bool]:
+    """The reported and the true noise floor of a private stream, and whether a common stream was decoded."""
+    if not len(residue):
+        return rules.noise, rules.noise, True
+    return (
+        rules.noise + residue[slot, beam, place, REPORTED_RESIDUE],
+        rules.noise + residue[slot, beam, place, TRUE_RESIDUE],
+        not residue[slot, beam, place, UNDECODED],
+    )
+
+
+@inline
+def _modcod_efficiency(
+    rules: Rules, steps: Floats, modcod: int, sinr: float, decoded: bool
+) -> tuple[float, float]:
+    """The nat/s/Hz sent and delivered. A frame whose true SINR is under its threshold is lost whole."""
+    sent = steps[modcod, 1] if modcod >= 0 else 0.0
+    held = decoded and sinr >= steps[max(modcod, 0), 0] / rules.margin * ROUNDING
+    return sent, sent if held else 0.0
+
+
+@inline
+def _rateless(sent: float, sinr: float) -> float:
+    """The nat/s/Hz that an ideal rateless code delivers."""
+    capacity = log1p(sinr)
+    return sent if capacity >= sent * ROUNDING else capacity
 
 
 @inline
@@ -66,7 +124,7 @@ def _cancel(
             heard_w = residue_w + inverse_gain
             for stronger in range(weaker):
                 heard_w += sent_w[stronger]
-            decoded = sent_w[weaker] >= steps[max(step[weaker], 0), 0] / rules.margin * _ROUNDING * heard_w
+            decoded = sent_w[weaker] >= steps[max(step[weaker], 0), 0] / rules.margin * ROUNDING * heard_w
             decoded_all &= decoded or step[weaker] < 0
         residue_w += sent_w[weaker] * (rules.sic_error if decoded else 1.0)
     for stronger in range(row):
@@ -75,91 +133,145 @@ def _cancel(
 
 
 @kernel
-def receive(
+def receive_together(
     terms: Terms,
-    reported: Complexes,
-    actual: Complexes,
-    actual_self_noise: Floats,
-    stale: bool,
+    channels: Channels,
     groups: Integers,
     power_w: Floats,
+    group_w: Floats,
     precoder: Complexes,
     access: int,
     share: Floats,
+    residue: Floats,
 ) -> Floats:
-    """A record for each place. The order and the rate come from `reported`; `actual` decides what arrives."""
+    """The record of each member of NOMA or FDMA groups. That of an empty entry is undefined."""
     rules, colour, steps, self_noise = terms
+    reported, actual, actual_self_noise, differ = channels
     slots, beams, places = groups.shape
-    record = np.zeros((slots, beams, places, _FIELDS))
-    field, gains, group_w = np.empty(beams, np.complex128), np.empty(beams), np.empty(beams)
+    record = np.empty((slots, beams, places, FIELDS))
+    field, gains, listener = np.empty(beams, np.complex128), np.empty(beams), np.empty((places, 3))
     group, sent_w, step = np.empty((places, COLUMNS)), np.empty(places), np.empty(places, np.int64)
     for slot in range(slots):
         for beam in range(beams):
-            group_w[beam] = 0.0
-            for place in range(places):
-                if groups[slot, beam, place] >= 0:
-                    group_w[beam] += power_w[slot, beam, place]
-        for beam in range(beams):
-            size, distortion_w = 0, actual_self_noise[beam] * group_w[beam]
+            size, distortion_w = 0, actual_self_noise[beam] * group_w[slot, beam]
             for place in range(places):
                 terminal = groups[slot, beam, place]
                 if terminal < 0:
                     continue
+                floor, true_floor, _ = _after_common(rules, residue, slot, beam, place)
                 received_gains(reported, terminal, precoder, slot, field, gains)
-                heard = _hear(gains, colour, beam, group_w)
-                inverse_gain = (heard + rules.noise) / gains[beam] + self_noise[beam] * group_w[beam]
+                heard = _interference(gains, colour, beam, group_w, slot)
+                inverse_gain = (heard + floor) / gains[beam] + self_noise[beam] * group_w[slot, beam]
                 insert_member(group, size, inverse_gain, 0.0, place)
                 size += 1
-                if stale:
+                if differ:
                     received_gains(actual, terminal, precoder, slot, field, gains)
-                    heard = _hear(gains, colour, beam, group_w)
-                record[slot, beam, place, _GAIN] = gains[beam]
-                record[slot, beam, place, FROM_BEAMS] = heard
+                    heard = _interference(gains, colour, beam, group_w, slot)
+                    inverse_gain = (heard + true_floor) / gains[beam] + distortion_w
+                listener[place, 0], listener[place, 1], listener[place, 2] = gains[beam], heard, inverse_gain
             for row in range(size):
                 sent_w[row] = power_w[slot, beam, int(group[row, PLACE])]
             for row in range(size - 1, -1, -1):
-                place = int(group[row, PLACE])
+                place, on_air_w = int(group[row, PLACE]), sent_w[row]
                 band = 1 / size if access == FDMA else 1.0
-                on_air_w, span_hz = sent_w[row], share[slot] * rules.band_hz * band
-                if access == TDMA and on_air_w > 0:
-                    on_air_w, span_hz = group_w[beam], span_hz * sent_w[row] / group_w[beam]
-                gain, heard = record[slot, beam, place, _GAIN], record[slot, beam, place, FROM_BEAMS]
-                inverse_gain = group[row, INVERSE_GAIN]
+                gain, heard, inverse_gain = listener[place, 0], listener[place, 1], listener[place, 2]
                 own_w, decoded = 0.0, True
                 if access == NOMA:
-                    own_w, _ = _cancel(rules, steps, sent_w, step, size, row, inverse_gain)
-                reported_sinr = on_air_w / (own_w + inverse_gain * band)
-                if stale:
-                    inverse_gain = (heard + rules.noise) / gain + distortion_w
-                    if access == NOMA:
-                        own_w, decoded = _cancel(rules, steps, sent_w, step, size, row, inverse_gain)
+                    own_w, _ = _cancel(rules, steps, sent_w, step, size, row, group[row, INVERSE_GAIN])
+                reported_sinr = on_air_w / (own_w + group[row, INVERSE_GAIN] * band)
+                if differ and access == NOMA:
+                    own_w, decoded = _cancel(rules, steps, sent_w, step, size, row, inverse_gain)
                 sinr = on_air_w / (own_w + inverse_gain * band)
                 step[row] = best_step(steps, reported_sinr)
                 if len(steps):
-                    sent = steps[step[row], 1] if step[row] >= 0 else 0.0
-                    held = decoded and sinr >= steps[max(step[row], 0), 0] / rules.margin * _ROUNDING
-                    delivered = sent if held else 0.0
+                    decoded &= _after_common(rules, residue, slot, beam, place)[2]
+                    sent, delivered = _modcod_efficiency(rules, steps, step[row], sinr, decoded)
                 else:
                     sent = delivered = log1p(reported_sinr / rules.margin)
-                    # An ideal code delivers what its worst listener, a canceller included, can take.
-                    if stale:
+                    if differ:  # The worst listener limits the rate, and a member that cancels it is one.
                         for stronger in range(row if access == NOMA else 0):
-                            other = int(group[stronger, PLACE])
-                            floor = record[slot, beam, other, FROM_BEAMS] + rules.noise
                             if sent_w[stronger] > 0 and group[stronger, INVERSE_GAIN] < np.inf:
-                                floor_w = floor / record[slot, beam, other, _GAIN] + distortion_w
-                                inverse_gain = max(inverse_gain, floor_w)
-                        capacity = log1p(on_air_w / (own_w + inverse_gain * band))
-                        delivered = sent if capacity >= sent * _ROUNDING else capacity
+                                inverse_gain = max(inverse_gain, listener[int(group[stronger, PLACE]), 2])
+                        delivered = _rateless(sent, on_air_w / (own_w + inverse_gain * band))
+                span_hz = share[slot] * rules.band_hz * band
+                record[slot, beam, place, SINR] = sinr
+                record[slot, beam, place, MODCOD] = step[row]
+                record[slot, beam, place, AIRTIME] = share[slot] * band if on_air_w > 0 else 0.0
+                record[slot, beam, place, SENT_BPS] = span_hz * sent / math.log(2)
+                record[slot, beam, place, DELIVERED_BPS] = span_hz * delivered / math.log(2)
+                record[slot, beam, place, REPORTED_SINR] = reported_sinr
                 record[slot, beam, place, SIGNAL] = on_air_w * gain
                 record[slot, beam, place, FROM_BEAMS] = heard * band
                 record[slot, beam, place, FROM_GROUP] = own_w * gain
                 record[slot, beam, place, NOISE] = rules.noise * band
                 record[slot, beam, place, SELF_NOISE] = distortion_w * gain * band
                 record[slot, beam, place, ORDER] = size - 1 - row if access == NOMA else 0
+    return record
+
+
+@kernel
+def receive_in_turn(
+    terms: Terms,
+    channels: Channels,
+    groups: Integers,
+    power_w: Floats,
+    group_w: Floats,
+    precoder: Complexes,
+    access: int,
+    share: Floats,
+    residue: Floats,
+) -> Floats:
+    """As `receive_together`, for TDMA and multicast, in a time proportional to the groups' size."""
+    rules, colour, steps, self_noise = terms
+    reported, actual, actual_self_noise, differ = channels
+    slots, beams, places = groups.shape
+    record = np.empty((slots, beams, places, FIELDS))
+    field, gains = np.empty(beams, np.complex128), np.empty(beams)
+    for slot in range(slots):
+        diagonal = is_diagonal(precoder, slot)
+        for beam in range(beams):
+            others, carrier_w, worst_sinr = co_channel_beams(colour, beam), group_w[slot, beam], np.inf
+            distortion_w = actual_self_noise[beam] * carrier_w
+            for place in range(places):
+                terminal = groups[slot, beam, place]
+                if terminal < 0:
+                    continue
+                on_air_w = carrier_w if access == MULTICAST or power_w[slot, beam, place] > 0 else 0.0
+                floor, true_floor, _ = _after_common(rules, residue, slot, beam, place)
+                gain, heard = gain_and_interference(
+                    reported, terminal, beam, others, precoder, group_w, slot, diagonal, field, gains
+                )
+                sinr = reported_sinr = on_air_w / ((heard + floor) / gain + self_noise[beam] * carrier_w)
+                if differ:
+                    gain, heard = gain_and_interference(
+                        actual, terminal, beam, others, precoder, group_w, slot, diagonal, field, gains
+                    )
+                    sinr = on_air_w / ((heard + true_floor) / gain + distortion_w)
+                worst_sinr = min(worst_sinr, reported_sinr)
                 record[slot, beam, place, SINR] = sinr
                 record[slot, beam, place, REPORTED_SINR] = reported_sinr
-                record[slot, beam, place, STEP] = step[row]
-                record[slot, beam, place, SENT_BPS] = span_hz * sent / math.log(2)
-                record[slot, beam, place, DELIVERED_BPS] = span_hz * delivered / math.log(2)
+                record[slot, beam, place, SIGNAL] = on_air_w * gain
+                record[slot, beam, place, FROM_BEAMS] = heard
+                record[slot, beam, place, FROM_GROUP] = record[slot, beam, place, ORDER] = 0.0
+                record[slot, beam, place, NOISE] = rules.noise
+                record[slot, beam, place, SELF_NOISE] = distortion_w * gain
+            for place in range(places):
+                if groups[slot, beam, place] < 0:
+                    continue
+                sinr, member_w = record[slot, beam, place, SINR], power_w[slot, beam, place]
+                acm_sinr = worst_sinr if access == MULTICAST else record[slot, beam, place, REPORTED_SINR]
+                modcod = best_step(steps, acm_sinr)
+                if len(steps):
+                    decoded = _after_common(rules, residue, slot, beam, place)[2]
+                    sent, delivered = _modcod_efficiency(rules, steps, modcod, sinr, decoded)
+                else:
+                    sent = log1p(acm_sinr / rules.margin)
+                    delivered = _rateless(sent, sinr) if differ else sent
+                span_hz = share[slot] * rules.band_hz * member_w / carrier_w if member_w > 0 else 0.0
+                sent_bps = span_hz * sent / math.log(2)
+                record[slot, beam, place, MODCOD] = modcod
+                record[slot, beam, place, AIRTIME] = span_hz * (1 / rules.band_hz)
+                record[slot, beam, place, SENT_BPS] = record[slot, beam, place, DELIVERED_BPS] = sent_bps
+                if delivered != sent:
+                    record[slot, beam, place, DELIVERED_BPS] = span_hz * delivered / math.log(2)
     return record

@@ -1,6 +1,7 @@
 """The model and Algorithm 1 in plain NumPy and SciPy: the kernels' reference and the benchmark's baseline."""
 
 import csv
+from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
@@ -70,7 +71,7 @@ def gains_of(channel, groups, precoder):
     return np.abs(np.einsum("cbkf,cfi->cbki", channel[groups], precoder)) ** 2
 
 
-def effective_gain(problem, gains, group_w):
+def effective_gain(problem, gains, group_w, residue=0):
     """Equation 4, for every place."""
     colour, _ = colours(problem)
     others = (colour[:, None] == colour) & ~np.eye(len(colour), dtype=bool)
@@ -78,7 +79,7 @@ def effective_gain(problem, gains, group_w):
     own = np.einsum("cbkb->cbk", gains)
     if problem.self_noise is not None:
         heard = heard + own * (problem.self_noise * group_w)[..., None]
-    return own / (heard + noise(problem))
+    return own / (heard + residue + noise(problem))
 
 
 def modcods(link):
@@ -107,18 +108,32 @@ def efficiency(link, sinr):
 def offered_bps(problem, plan):
     link, groups = problem.link, np.asarray(plan.groups)
     power_w = np.where(groups >= 0, plan.power_w, 0)
-    gain = effective_gain(problem, gains_of(problem.channel, groups, plan.precoder), power_w.sum(axis=2))
-    share = np.full(link.slots, 1 / link.slots) if plan.slot_share is None else plan.slot_share
+    gains, group_w = gains_of(problem.channel, groups, plan.precoder), power_w.sum(axis=2)
+    share = np.full(len(groups), 1 / len(groups)) if plan.slot_share is None else plan.slot_share
     offered = np.zeros(len(problem.beam))
+    residue, common_bits = np.zeros(groups.shape), np.zeros(groups.shape)
+    for slot in range(len(groups) if plan.common else 0):
+        sinrs = []
+        for beam, place in np.argwhere(groups[slot] >= 0):
+            signal = abs(problem.channel[groups[slot, beam, place]] @ plan.common.precoder[slot]) ** 2
+            private = gains[slot, beam, place] * group_w[slot]
+            self_noise = 0 if problem.self_noise is None else problem.self_noise[beam]
+            sinrs.append(signal / (private.sum() + self_noise * (signal + private[beam]) + noise(problem)))
+            cancelled = efficiency(replace(link, margin_db=0), sinrs[-1]) > 0
+            residue[slot, beam, place] = signal * ((link.sic_error if cancelled else 1) + self_noise)
+        common_bits[slot] = plan.common.share[slot] * efficiency(link, min(sinrs))
+    gain = effective_gain(problem, gains, group_w, residue)
     for slot, beam, place in zip(*np.nonzero(groups >= 0), strict=True):
-        p, g, size = power_w[slot, beam], gain[slot, beam], (groups[slot, beam] >= 0).sum()
+        p, g, members = power_w[slot, beam], gain[slot, beam], groups[slot, beam] >= 0
         if plan.access == "noma":
             heard = p[g > g[place]].sum() + link.sic_error * p[g < g[place]].sum() + 1 / g[place]
             bits = efficiency(link, p[place] / heard)
         elif plan.access == "fdma":
-            bits = efficiency(link, size * g[place] * p[place]) / size
+            bits = efficiency(link, members.sum() * g[place] * p[place]) / members.sum()
         else:
-            bits = efficiency(link, g[place] * p.sum()) * p[place] / p.sum()
+            deciding = g[members].min() if plan.access == "multicast" else g[place]
+            bits = efficiency(link, deciding * p.sum()) * p[place] / p.sum()
+        bits += common_bits[slot, beam, place]
         offered[groups[slot, beam, place]] += share[slot] * link.bandwidth_hz / colours(problem)[1] * bits
     return offered
 

@@ -73,8 +73,8 @@ def test_a_malformed_plan_is_refused(changes, message):
 def test_the_nominal_limit_counts_the_papers_power_and_reports_the_feeds():
     problem = replace(PROBLEM, link=replace(LINK, power_limit="nominal"))
     plan = legal_plan()
-    plan.precoder[1, 1, 0] = 1.5
-    assert evaluate(problem, plan).feed_power_w[1, 1] == pytest.approx(15.75)
+    plan.precoder[0, 1, 0] = 1.25
+    assert evaluate(problem, plan).feed_power_w[0, 1] == pytest.approx(12.375)
     plan.precoder[1, 0, 1] = 1
     with pytest.raises(ValueError, match="slot 1, beam 0: the nominal power is 14 W"):
         evaluate(problem, plan)

@@ -13,6 +13,8 @@ from tests.schedulers.cases import random_problem
 
 VARIANTS = [(name, {}) for name in available()] + [
     ("jopd", {"grouping": "random", "admission": "random"}),
+    ("tdm", {"fairness": "rate"}),
+    ("tdm", {"terminals_per_frame": 3}),
     ("oma", {"power": "equal"}),
     ("oma", {"share": "time"}),
     ("joint", {"slot_share": "optimal", "precoder": "group", "effort": 0.2}),

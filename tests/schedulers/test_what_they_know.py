@@ -63,7 +63,7 @@ def test_a_plan_that_knows_the_self_noise_loses_no_modcod_to_it(name):
     assert (known.transmissions()["modcod"] != "none").all()
     if name in MAX_MIN:
         assert known.min_octr > unknown.min_octr
-    else:
+    elif name != "tdm":  # It aims at fair shares, which test_tdm.py checks under self-noise.
         carried_bps = [np.minimum(each.offered_bps, knowing.demand_bps).sum() for each in (known, unknown)]
         assert carried_bps[0] > carried_bps[1]
 

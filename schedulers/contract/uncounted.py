@@ -1,5 +1,0 @@
-"""The former home of `uncounted`."""
-
-from fairbeam.channels.kernels import uncounted
-
-__all__ = ["uncounted"]

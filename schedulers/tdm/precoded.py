@@ -1,0 +1,202 @@
+"""Precoded TDM: each slot's precoder is fitted to one set of similar terminals in each beam."""
+
+import numpy as np
+
+from fairbeam.schedulers.blocks.kernels import (
+    Complexes,
+    Flags,
+    Floats,
+    Integers,
+    Rules,
+    Terms,
+    carrier_rate,
+    co_channel_beams,
+    entry,
+    gain_and_interference,
+    inline,
+    kernel,
+    measure_drive,
+    precode_slot,
+    row_energy,
+    slot_excess,
+    squared,
+)
+from fairbeam.schedulers.tdm.airtime import fair_level
+from fairbeam.schedulers.tdm.grants import Granted
+
+_FIRST_WEIGHT = 0.2  # in its set's mean channel, of a first terminal whose grant is as old as the horizon
+_AVOID, _FLOOR = 4, 0.5
+_SERVED = 1e-9  # the part of a grant under which what is left is only rounding
+
+
+@inline
+def _overlap(channel: Complexes, terminal: int, rows: Complexes, row: int) -> complex:
+    product = 0j
+    for feed in range(channel.shape[1]):
+        product += channel[terminal, feed] * rows[row, feed].conjugate()
+    return product
+
+
+@kernel
+def _first_terminal(
+    channel: Complexes,
+    energy: Floats,
+    waiting: Integers,
+    urgency: Floats,
+    mean_channel: Complexes,
+    rivals: Integers,
+) -> int:
+    """The most urgent terminal, discounted by how hard it is to separate from the `rivals`' sets, or -1."""
+    best, best_score = -1, 0.0
+    for terminal in waiting:
+        score = urgency[terminal]
+        for rival in rivals:
+            rival_energy = row_energy(mean_channel, rival) if urgency[terminal] > best_score else 0.0
+            if rival_energy > 0:
+                alike = squared(_overlap(channel, terminal, mean_channel, rival))
+                score *= (1 - alike / (energy[terminal] * rival_energy)) ** _AVOID
+        score = urgency[terminal] * _FLOOR + score * (1 - _FLOOR)
+        if score > best_score:
+            best, best_score = terminal, score
+    return best
+
+
+@kernel
+def _gather_set(
+    channel: Complexes,
+    energy: Floats,
+    waiting: Integers,
+    need: Floats,
+    first: int,
+    first_weight: float,
+    airtime: float,
+    frame_size: int,
+    members: Integers,
+    mean_channel: Complexes,
+    beam: int,
+) -> int:
+    """List the terminals most like `first` until they fill `airtime` or a frame, and return their number.
+
+    Their mean channel, weighted by airtime and aligned in phase, goes into the row `beam` of `mean_channel`.
+    """
+    distance = np.full(len(waiting), np.inf)
+    for index, terminal in enumerate(waiting):
+        if need[terminal] > 0:
+            alike = squared(_overlap(channel, terminal, channel, first)) / energy[terminal]
+            distance[index] = -np.inf if terminal == first else -alike
+    size, total, summed = 0, 0.0, 0.0
+    for index in np.argsort(distance):
+        if distance[index] == np.inf or (size == frame_size if frame_size else total >= airtime):
+            break
+        terminal = members[size] = waiting[index]
+        weight = 1.0 if frame_size else min(need[terminal], airtime - total)
+        size, total = size + 1, total + weight
+        if terminal == first and not frame_size:
+            weight = max(weight, first_weight * airtime)
+        turn = _overlap(channel, terminal, channel, first).conjugate()
+        turn = turn * (1 / abs(turn)) if turn != 0 else 1 + 0j
+        for feed in range(channel.shape[1]):
+            mean_channel[beam, feed] += channel[terminal, feed] * turn * weight
+        summed += weight
+    for feed in range(channel.shape[1]):
+        mean_channel[beam, feed] *= 1 / summed
+    return size
+
+
+@kernel
+def _equal_powers(rules: Rules, precoder: Complexes, slot: int, sending: Integers, group_w: Floats) -> None:
+    """Give the beams that send the same radiated power, as high as the limits allow."""
+    beams = len(sending)
+    for beam in range(beams):
+        norm = 0.0
+        for feed in range(beams):
+            norm += squared(precoder[slot, feed, beam])
+        group_w[slot, beam] = 1 / norm if sending[beam] >= 0 and norm > 0 else 0.0
+    row_norm, drive = np.empty((1, beams)), np.empty((1, beams, beams))
+    measure_drive(rules, precoder[slot : slot + 1], 0, row_norm, drive)
+    excess, _ = slot_excess(rules, drive, 0, group_w[slot : slot + 1])
+    for beam in range(beams if excess > 0 else 0):
+        group_w[slot, beam] /= excess
+
+
+@entry
+def fill_slots(
+    terms: Terms, channel: Complexes, granted: Granted, lit: Flags, frame_size: int
+) -> tuple[Integers, Floats, Complexes, Floats]:
+    """The groups, their powers, the precoders, and the rate that each terminal is offered."""
+    rules, colour, steps, self_noise = terms
+    waiting, count, granted_bps, age, alone_bps = granted
+    (slots, beams), terminals = lit.shape, len(channel)
+    groups = np.full((slots, beams, max(count.max(), 1)), -1, np.int64)
+    power_w, group_w = np.zeros(groups.shape), np.zeros((slots, beams))
+    precoder, served_bps = np.zeros((slots, beams, beams), np.complex128), np.zeros(terminals)
+    energy, need, urgency = np.empty(terminals), np.zeros(terminals), np.zeros(terminals)
+    for terminal in range(terminals):
+        energy[terminal] = row_energy(channel, terminal)
+        if granted_bps[terminal] > 0:
+            need[terminal] = granted_bps[terminal] / alone_bps[terminal]
+            urgency[terminal] = age[terminal]
+    members, size = np.empty((beams, terminals), np.int64), np.zeros(beams, np.int64)
+    rate_bps, wanted, even = np.empty(terminals), np.empty(terminals), np.ones(terminals)
+    field, gains = np.empty(beams, np.complex128), np.empty(beams)
+    block, system, widest = np.empty(beams, np.int64), np.empty((beams, 2 * beams), np.complex128), 1
+    for slot in range(slots):
+        airtime, most_urgent = 0.0, np.zeros(beams)
+        for beam in range(beams):
+            left = 0.0
+            for terminal in waiting[beam, : count[beam] if lit[slot, beam] else 0]:
+                left += need[terminal]
+                most_urgent[beam] = max(most_urgent[beam], urgency[terminal])
+            if left > 0:
+                airtime = min(max(airtime, left / lit[slot:, beam].sum()), 1 / slots)
+        mean_channel, sending = np.zeros((beams, beams), np.complex128), np.full(beams, -1, np.int64)
+        for beam in np.argsort(-most_urgent):
+            own, size[beam] = waiting[beam, : count[beam] if lit[slot, beam] else 0], 0
+            first = _first_terminal(
+                channel, energy, own, urgency, mean_channel, co_channel_beams(colour, beam)
+            )
+            if first >= 0:
+                size[beam] = _gather_set(
+                    channel,
+                    energy,
+                    own,
+                    need,
+                    first,
+                    _FIRST_WEIGHT * urgency[first] ** 6,
+                    airtime,
+                    frame_size,
+                    members[beam],
+                    mean_channel,
+                    beam,
+                )
+                sending[beam], urgency[first] = beam, _SERVED
+        precode_slot(rules, colour, mean_channel, sending, precoder, slot, block, system)
+        _equal_powers(rules, precoder, slot, sending, group_w)
+        for beam in range(beams):
+            others, sent_w, kept, slowest_bps = co_channel_beams(colour, beam), group_w[slot, beam], 0, np.inf
+            for terminal in members[beam, : size[beam]]:
+                gain, heard = gain_and_interference(
+                    channel, terminal, beam, others, precoder, group_w, slot, False, field, gains
+                )
+                sinr = gain * sent_w / (heard + rules.noise + self_noise[beam] * gain * sent_w)
+                rate_bps[kept] = carrier_rate(rules, steps, sinr)
+                if rate_bps[kept] > 0:
+                    groups[slot, beam, kept], slowest_bps = terminal, min(slowest_bps, rate_bps[kept])
+                    kept += 1
+            for place in range(kept):
+                terminal = groups[slot, beam, place]
+                rate_bps[place] = slowest_bps if frame_size else rate_bps[place]
+                wanted[place] = need[terminal] * alone_bps[terminal] / rate_bps[place]
+            level, used = fair_level(wanted[:kept], even[:kept], 1 / slots), 0.0
+            for place in range(kept):
+                used += min(wanted[place], level)
+            for place in range(kept):
+                terminal, part = groups[slot, beam, place], min(wanted[place], level) / used
+                power_w[slot, beam, place] = part * sent_w
+                served_bps[terminal] += part * rate_bps[place] / slots
+                left = 1 - served_bps[terminal] / granted_bps[terminal]
+                left = left if left > _SERVED else 0.0
+                need[terminal] = left * granted_bps[terminal] / alone_bps[terminal]
+                urgency[terminal] = left * age[terminal]
+            widest = max(widest, kept)
+    return groups[:, :, :widest].copy(), power_w[:, :, :widest].copy(), precoder, served_bps
