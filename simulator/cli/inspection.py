@@ -12,6 +12,7 @@ from fairbeam.simulator.cli.console import printable
 from fairbeam.traces.readers.antenna import AntennaGrid, antenna_from
 from fairbeam.traces.readers.fades import fades_from
 from fairbeam.traces.readers.levels import given_clear_sky
+from fairbeam.traces.readers.modcods import has_modcods, modcods_from, with_tabs
 from fairbeam.traces.readers.reading import Reading
 from fairbeam.traces.readers.recognition import recognise
 from fairbeam.traces.readers.sites import ROLES, has_coordinates, sites_from
@@ -21,9 +22,15 @@ from fairbeam.traces.tables.loading import as_table, load
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import has_series
 from fairbeam.traces.tables.table import Origin, Table
-from fairbeam.traces.wording import count, duration
+from fairbeam.traces.wording import bit_rate, count, duration
 
-SECTIONS = {"traffic": "traffic", "sites": "terminals", "fades": "weather", "antenna": "beams"}
+SECTIONS = {
+    "traffic": "traffic",
+    "sites": "terminals",
+    "fades": "weather",
+    "antenna": "beams",
+    "modcods": "link",
+}
 LISTED_SERIES, LISTED_SITES = 20, 5
 NAME_WIDTH = 44
 PLOT_COLUMNS, PLOT_ROWS = 60, 6
@@ -41,6 +48,9 @@ def describe(
     clear_sky_db: str | None = None,
     satellite_longitude_deg: float | None = None,
     pointing_deg: tuple[float, float] | None = None,
+    modcod_threshold: str | None = None,
+    modcod_efficiency: str | None = None,
+    roll_off: float | None = None,
 ) -> str:
     given, clear_sky = given_unit(unit, options), given_clear_sky(clear_sky_db, options)
     roles = dict(
@@ -52,7 +62,7 @@ def describe(
     kind = kind or next((name for name, sign in implied.items() if sign), None)
     guessed = kind is None
     if kind != "antenna":
-        content = load(path, options, _suits(kind))
+        content = load(path, options, _suits(kind), with_tabs if kind in (None, "modcods") else bytes)
         kind = kind or ("antenna" if isinstance(content, GraspFile) else recognise(content))
         if kind == "sites" and columns and guessed:
             kind = "traffic"
@@ -64,11 +74,13 @@ def describe(
             lines = _antenna(*antenna_from(path, pick, options, satellite_longitude_deg, pointing_deg))
         elif kind == "sites":
             lines = _sites(sites_from(as_table(content), True, roles))
+        elif kind == "modcods":
+            lines = _modcods(modcods_from(as_table(content), modcod_threshold, modcod_efficiency, roll_off))
         elif kind == "fades":
             reading = fades_from(as_table(content), columns, clear_sky)
             lines = _series(reading, "fades", lambda fade_db: f"{fade_db:.2f} dB")
         else:
-            lines = _series(traffic_from(as_table(content), given, columns), "traffic", _rate)
+            lines = _series(traffic_from(as_table(content), given, columns), "traffic", bit_rate)
     except ValueError as error:
         if guessed and isinstance(content, Table):
             raise ValueError(f"{error} It was read as {kind}; if it is not, say so with --kind.") from None
@@ -79,8 +91,8 @@ def describe(
 
 def _suits(kind: str | None) -> Callable[[Table], bool]:
     if kind is None:
-        return lambda table: has_series(table) or has_coordinates(table)
-    return has_coordinates if kind == "sites" else has_series
+        return lambda table: has_series(table) or has_coordinates(table) or has_modcods(table)
+    return {"sites": has_coordinates, "modcods": has_modcods}.get(kind, has_series)
 
 
 def _facts(origin: Origin, subject: str, facts: dict[str, str]) -> list[str]:
@@ -149,11 +161,6 @@ def _step(steps_s: np.ndarray) -> str:
     return f"{usual} (median; from {duration(steps_s.min())} to {duration(steps_s.max())})"
 
 
-def _rate(rate_bps: float) -> str:
-    power = int(np.clip(np.log10(max(rate_bps, 1)) // 3, 0, 4))
-    return f"{rate_bps / 1000**power:.4g} {('', 'k', 'M', 'G', 'T')[power]}bit/s"
-
-
 def _plot(series: pd.Series, lasts_s: np.ndarray, show: Callable[[float], str]) -> list[str]:
     """Bars of the mean over time; a part without any value is a "?" on the axis."""
     edges_s = np.append(0, np.cumsum(lasts_s))
@@ -192,12 +199,20 @@ def _sites(reading: Reading) -> list[str]:
     return [*_facts(reading.origin, "sites", facts), *_listing(rows, len(frame))]
 
 
+def _modcods(reading: Reading) -> list[str]:
+    rows = [(name, f"{esn0_db:.2f} dB", f"{bits:.3f}") for name, esn0_db, bits in reading.frame.to_numpy()]
+    facts = _facts(reading.origin, "MODCODs", reading.facts)
+    return [*facts, *_listing([("Name", "Es/N0", "Bits/symbol"), *rows], len(rows))]
+
+
 def _antenna(grid: AntennaGrid, origin: Origin) -> list[str]:
     facts = {
         "Beams": f"{len(grid.names)}, {'without' if grid.phase_deg is None else 'with'} phase",
         "Latitude": f"{_extent(grid.latitude_deg)}, {len(grid.latitude_deg)} points",
         "Longitude": f"{_extent(grid.longitude_deg)}, {len(grid.longitude_deg)} points",
     }
+    if grid.frequencies_ghz:
+        facts["Frequency"] = ", ".join(f"{ghz:g} GHz" for ghz in grid.frequencies_ghz)
     rows = [("Name", "Peak", "Latitude", "Longitude")]
     for name, gain_dbi in zip(grid.names[:LISTED_SERIES], grid.gain_dbi, strict=False):
         y, x = np.unravel_index(np.nanargmax(gain_dbi), gain_dbi.shape)

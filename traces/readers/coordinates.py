@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fairbeam.traces.tables.cells import GAP
 from fairbeam.traces.tables.numbers import read_measures
+from fairbeam.traces.tables.qualifiers import divisor, stated_hemisphere
 from fairbeam.traces.tables.table import Table, distinct, matches, words
 
 Axis = Literal["latitude", "longitude"]
@@ -23,27 +24,10 @@ NAMES = {
     r"|langd(grad)?|l[æe]ngde(grad)?|delka|hosszusag|pituus(aste)?|boylam|долгота|μηκοσ",
 }
 LOOSE_NAMES = {
-    "latitude": r"lat\w+|\w+lat(itude)?|y|north",
-    "longitude": r"lon\w+|\w+(lon|lng|long|longitude)|x|east",
+    "latitude": r"lat\w+|\w+lat(itude)?|y|north|south",
+    "longitude": r"lon\w+|\w+(lon|lng|long|longitude)|x|east|west",
 }
-PLAIN_WORDS = frozenset(
-    [
-        "",
-        "deg",
-        "degrees",
-        "d",
-        "dd",
-        "decimal",
-        "wgs",
-        "grad",
-        "n",
-        "e",
-        "site",
-        "terminal",
-        "user",
-        "customer",
-    ]
-)
+PLAIN_WORD = re.compile(r"|deg|degrees|dd?|decimal|wgs|grad|n|e|site|terminal|user|customer")
 ELSEWHERE = re.compile(r"(sub)?sat|ssp|orbit|gateway|gw|hub|teleport|beam|boresight")
 HEMISPHERES = {"latitude": {"N": 1, "S": -1, "Z": -1}, "longitude": {"E": 1, "L": 1, "W": -1, "V": -1}}
 HEMISPHERE_NAME = r"|n ?s|[eo] ?w|hem\w*|dir\w*|ref|sign"
@@ -51,6 +35,7 @@ ROMANCE_NAMES = frozenset(["nom", "ville", "commune", "lieu", "nombre", "longitu
 SPELT_OUT = (
     r"(?i)\b(?:(n)or[dt]\w*|(s)(?:outh|[uü][dlr]\w*)|(e)(?:ast|ste?)|(w)est|(o)(?:uest|este|vest|o?st))\b"
 )
+LETTERED = r"[a-z].*|.*[enoltvwz]|[^m]*s|.*[ms] ?s|.*(th|[uür]d|ur)"  # A cell that names its own hemisphere.
 PART = r"(\d+(?:\.\d*)?|\.\d+)"
 ANGLE = re.compile(
     rf"([A-Z])?\s*([-+])?\s*{PART}(?:(?:\s*[°D:-]\s*|\s+){PART}(?:(?:\s*['M:-]\s*|\s+){PART}\s*(?:\"|'')?|\s*['M])?|\s*[°D])?\s*([A-Z])?"
@@ -69,7 +54,7 @@ def axis_columns(table: Table, axis: Axis) -> dict[int, int]:
             continue
         if any(re.fullmatch(NAMES[axis], part) for part in parts):
             # "Länge" and "Breite" also mean length and width, which come with a unit.
-            doubts[at] = len(parts - PLAIN_WORDS) + 9 * bool(parts & {"m", "km"})
+            doubts[at] = sum(not PLAIN_WORD.fullmatch(part) for part in parts) + 9 * bool(parts & {"m", "km"})
         elif any(re.fullmatch(LOOSE_NAMES[axis], part) for part in parts):
             doubts[at] = 8
         if at in doubts and any(ELSEWHERE.match(part) for part in parts):
@@ -102,6 +87,7 @@ def read_degrees(table: Table, column: int, axis: Axis) -> NDArray[np.float64]:
         degrees = np.array(angles, dtype=float)[which]
     if not {"rad", "radians"}.isdisjoint(words(table.heading(column))):
         degrees = np.degrees(degrees)
+    degrees = degrees / divisor(table.heading(column), "deg(?:rees?)?|°")
     degrees = _with_other_columns(table, column, axis, degrees)
     low, high = LIMITS_DEG[axis]
     table.refuse(
@@ -119,11 +105,16 @@ def _with_other_columns(
     """Add minutes, seconds and a hemisphere that stand in the next columns, or a hemisphere in the header."""
     sign = np.where(np.signbit(degrees), -1.0, 1.0)
     size = np.abs(degrees)
-    backward = ("s", "south") if axis == "latitude" else ("w", "west")
     name = words(table.heading(column))
-    if name and name[-1] in backward and not {"n", "north", "e", "east", "negative"} & set(name):
-        # Under "longitude (W)", a minus sign means east, unless it is there to say west once more.
-        sign = -sign if (degrees > 0).any() else sign
+    direction, signed = stated_hemisphere(table.heading(column), axis)
+    if axis == "longitude" and "o" in name:
+        direction = _hemispheres(table, column, axis, []).get("O", 0)
+        table.refuse(
+            size * (not direction) > 0, column, 'may be east or west. Write E or W in the header for "O".'
+        )
+    # Under "longitude (W)", a minus sign means east, unless it is there to say west once more.
+    if direction < 0 and (signed or (degrees > 0).any()):
+        sign = np.where(matches(table.text(column), LETTERED), sign, -sign)
     for at in range(column + 1, min(column + 4, len(table.columns))):
         # Only a name such as "lat_min" or "N/S" belongs to this coordinate; "height_min" does not.
         part = " ".join(word for word in words(table.names[at]) if not re.fullmatch(NAMES[axis], word))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fairbeam.traces.readers.units import parse_unit, unit_in_name
 from fairbeam.traces.tables.cells import GAP
 from fairbeam.traces.tables.numbers import is_fill, read_numbers
+from fairbeam.traces.tables.qualifiers import divisor
 from fairbeam.traces.tables.table import Table, matches, tidy, words
 from fairbeam.traces.wording import quote, some
 
@@ -22,7 +23,7 @@ METRES = {
 ANY_NAME = "site|station|terminal|customer|subscriber|user|in|of|the"
 RATE = "information|data|bit|rate|bitrate|speed|bandwidth|throughput|down(link|load|stream)?|dl|forward|fwd"
 SHIP_WORDS = frozenset(["mmsi", "imo", "vessel", "ship", "draught", "draft", "tonnage", "dwt", "cargo"])
-VAGUE_WORDS = frozenset(["antenna", "system", "sys", "noise", "gain", "rx"])
+VAGUE_WORDS = frozenset(["antenna", "system", "sys", "noise", "gain", "rx", "g", "gt"])
 MOST_GUESSED_WEIGHT = 100
 
 
@@ -57,6 +58,7 @@ EXTRAS = {
     "noise_temperature_k": Extra(
         "noise|system|sys|tsys|rauschtemperatur", "t|temp|temperature|rx", {"k": 1, "kelvin": 1}, (10, 1e5)
     ),
+    "g_over_t_db": Extra("g|gt|merit", "over|t|figure|rx|antenna|k|per", {"db": 1, "dbk": 1}, (-30, 50)),
     "mean_bps": Extra("mean|average|avg|demand", f"{RATE}|traffic|load"),
     "committed_bps": Extra("cir|commit(ted)?|guaranteed", RATE),
     "peak_bps": Extra("mir|pir|peak|max|maximum", RATE, limits=(1, 1e12)),
@@ -136,7 +138,7 @@ def _is_surely_ours(table: Table, column: int, key: str) -> bool:
     parts = words(table.heading(column))
     if parts == words(key):
         return True
-    telling = not {"cir", "mir", "committed", "dish"}.isdisjoint(parts)
+    telling = not {"cir", "mir", "committed", "dish", "g", "gt"}.isdisjoint(parts)
     return telling and _size_in_name(table.heading(column), key) is not None
 
 
@@ -145,7 +147,8 @@ def _size_in_name(heading: str, key: str) -> float | None:
         unit = unit_in_name(heading)
         return unit.bits if unit and unit.kind == "rate" else None
     units = EXTRAS[key].units
-    return next((units[word] for word in reversed(words(heading)) if word in units), None)
+    size = next((units[word] for word in reversed(words(heading)) if word in units), None)
+    return size and size / divisor(heading, "|".join(units))
 
 
 def _size_in_cell(suffix: str, key: str) -> float:

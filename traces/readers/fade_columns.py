@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fairbeam.traces.readers.reading import BOOKKEEPING, TimedTable
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series
+from fairbeam.traces.tables.table import words
 from fairbeam.traces.wording import quote, some
 
 # What a series' name says it is. The first that fits decides, so "beacon attenuation" is a fade.
@@ -41,6 +42,14 @@ def meaning_of(name: str) -> str:
     if "db" in name.split():
         return meaning or "decibels"
     return meaning or ("rain" if RAIN.search(name) else "unknown")
+
+
+def meaning_with_unit(timed: TimedTable, series: Series) -> str:
+    """What the series' name and the unit after its numbers say that it is."""
+    suffix = timed.suffix(series)
+    if "%" in timed.table.heading(series.column) + suffix:
+        return "weather"
+    return meaning_of(" ".join([timed.wording(series), *words(suffix.lower())]).strip())
 
 
 def levels_mend(options: Options) -> str:
@@ -122,7 +131,9 @@ def looks_like_a_distribution(frame: pd.DataFrame) -> bool:
 def choose_levels(timed: TimedTable) -> None:
     """Narrow the series to one measure of the signal: a ratio to noise if there is one."""
     found = _by_meaning(timed)
-    levels = found["ratio"] or found["level"] or found["decibels"] or found["unknown"] * (not found["fade"])
+    unnamed = [series for series in found["decibels"] if not timed.wording(series)]
+    levels = found["ratio"] or unnamed or found["level"] or found["decibels"]
+    levels = levels or found["unknown"] * (not found["fade"])
     if not levels:
         key = timed.table.origin.options.key("clear_sky_db")
         raise timed.ask(timed.series, f"does not name a signal level. Leave out {key}, or name the level")
@@ -136,8 +147,7 @@ def choose_levels(timed: TimedTable) -> None:
 def _by_meaning(timed: TimedTable) -> dict[str, list[Series]]:
     found: dict[str, list[Series]] = {meaning: [] for meaning in (*MEANINGS, "rain", *FADE_LIKE)}
     for series in timed.series:
-        percent = "%" in timed.table.heading(series.column)
-        found["weather" if percent else meaning_of(timed.wording(series))].append(series)
+        found[meaning_with_unit(timed, series)].append(series)
     return found
 
 

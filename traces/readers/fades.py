@@ -17,7 +17,13 @@ from fairbeam.traces.readers.fade_columns import (
     looks_like_levels,
     meaning_of,
 )
-from fairbeam.traces.readers.levels import dry_level_db, given_clear_sky, mark_lost_lock, read_levels
+from fairbeam.traces.readers.levels import (
+    LOST_LOCK_DB,
+    dry_level_db,
+    given_clear_sky,
+    mark_lost_lock,
+    read_levels,
+)
 from fairbeam.traces.readers.reading import Reading, TimedTable, announce
 from fairbeam.traces.tables.loading import Source, load_table
 from fairbeam.traces.tables.numbers import is_fill, read_measures
@@ -70,6 +76,7 @@ def fades_from(
                 fades.append(sampling.levels(clock, _read_fade_db(timed, series, own)))
             else:
                 fades.append(_fades_from_levels(timed, series, own, clear_sky_db))
+    timed.report_repeated_times()
     frame = sampling.to_frame([series.name for series in timed.series], fades, table.origin, hold=False)
     if looks_like_a_distribution(frame):
         raise table.origin.error(f"the times look like percentages of time. {DISTRIBUTION}")
@@ -137,7 +144,10 @@ def _fades_from_levels(
     timed: TimedTable, series: Series, own: Table, clear_sky_db: float | str
 ) -> sampling.Samples:
     values = {one.column for one in timed.series}
-    level_db = read_levels(own, series.column, [at for at in timed.beside_time if at not in values])
+    others = [at for at in timed.beside_time if at not in values]
+    level_db = read_levels(
+        own, series.column, others, f"{timed.wording(series)} {timed.suffix(series).lower()}"
+    )
     samples = sampling.levels(timed.clock(series), level_db)
     if isinstance(clear_sky_db, str):
         fade_db = dry_level_db(timed.clock(series), samples.values) - samples.values
@@ -146,10 +156,11 @@ def _fades_from_levels(
         key = own.origin.options.key("clear_sky_db")
         known = level_db[np.isfinite(level_db)]
         usual_db = np.quantile(known, 0.75) if len(known) else clear_sky_db
-        if usual_db > clear_sky_db - LEAST_FADE_DB:
+        above = usual_db > clear_sky_db - LEAST_FADE_DB
+        if above or (len(known) and known.max() < clear_sky_db - LOST_LOCK_DB):
             raise own.origin.error(
-                f"{quote(series.name)} is often at {usual_db:.3g} dB, well above the clear sky's "
-                f'{clear_sky_db:g} dB. Correct {key}, or set it to "auto".'
+                f"{quote(series.name)} is often at {usual_db:.3g} dB, well {'above' if above else 'below'} "
+                f'the clear sky\'s {clear_sky_db:g} dB. Correct {key}, or set it to "auto".'
             )
         if len(known) and known.max() < clear_sky_db - CLEAR_BELOW_DB:
             own.origin.notice(f"the level never comes near the clear sky's; check {key}", quote(series.name))

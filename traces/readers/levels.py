@@ -18,6 +18,16 @@ from fairbeam.traces.wording import count, quote
 LOST_LOCK_DB = 40.0  # The true fade is unknown; no link closes through this one.
 FADING_DB = 1.5  # A level this far under the day's best is no longer dry weather.
 WIDEST_RANGE_DB = 70.0  # No receiver measures over more.
+LOCK_LIMIT_DB = 3.0  # No DVB-S2 MODCOD works this far under an Es/N0 of 0 dB.
+LOCK_RANGE_DB = 30.0  # Nor does any work this far under clear sky.
+LEAST_LEVEL_DB = -200
+# By the words of a series' name and unit. The first that fits decides: C/N0 is in dBHz.
+MOST_LEVEL_DB = {
+    r"hz|\bc ?n ?[0o]": 130,
+    r"\b(e[sb] ?n[0o]|mer|margin)": 40,
+    r"\b(c ?n|si?nr|cinr)": 70,
+    "": 130,
+}
 LONGEST_LOSS = pd.Timedelta("6h")
 NO_LOCK = (
     r"(no|not|un|out of|loss of|lost)[ _-]?(lock|sync|signal|carrier)(ed)?|(lock|sync|signal)[ _-]?lo(st|ss)"
@@ -37,7 +47,7 @@ def given_clear_sky(given: float | str | None, options: Options) -> float | str 
     raise ValueError(f'{options.key("clear_sky_db")} is {quote(given)}; it must be a level in dB, or "auto".')
 
 
-def read_levels(table: Table, column: int, others: list[int]) -> NDArray[np.float64]:
+def read_levels(table: Table, column: int, others: list[int], wording: str) -> NDArray[np.float64]:
     """Levels in dB, and -inf where the cell, or one of the `others` in its row, says that lock was lost."""
     columns = list(table.columns)
     if is_text(cells := columns[column]):
@@ -45,12 +55,14 @@ def read_levels(table: Table, column: int, others: list[int]) -> NDArray[np.floa
     level_db = read_measures(
         replace(table, columns=columns), column, ("db", "dbm", "dbw", "dbhz"), infinite=True
     )
-    lost = np.isinf(level_db) | (np.abs(level_db) > 200)
+    level_db = _without_impossible(table, column, level_db, wording)
+    lost = np.isinf(level_db) | (np.abs(level_db) > -LEAST_LEVEL_DB)
     for at in others:
         flag = LOCK_NAME.fullmatch(" ".join(words(table.names[at])))
         lost |= matches(table.text(at), rf"{NO_LOCK}|0(\.0)?|false|no?|off|down" if flag else NO_LOCK)
-    # A receiver without a reading writes -99 or 0, which stand apart from all its true readings.
+    # A receiver without a reading writes -99, 0 or its floor, which stand apart from all its true readings.
     marks = is_fill(level_db) | (level_db == 0)
+    marks |= level_db == _floor_db(level_db[~lost & ~marks & ~np.isnan(level_db)])
     true_db = level_db[~lost & ~marks & ~np.isnan(level_db)]
     if len(true_db):
         lost |= np.abs(level_db - np.quantile(true_db, 0.75)) > WIDEST_RANGE_DB
@@ -59,6 +71,36 @@ def read_levels(table: Table, column: int, others: list[int]) -> NDArray[np.floa
             if np.abs(true_db - mark).min() > 1 and not (mark == 0 and relative):
                 lost |= level_db == mark
     return np.where(lost, -np.inf, level_db)
+
+
+def _without_impossible(
+    table: Table, column: int, level_db: NDArray[np.float64], wording: str
+) -> NDArray[np.float64]:
+    """Refuse a series of levels that no receiver measures, and make gaps of a few that are too high."""
+    most_db = next(most_db for pattern, most_db in MOST_LEVEL_DB.items() if re.search(pattern, wording))
+    read = np.isfinite(level_db) & ~is_fill(level_db) & (level_db != 0)
+    too_high = read & (level_db > most_db)
+    impossible = too_high | (read & (level_db < LEAST_LEVEL_DB))
+    if 2 * impossible.sum() > read.sum():
+        table.refuse(
+            impossible,
+            column,
+            'is no signal level in dB. Give its scale in the header, as in "Es/N0 (0.1 dB)", or name another '
+            f"column in {table.origin.options.key('columns')}.",
+        )
+    if too_high.any():
+        text = f"a level over {most_db} dB is impossible, and is taken as a missing reading"
+        table.origin.notice(text, table.origin.at(table.lines[too_high]))
+    return np.where(too_high, np.nan, level_db)
+
+
+def _floor_db(level_db: NDArray[np.float64]) -> float:
+    """The lowest level if it repeats, or is very low, where no demodulator holds its lock; otherwise NaN."""
+    lowest, highest = level_db.min(initial=np.inf), level_db.max(initial=-np.inf)
+    if np.count_nonzero(level_db == lowest) > 1:
+        unlocked = lowest <= -LOCK_LIMIT_DB < LOCK_LIMIT_DB < highest or highest - lowest >= LOCK_RANGE_DB
+        return lowest if unlocked else np.nan
+    return lowest if lowest <= -10 and lowest % 5 == 0 and highest > LOCK_LIMIT_DB else np.nan
 
 
 def dry_level_db(clock: Clock, level_db: NDArray[np.float64]) -> NDArray[np.float64]:

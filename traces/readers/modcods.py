@@ -36,6 +36,7 @@ HEADING = re.compile(
     r"(?:e[sb]/?n[0o]|c/n|snr|threshold|efficiency|bits?/\S+)"
     r"(?: (?:threshold|e[sb]/?n[0o]|bits?/\S+))?(?: ?[(\[].*?[)\]])*"
 )
+MOST_PASTED_BYTES = 100_000
 LIMITS = {"threshold": (-30, 40), "efficiency": (0.001, 12)}
 UNITS = {"threshold": ("db",), "efficiency": ()}
 
@@ -77,7 +78,7 @@ def read_modcods(
         If the table is ambiguous, or a row is incomplete or exceeds the Shannon limit.
     """
     options = Options("link", sheet=sheet, encoding=encoding)
-    table = as_table(load(path, options, has_modcods, prepare=_with_tabs))
+    table = as_table(load(path, options, has_modcods, prepare=with_tabs))
     return announce(modcods_from(table, threshold, efficiency, roll_off))
 
 
@@ -88,11 +89,16 @@ def has_modcods(table: Table) -> bool:
 def modcods_from(
     table: Table, threshold: str | None, efficiency: str | None, roll_off: float | None
 ) -> Reading:
+    for line, text in table.remarks.items():
+        if re.fullmatch(r"(?i)[\w-]*(psk|qam|ary)[\s_-]*\d+[/.,]\d+\S*", text):
+            raise table.origin.error(f"{quote(text)} has no values. Complete or remove the row.", line)
     threshold_at, threshold, threshold_db = _read_column(table, "threshold", threshold)
     efficiency_at, efficiency, bits = _read_column(table, "efficiency", efficiency)
     if efficiency == "per-hertz":
         if roll_off is None or not 0 <= roll_off <= 1:
-            raise table.origin.error("an efficiency per hertz needs roll_off, a number from 0 to 1.")
+            raise table.origin.error(
+                "an efficiency per hertz needs roll_off (--roll-off for inspect), from 0 to 1."
+            )
         bits = bits * (1 + roll_off)
     esn0_db = threshold_db + 10 * np.log10(bits) if threshold == "eb/n0" else threshold_db
     impossible = bits > np.log2(1 + 10 ** (esn0_db / 10))
@@ -114,12 +120,16 @@ def modcods_from(
     return Reading(frame, table.origin, {"Unit": unit}, summary)
 
 
-def _with_tabs(data: bytes) -> bytes:
+def with_tabs(data: bytes) -> bytes:
     """Text copied from a PDF has single spaces both between cells and inside them. Find the cells."""
-    lines = [line.strip() for line in data.decode().split("\n")]
+    lines = [line.strip() for line in data.decode().split("\n")] if len(data) < MOST_PASTED_BYTES else []
     for at, header in enumerate(lines[:20]):
         starts = [found.start() for found in HEADING.finditer(header)]
-        if len(starts) > 1 and starts[0] and not re.search(r"[\t;|,]|  ", header):
+        if (
+            len(starts) > 1
+            and re.search(NAME, header[: starts[0]].lower())
+            and not re.search(r"[\t;|,]|  ", header)
+        ):
             lines[at] = "\t".join(header[a:b] for a, b in itertools.pairwise([0, *starts, None]))
             rows = (re.sub(r"(?<=\d) dB\b", "", line).rsplit(None, len(starts)) for line in lines[at + 1 :])
             return "\n".join([*lines[: at + 1], *map("\t".join, rows)]).encode()
@@ -143,7 +153,10 @@ def _candidates(table: Table, quantity: str) -> dict[int, list[str]]:
 def _read_column(table: Table, quantity: str, given: str | None) -> tuple[int, str, Floats]:
     """The column of thresholds or of efficiencies, what its numbers mean, and the numbers."""
     origin, meanings = table.origin, list(STATED[quantity])
-    remedy = f'Set link.modcod_{quantity} ({quantity}= in Python) to "{meanings[0]}" or "{meanings[1]}".'
+    remedy = (
+        f"Set link.modcod_{quantity} ({quantity}= in Python, --modcod-{quantity} for inspect) "
+        f'to "{meanings[0]}" or "{meanings[1]}".'
+    )
     if given is not None and (given := str(given).lower().replace("/no", "/n0")) not in meanings:
         raise ValueError(f"{quote(given)} is not a kind of {quantity}. {remedy}")
     found = _candidates(table, quantity)

@@ -9,12 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
+from fairbeam.channels.arrays import Integers
 from fairbeam.traces.readers.sampling import Clock, make_clock
+from fairbeam.traces.tables.numbers import QUANTITY
 from fairbeam.traces.tables.series import Series, column_kinds, find_series
-from fairbeam.traces.tables.table import Origin, Table, words
-from fairbeam.traces.tables.times import read_times
-from fairbeam.traces.tables.zones import to_utc
+from fairbeam.traces.tables.table import Origin, Table, as_text, matches, spread, words
+from fairbeam.traces.tables.times import read_times, without_timeless_rows
+from fairbeam.traces.tables.zones import local_zone, to_utc
 from fairbeam.traces.wording import quote, some
 
 logger = logging.getLogger(__name__)
@@ -23,6 +26,7 @@ MEAN = re.compile(r"\b(mean|avg|average|mittel\w*|moy(enne)?)\b")
 # These end a column's name: "Server ID" and "src_port" are no measures, but "Port 7" and "Port Said" may be.
 BOOKKEEPING = re.compile(
     r"\b((item|host|cell|node|site|[pu]|uu)?id|(if)?index|idx|num|number|nr|seq|asn|port|vlan|samples)$"
+    r"|\b(ip|mac|addr|address|bssid|imsi|imei|mmsi|serial)$"
     r"|^(n|no|count|cnt|(n|num|sample) ?(obs|count))$"
 )
 SPREAD = re.compile(
@@ -57,11 +61,12 @@ class TimedTable:
     """A table's series and their clocks."""
 
     def __init__(self, table: Table, columns: str | Sequence[str] | None) -> None:
-        self.table = table
         wanted = [columns] if isinstance(columns, str) else [] if columns is None else list(map(str, columns))
         self.chosen = bool(wanted)
         usual = column_kinds(table)
+        self.table = table = without_timeless_rows(table, usual)
         self._times = read_times(table, usual)
+        self._zone = local_zone(table, self._times)
         self.series = find_series(table, usual, self._times, wanted)
         self.beside_time = [at for at in range(len(usual)) if at not in self._times.columns]
         self._clocks: dict[int, Clock] = {}
@@ -69,6 +74,19 @@ class TimedTable:
     def wording(self, series: Series) -> str:
         """The words of a series' name and unit, with spaces between them."""
         return " ".join(words(series.label) + words(self.table.heading(series.column)))
+
+    def suffix(self, series: Series) -> str:
+        """What is most often written after the series' numbers, or beside them in a column of units."""
+        rows = series.rows[spread(len(series.rows))[::6]] if len(series.rows) > 50 else series.rows
+        if (beside := self.table.unit_column) is not None:
+            suffixes = as_text(self.table.columns[beside].take(rows)).to_pylist()
+        else:
+            cells = as_text(self.table.columns[series.column].take(rows))
+            if matches(cells, r"[\d.,]*").all():
+                return ""
+            suffixes = pc.struct_field(pc.extract_regex(cells, QUANTITY), "suffix").drop_null().to_pylist()
+        written = [suffix for suffix in suffixes if suffix]
+        return max(sorted(set(written)), key=written.count) if 2 * len(written) > len(suffixes) else ""
 
     def keep(self, series: list[Series], reason: str) -> None:
         kept = set(map(id, series))
@@ -111,23 +129,30 @@ class TimedTable:
                 raise
             raise ValueError(f"{error} To read other series only, name them in {key}.") from None
 
+    def stamps_us(self, series: Series) -> Integers:
+        """The UTC time of each of the series' rows, in the file's order."""
+        stamps_us = to_utc(self.table, self._times, self._zone, series.rows)
+        self._check_order(series, stamps_us)
+        return stamps_us
+
     def clock(self, series: Series) -> Clock:
         if id(series.rows) not in self._clocks:
-            stamps_us = to_utc(self.table, self._times, series.rows)
-            self._check_order(series, stamps_us)
-            self._clocks[id(series.rows)] = make_clock(
-                stamps_us, self.table.lines[series.rows], self.table.origin
-            )
+            self._clocks[id(series.rows)] = make_clock(self.stamps_us(series), self.table.lines[series.rows])
         return self._clocks[id(series.rows)]
+
+    def report_repeated_times(self) -> None:
+        origin = self.table.origin
+        hint = "" if self._zone else f"; if the clocks changed there, set {origin.options.key('timezone')}"
+        for clock in self._clocks.values():
+            if len(clock.repeated_lines):
+                origin.notice(f"rows that repeat a time were merged{hint}", origin.at(clock.repeated_lines))
 
     def describe_time(self) -> str:
         names = " and ".join(quote(self.table.name(at)) for at in self._times.columns)
-        zone = (
-            "" if self._times.absolute.all() else f", taken as {self.table.origin.options.timezone or 'UTC'}"
-        )
+        zone = "" if self._times.absolute.all() else f", taken as {self._zone or 'UTC'}"
         return f"{self._times.form} in {names}{zone}"
 
-    def _check_order(self, series: Series, stamps_us: np.ndarray) -> None:
+    def _check_order(self, series: Series, stamps_us: Integers) -> None:
         """Small numbers in an unnamed column are times only if they run one way."""
         column = self._times.columns[0]
         if "from zero" in self._times.form and not self.table.names[column]:

@@ -2,6 +2,7 @@
 
 from fairbeam.traces.readers.coordinates import axis_columns
 from fairbeam.traces.readers.fade_columns import meaning_of
+from fairbeam.traces.readers.modcods import has_modcods
 from fairbeam.traces.readers.patterns import GAIN_WORDS
 from fairbeam.traces.readers.sites import has_coordinates
 from fairbeam.traces.readers.units import unit_in_name
@@ -13,7 +14,7 @@ DEGREES = r"-?1?\d?\d[.,]\d{2,}"
 
 
 def recognise(table: Table) -> str:
-    """One of "traffic", "sites", "fades" and "antenna"."""
+    """One of "traffic", "sites", "fades", "antenna" and "modcods"."""
     usual = column_kinds(table)
     headings = [table.heading(at) for at in range(len(usual))]
     vocabulary = {word for heading in headings for word in words(heading)}
@@ -31,6 +32,8 @@ def recognise(table: Table) -> str:
             if usual[0] == Kind.NUMBER and matches(table.sample(0), r"\d+(\.0*)?").all()
             else ("sites" if usual[0] == Kind.TEXT or _is_unordered(table) else "traffic")
         )
+    if has_modcods(table) and not has_series(table):
+        return "modcods"
     if has_coordinates(table):
         latitudes = axis_columns(table, "latitude")
         gridded = bool(latitudes) and repeats(next(iter(latitudes)))

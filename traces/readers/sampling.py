@@ -1,6 +1,6 @@
-"""From the rows of each series to one frame: order, repeated times, holes, volumes and counters."""
+"""From the rows of each series to one frame: order, repeated times, holes, volumes and packets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from fairbeam.traces.wording import count, duration, quote, some
 NEIGHBOURS = 11
 MISSED_STEPS = 1.5  # In an even series, a step this much longer than its neighbours has lost a row.
 OUTAGE_STEPS = 10  # And one this much longer is an outage; in an uneven series, its square.
-WRAP_BURST = 10  # A wrapped counter may have run this much faster than it ever did.
+LEAST_REGULAR_SHARE = 0.7  # Of random arrivals, about half come within a factor of 2 of the usual step.
 MOST_TIMES_PER_ROW = 4
 
 
@@ -24,11 +24,16 @@ class Clock:
     """A series' different times in order. `rows` sorts its rows, and `starts` is where each time begins."""
 
     times_us: NDArray[np.int64]
-    rows: NDArray[np.int64] | slice
-    starts: NDArray[np.int64] | None
+    rows: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    repeated_lines: NDArray[np.int64]
     steps_us: NDArray[np.float64]
     usual_us: NDArray[np.float64]
     even: NDArray[np.bool_]
+
+    @cached_property
+    def first_rows(self) -> NDArray[np.int64]:
+        return self.rows[self.starts]
 
     @cached_property
     def missed(self) -> NDArray[np.bool_]:
@@ -49,36 +54,26 @@ class Samples:
     holes: NDArray[np.bool_]
 
 
-def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64], origin: Origin) -> Clock:
-    rows: NDArray[np.int64] | slice = slice(None)
-    starts = None
-    if not (np.diff(stamps_us) > 0).all():
-        rows = np.argsort(stamps_us, kind="stable")
-        stamps_us = stamps_us[rows]
-        fresh = np.diff(stamps_us, prepend=stamps_us[0] - 1) > 0
-        if not fresh.all():
-            starts, stamps_us = np.flatnonzero(fresh), stamps_us[fresh]
-            hint = f"; if the clocks changed there, set {origin.options.key('timezone')}"
-            origin.notice(
-                "rows that repeat a time were merged" + hint * (origin.options.timezone is None),
-                origin.at(np.sort(lines[rows][~fresh])),
-            )
+def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64]) -> Clock:
+    rows = np.argsort(stamps_us, kind="stable")
+    fresh = np.diff(stamps_us[rows], prepend=stamps_us.min() - 1) > 0
+    starts, stamps_us = np.flatnonzero(fresh), stamps_us[rows[fresh]]
     steps = np.diff(stamps_us).astype(float)
     usual, even = steps, np.ones(len(steps), dtype=bool)
     if len(steps) and np.ptp(steps):
         window = {"window": NEIGHBOURS, "center": True, "min_periods": 1}
         usual = pd.Series(steps).rolling(**window).quantile(0.5, interpolation="lower").to_numpy()
         even = pd.Series(np.abs(steps - usual) <= 0.1 * usual).rolling(**window).mean().to_numpy() > 0.7
-    clock = Clock(stamps_us, rows, starts, steps, usual, even)
+    clock = Clock(stamps_us, rows, starts, np.sort(lines[rows[~fresh]]), steps, usual, even)
     last = np.where(clock.missed, usual, steps)[-1] if len(steps) else 1
-    return Clock(
-        stamps_us, rows, starts, np.append(steps, last), np.append(usual, last), np.append(even, True)
+    return replace(
+        clock, steps_us=np.append(steps, last), usual_us=np.append(usual, last), even=np.append(even, True)
     )
 
 
 def _merged(clock: Clock, values: NDArray[np.float64], *, add: bool = False) -> NDArray[np.float64]:
     values = values[clock.rows]
-    if clock.starts is None:
+    if not len(clock.repeated_lines):
         return values
     counts = np.add.reduceat((~np.isnan(values)).astype(float), clock.starts)
     sums = np.add.reduceat(np.where(np.isnan(values), 0, values), clock.starts)
@@ -92,44 +87,39 @@ def levels(clock: Clock, values: NDArray[np.float64]) -> Samples:
 
 
 def rates_from_volumes(clock: Clock, bits: NDArray[np.float64]) -> Samples:
-    """Each volume spread over the time to the next row, or over the usual step where rows are missing."""
-    add = False
-    if clock.starts is not None:
-        # Where most times repeat with new values, the stamps are coarser than the intervals.
-        ordered = bits[clock.rows]
-        add = (np.fmax.reduceat(ordered, clock.starts) > np.fmin.reduceat(ordered, clock.starts)).mean() > 0.5
-    holes = clock.missed
-    lasts_us = np.where(holes, clock.usual_us, clock.steps_us)
-    return Samples(clock.times_us, _merged(clock, bits, add=add) / (lasts_us / SECOND_US), lasts_us, holes)
+    """Each volume spread over the time to the next row, or over the usual step where rows are missing.
+
+    Volumes at one time add up, unless they are all equal, as where two exports of one log overlap.
+    """
+    low, high = (pick.reduceat(bits[clock.rows], clock.starts) for pick in (np.fmin, np.fmax))
+    bits = np.where(low == high, low, _merged(clock, bits, add=True))
+    lasts_us = np.where(clock.missed, clock.usual_us, clock.steps_us)
+    return Samples(clock.times_us, bits / (lasts_us / SECOND_US), lasts_us, clock.missed)
 
 
-def rates_from_counter(
-    clock: Clock, counts: NDArray[np.float64], remainder: NDArray[np.float64] | None, bits: float
-) -> tuple[Samples, NDArray[np.int64], NDArray[np.int64]]:
-    """The rate from each reading to the next, and the rows where the counter wrapped and was reset."""
-    rows = np.arange(len(counts))[clock.rows]
-    rows = rows if clock.starts is None else rows[clock.starts]
-    read = np.flatnonzero(~np.isnan(counts[rows]))
-    rows = rows[read]
-    before, after = counts[rows[:-1]], counts[rows[1:]]
-    fine = 0 if remainder is None else np.diff(remainder[rows])
-    seconds = np.diff(clock.times_us[read]) / SECOND_US
-    rise = after - before + fine
-    fell = rise < 0
+def looks_like_packets(clock: Clock) -> bool:
+    """Whether rows come at no regular step, or are too close for a monitor's and skip or repeat times."""
+    regular = (clock.steps_us >= clock.usual_us / 2) & (clock.steps_us <= 2 * clock.usual_us)
+    step_s = np.median(clock.steps_us) / SECOND_US
+    broken = (len(clock.repeated_lines) and step_s <= 1) or (clock.missed.any() and step_s < 1)
+    return bool(regular.mean() < LEAST_REGULAR_SHARE or broken)
 
-    modulus = 2.0**32 if counts[rows].max(initial=0) < 2**32 else 2.0**64
-    around = (modulus - before) + after + fine
-    fastest = (rise / seconds)[~fell].max(initial=0)
-    wrapped = fell & ((around / seconds <= WRAP_BURST * fastest) | (around < modulus / 100))
-    if fell.all():
-        wrapped = around < modulus / 2
-    rate = np.where(wrapped, around, np.where(fell, np.nan, rise)) * bits / seconds
 
-    values = np.full(len(clock.times_us) - 1, np.nan)
-    if len(read):
-        values[read[0] : read[-1]] = np.repeat(rate, np.diff(read))
-    samples = Samples(clock.times_us[:-1], values, clock.steps_us[:-1], np.zeros(len(values), dtype=bool))
-    return samples, rows[1:][wrapped], rows[1:][fell & ~wrapped]
+def packet_edges_us(stamps_us: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The packets' different times, and the start of the silence in each long pause."""
+    times_us = np.unique(stamps_us)
+    steps_us = np.diff(times_us)
+    usual_us = int(np.quantile(steps_us, 0.5, method="lower"))
+    return np.union1d(times_us, times_us[:-1][steps_us > OUTAGE_STEPS * usual_us] + usual_us)
+
+
+def rates_from_packets(
+    edges_us: NDArray[np.int64], stamps_us: NDArray[np.int64], bits: NDArray[np.float64]
+) -> Samples:
+    """Each packet spread until the next edge, so that the rates add up to the packets' bits exactly."""
+    lasts_us = np.diff(edges_us, append=2 * edges_us[-1] - edges_us[-2]).astype(float)
+    sums = np.bincount(np.searchsorted(edges_us, stamps_us), np.nan_to_num(bits), len(edges_us))
+    return Samples(edges_us, sums / (lasts_us / SECOND_US), lasts_us, np.zeros(len(sums), dtype=bool))
 
 
 def to_frame(names: list[str], series: list[Samples], origin: Origin, *, hold: bool = True) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fairbeam.traces.readers import sampling, summaries
+from fairbeam.traces.readers.counters import rates_from_counter
 from fairbeam.traces.readers.reading import Reading, TimedTable, announce
 from fairbeam.traces.readers.traffic_columns import (
     MULTIPLIERS,
@@ -16,16 +17,21 @@ from fairbeam.traces.readers.traffic_columns import (
     drop_total_or_parts,
     stated_unit,
 )
-from fairbeam.traces.readers.units import CHOICES, Unit, parse_unit
+from fairbeam.traces.readers.units import CHOICES, UNIT_START, Unit, parse_unit, unit_in_name
 from fairbeam.traces.tables.loading import Source, load_table
 from fairbeam.traces.tables.numbers import Numbers, is_fill, read_numbers
 from fairbeam.traces.tables.options import Options
-from fairbeam.traces.tables.series import Series, has_series
+from fairbeam.traces.tables.qualifiers import stated_scale
+from fairbeam.traces.tables.series import Series, has_series, names_packets
 from fairbeam.traces.tables.table import Origin, Table, distinct
+from fairbeam.traces.tables.unpacking import check_cells
 from fairbeam.traces.wording import bit_rate, quote
 
 LEAST_PADDING_ROWS = 100
-LARGEST_VALUE = 1e24
+MOST_RATE_BPS = 1e15
+SPIKE_RATIO = 1000
+LEAST_SPIKE_BPS = 2e9  # An idle link may well burst up to this.
+WIDE_COUNTER_NAME = re.compile(r"hc(in|out)|(?<![a-z])hc(?![a-z])|counter64|64.?bit|octets64", re.IGNORECASE)
 COUNTER_NAME = re.compile(r"if(hc)?(in|out)octets|_total\b|counter|cumul", re.IGNORECASE)
 
 
@@ -56,9 +62,13 @@ def read_traffic(
 def given_unit(text: str | None, options: Options) -> Unit | None:
     if text is None:
         return None
-    unit = parse_unit(str(text))
+    factor = "".join(re.findall(r"^\d+\.?\d*(?:e[-+]?\d\d?)?", str(text).strip()))
+    name = str(text).strip().removeprefix(factor)
+    unit = parse_unit(name) if float(factor or 1) else None
     if unit is None:
         raise ValueError(f"{options.key('unit')} is {quote(text)}; it must be {CHOICES}.")
+    if factor:
+        unit = replace(unit, bits=unit.bits * float(factor), spelling=str(text).strip())
     return replace(unit, kind="volume") if unit.kind == "amount" else unit
 
 
@@ -66,7 +76,8 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
     timed = TimedTable(table, columns)
     if not timed.chosen:
         choose_traffic(timed, given)
-    rates, sources = [], []
+    table, rates, sources = timed.table, [], []
+    edges_us = None
     for series in timed.series:
         clock = timed.clock(series)
         with timed.rows(series) as own:
@@ -74,14 +85,23 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
             numbers.values = _without_signs(
                 own, series, numbers.values, timed.chosen or len(timed.series) > 1
             )
-            own.refuse(
-                numbers.values > LARGEST_VALUE, series.column, "is too large for traffic. Empty the cell."
-            )
-            unit, place, values = _unit_and_values(own, series, numbers, given)
-            unit = _settle_amount(own, series, unit, given, values[clock.rows])
-            rates.append(_rates(own, series, clock, unit, replace(numbers, values=values)))
-        meaning = {"volume": " in each interval", "counter": " as a counter" * (unit.spelling != "counter")}
+            unit, place, numbers.values = _unit_and_values(own, series, numbers, given)
+            unit = _settle_amount(own, series, unit, given, numbers.values[clock.rows])
+            if series is timed.series[0] and unit.kind == "volume":
+                edges_us = _packet_edges_us(timed)
+            meaning = {
+                "volume": " in each interval",
+                "counter": " as a counter" * (unit.spelling != "counter"),
+            }
+            if edges_us is not None and unit.kind == "volume":
+                meaning["volume"] = " of each packet"
+                bits = numbers.values * unit.bits
+                rates.append(sampling.rates_from_packets(edges_us, timed.stamps_us(series), bits))
+            else:
+                rates.append(_without_spikes(own, series, clock, _rates(own, series, clock, unit, numbers)))
         sources.append(f"{unit.spelling}{meaning.get(unit.kind, '')}, from {place}")
+    if edges_us is None:
+        timed.report_repeated_times()
     frame = sampling.to_frame([series.name for series in timed.series], rates, table.origin)
     if not timed.chosen:
         frame = drop_total_or_parts(timed, frame)
@@ -128,6 +148,7 @@ def _unit_and_values(
     """The unit, where it came from, and the values in it. A cell's own unit comes before any other."""
     origin, column, values = table.origin, series.column, numbers.values
     stated = stated_unit(table, series)
+    values = values * _scale_apart_from_unit(table, series, given)
     whole = stated
     if given and stated and given.kind == "counter" and stated[0].kind == "amount":
         whole = replace(stated[0], kind="counter"), f"{stated[1]} and the unit setting"
@@ -177,6 +198,20 @@ def _unit_and_values(
     return Unit(first.kind, 1, spelling), "the cells", values * np.nan_to_num(bits, nan=1)
 
 
+def _scale_apart_from_unit(table: Table, series: Series, given: Unit | None) -> float:
+    """The factor of a heading's scale, unless the unit that is used includes it."""
+    heading = table.heading(series.column)
+    scale = stated_scale(heading, UNIT_START)
+    if not scale or (given and given.spelling[0].isdigit()):
+        return 1.0
+    if not scale.certain:
+        raise table.origin.error(
+            f"{quote(scale.text)} in {quote(heading)} may multiply or divide the values. Set "
+            f'{table.origin.options.key("unit")} to the unit with its factor, as in "0.1 Mbit/s".'
+        )
+    return 1.0 if unit_in_name(heading) else scale.factor
+
+
 def _settle_amount(
     table: Table, series: Series, unit: Unit, given: Unit | None, ordered: NDArray[np.float64]
 ) -> Unit:
@@ -200,7 +235,7 @@ def _settle_amount(
     named_counter = COUNTER_NAME.search(f"{table.names[series.column]} {series.label}")
     if climbs and named_counter:
         return replace(unit, kind="counter")
-    if climbs or named_counter:
+    if (climbs or named_counter) and not names_packets(table, series.column):
         raise table.origin.error(
             f"{quote(series.name)} may be the {unit.spelling} in each interval, or a running count. "
             f'Set {key} to "{unit.spelling.split(",")[0]}" or "counter".'
@@ -208,21 +243,60 @@ def _settle_amount(
     return replace(unit, kind="volume")
 
 
+def _packet_edges_us(timed: TimedTable) -> NDArray[np.int64] | None:
+    """The times that all series share if the rows are packets or flows, and None if they are intervals."""
+    first = timed.series[0]
+    named = names_packets(timed.table, first.column)
+    if not (named or sampling.looks_like_packets(timed.clock(first))):
+        return None
+    stamps_us = np.concatenate([timed.clock(series).times_us for series in timed.series])
+    if not np.ptp(stamps_us):
+        return None
+    if not named:
+        timed.table.origin.notice("the rows are taken for packets, so a pause between them is silence")
+    edges_us = sampling.packet_edges_us(stamps_us)
+    check_cells(timed.table.origin, len(edges_us), len(timed.series))
+    return edges_us
+
+
+@np.errstate(over="ignore")
 def _rates(
     table: Table, series: Series, clock: sampling.Clock, unit: Unit, numbers: Numbers
 ) -> sampling.Samples:
+    origin, name = table.origin, quote(series.name)
     if unit.kind == "rate":
         return sampling.levels(clock, numbers.values * unit.bits)
     if len(clock.times_us) < 2:
-        raise table.origin.error(
-            f"{quote(series.name)} has one time only, and a rate from amounts needs two."
-        )
+        raise origin.error(f"{name} has one time only, and a rate from volumes needs two.")
     if unit.kind == "volume":
         return sampling.rates_from_volumes(clock, numbers.values * unit.bits)
-    samples, wraps, resets = sampling.rates_from_counter(clock, numbers.values, numbers.remainder, unit.bits)
-    for rows, event in ((wraps, "wraps around"), (resets, "is reset, which leaves a gap")):
+    wide = bool(WIDE_COUNTER_NAME.search(f"{table.names[series.column]} {series.label}"))
+    samples, events = rates_from_counter(clock, numbers, unit.bits, wide=wide)
+    for event, rows in events.items():
         if len(rows):
-            table.origin.notice(
-                f"a counter {event}", f"{quote(series.name)} at {table.origin.at(table.lines[rows])}"
-            )
+            origin.notice(f"a counter {event}", f"{name} at {origin.at(table.lines[rows])}")
+    return samples
+
+
+def _without_spikes(
+    table: Table, series: Series, clock: sampling.Clock, samples: sampling.Samples
+) -> sampling.Samples:
+    """Make gaps of a few rates that are far above all the others, and refuse what no link carries."""
+    if not (samples.values > LEAST_SPIKE_BPS).any():
+        return samples
+    rising = np.sort(samples.values[samples.values > 0])
+    jumps = (rising[1:] > LEAST_SPIKE_BPS) & (rising[1:] / SPIKE_RATIO > rising[:-1])
+    # Spikes are few, and it takes three other values to show what the series is like.
+    jumps[: max(2, len(rising) // 2, len(rising) * 9 // 10 - 4)] = False
+    rows = clock.first_rows[: len(samples.values)]
+    if jumps.any():
+        spikes = samples.values > rising[jumps.argmax()]
+        samples.values = np.where(spikes, np.nan, samples.values)
+        table.origin.notice(
+            f"a rate over {SPIKE_RATIO:,} times the rest of its series is taken as a gap",
+            f"{quote(series.name)} at {table.origin.at(table.lines[rows[spikes]])}",
+        )
+    remedy = f"Empty the cell, or check {table.origin.options.key('unit')}."
+    too_fast = np.isin(np.arange(len(table)), rows[samples.values > MOST_RATE_BPS])
+    table.refuse(too_fast, series.column, f"is too large for traffic: over 1,000 Tbit/s. {remedy}")
     return samples

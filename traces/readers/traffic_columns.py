@@ -4,13 +4,12 @@ import re
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from fairbeam.traces.readers.reading import BOOKKEEPING, TimedTable
-from fairbeam.traces.readers.units import Unit, parse_unit, unit_in_name
-from fairbeam.traces.tables.numbers import QUANTITY
-from fairbeam.traces.tables.series import Series
-from fairbeam.traces.tables.table import Table, as_text, matches, spread, words
+from fairbeam.traces.readers.units import UNIT_START, Unit, parse_unit, unit_in_name
+from fairbeam.traces.tables.qualifiers import stated_scale
+from fairbeam.traces.tables.series import Series, names_packets
+from fairbeam.traces.tables.table import Table, words
 from fairbeam.traces.wording import quote, some
 
 MULTIPLIERS = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -31,6 +30,7 @@ DIRECTION = (
 TRAFFIC = re.compile(
     rf"\b({DIRECTION}|traffic|throughput|bitrate|bandwidth|bits|bytes|octets)\b|^(in|out|up|down)\b|\b(in|out|up|down)$"
 )
+RATE = re.compile(rf"{TRAFFIC.pattern}|\b(speed|rate)\b")
 PART = re.compile(rf"\b({DIRECTION}|in|out|up|down|tcp|udp|icmp|ipv[46]|(uni|multi|broad)cast)\b")
 TOTAL = re.compile(r"\b(total|sum|summe|gesamt\w*|all)\b")
 NOT_TRAFFIC_RATES = frozenset(["capacity", "limit", "threshold", "ifspeed", "disk", "io"])
@@ -43,11 +43,12 @@ TITLE_UNIT = re.compile(
 
 def stated_unit(table: Table, series: Series) -> tuple[Unit, str] | None:
     """The unit that the file gives for a whole series, and where."""
-    if unit := parse_unit(table.units.get(series.column, "")):
+    scaled = stated_scale(table.names[series.column], UNIT_START)
+    if not scaled and (unit := parse_unit(table.units.get(series.column, ""))):
         return unit, "the file's format" if table.origin.format.startswith(
             ("MRTG", "vnStat", "iperf")
         ) else "the header"
-    for name, place in ((table.names[series.column], "the header"), (series.label, "the series' name")):
+    for name, place in ((table.heading(series.column), "the header"), (series.label, "the series' name")):
         if unit := unit_in_name(name):
             return unit, place
     for title in table.titles:
@@ -59,7 +60,7 @@ def stated_unit(table: Table, series: Series) -> tuple[Unit, str] | None:
 def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
     """Narrow the series to those that are traffic, where the user named none."""
     table = timed.table
-    suffixes = {id(series): _usual_suffix(table, series) for series in timed.series}
+    suffixes = {id(series): timed.suffix(series) for series in timed.series}
     units = {
         id(series): parse_unit(suffixes[id(series)]) or (stated_unit(table, series) or [None])[0]
         for series in timed.series
@@ -88,8 +89,9 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
         table.origin.notice("no column names traffic, so a measure of load stands in for it")
     # Beside columns that say they are traffic, one that says nothing is a site only among many such.
     named = [one for one in series if units[id(one)] or TRAFFIC.search(timed.wording(one))]
+    named = named or [one for one in series if names_packets(table, one.column)]
     silent, foreign = len(series) - len(named), len(timed.series) - len(series)
-    doubtful = silent < len(named) + 2 * foreign
+    doubtful = silent < len(named) + 2 * foreign or any(names_packets(table, one.column) for one in named)
     stated = [(one, unit) for one in series if (unit := units[id(one)])]
     if given and stated and not all(unit.agrees_with(given) for _, unit in stated):
         if len(stated) < len(series) or len({unit.kind for _, unit in stated}) > 1:
@@ -99,7 +101,15 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
                 f"{table.origin.options.key('columns')}."
             )
     elif stated:
-        series = [one for one, unit in stated if unit.kind == "rate"] or [one for one, _ in stated]
+        rates = [one for one, unit in stated if unit.kind == "rate"]
+        unitless = [one for one in series if not units[id(one)] and RATE.search(timed.wording(one))]
+        if unitless and not (rates or given):
+            raise timed.ask(
+                unitless,
+                f"may be the rates, and {some(quote(one.name) for one, _ in stated)} only sizes. Give the "
+                f"traffic's unit in {table.origin.options.key('unit')}, and its columns",
+            )
+        series = rates or [one for one, _ in stated]
     elif named and doubtful:
         series = named + [one for one in series if TOTAL.search(timed.wording(one))]
     timed.keep(series, "as not known to be traffic")
@@ -120,18 +130,3 @@ def drop_total_or_parts(timed: TimedTable, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.loc[:, totals]
     timed.keep(parts, "as the total of the others")
     return frame.loc[:, ~totals]
-
-
-def _usual_suffix(table: Table, series: Series) -> str:
-    """What is most often written after the series' numbers, or beside them in a column of units."""
-    rows = series.rows[spread(len(series.rows))[::6]] if len(series.rows) > 50 else series.rows
-    if (beside := table.unit_column) is not None:
-        suffixes = as_text(table.columns[beside].take(rows)).to_pylist()
-    else:
-        cells = as_text(table.columns[series.column].take(rows))
-        if matches(cells, r"[\d.,]*").all():
-            return ""
-        parts = pc.extract_regex(cells, QUANTITY)
-        suffixes = pc.struct_field(parts, "suffix").drop_null().to_pylist()
-    written = [suffix for suffix in suffixes if suffix]
-    return max(sorted(set(written)), key=written.count) if 2 * len(written) > len(suffixes) else ""

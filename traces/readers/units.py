@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from fairbeam.traces.tables.cells import UNIT_SECONDS
+from fairbeam.traces.tables.qualifiers import plain_digits, stated_scale
 
 CHOICES = (
     "bit/s, kbit/s, Mbit/s, Gbit/s or bytes/s; bits or bytes (in each interval); or counter (bytes so far)"
 )
+UNIT_START = r"(?:[kmgt]|kilo|mega|giga)?i?(?:bits?|bytes?|octets?|b)(?:ps|/s)?"
 POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 _SPAN = "|".join(sorted(UNIT_SECONDS, key=len, reverse=True))
@@ -53,7 +55,15 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def unit_in_name(name: str) -> Unit | None:
-    """The one unit that a column's name states beyond doubt."""
+    """The one unit that a column's name states beyond doubt, with any scale that the name gives it."""
+    scale = stated_scale(name, UNIT_START)
+    if not (scale and scale.certain):
+        return _unit_in_name(name)
+    unit = _unit_in_name(re.sub(re.escape(scale.text), "", plain_digits(name), flags=re.IGNORECASE))
+    return unit and replace(unit, bits=unit.bits * scale.factor, spelling=f"{scale.factor:g} {unit.spelling}")
+
+
+def _unit_in_name(name: str) -> Unit | None:
     name = unicodedata.normalize("NFKC", name)
     starts = [m.start() for m in re.finditer(r"(?<![^\W_])[^\W\d_]|(?<=[a-z\d])(?:kB|[A-Z])", name)]
     units, end = [], 0

@@ -49,6 +49,12 @@ DATE = (
     rf"\[?(?:(?:{LETTER}+\.?,?\s+)?(?:(?:{DAY})(?:{AFTER_DAY})?|{NO_YEAR})|{CLOCK},?\s+(?:{DAY})"
     rf"|{YEAR_FIRST}(?:[-_.,:]\d+)*(?:z| ?utc|[-+]\d\d:?\d\d)?)\]?"
 )
+_OCTET = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
+# IPv4 with any port or prefix length, MAC, and IPv6.
+ADDRESS = (
+    rf"{_OCTET}(?:\.{_OCTET}){{3}}(?:[:/]\d+|\.\d{{4,5}})?|[\da-f]{{2}}(?::[\da-f]{{2}}){{5}}"
+    r"|[\da-f]{2}(?:-[\da-f]{2}){5}|[\da-f]{4}(?:\.[\da-f]{4}){2}|[\da-f:]*::[\da-f:]*|(?:[\da-f]+:){7}[\da-f]+"
+)
 TIME_OF_DAY = rf"{CLOCK}(?:\s*(?:[-–+]|to)\s*{CLOCK}|\s*[a-z]{{1,4}})?"
 
 TIME_WORDS = frozenset(
@@ -91,7 +97,7 @@ TESTS = (
     (Kind.EMPTY, ""),
     (Kind.DATE, r"\d{4}-\d\d-\d\d[ t]\d\d:\d\d[\d:.+z-]*"),
     (Kind.GAP, GAP),
-    (Kind.TEXT, r"\D*"),
+    (Kind.TEXT, rf"\D*|{ADDRESS}"),
     (Kind.DATE, DATE),
     (Kind.CLOCK, TIME_OF_DAY),
     (Kind.NUMBER, rf"{NUMBER}(?:{SPACE}*(?:{UNIT}))?|{DEGREES}|{POINT}"),

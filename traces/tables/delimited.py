@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from fairbeam.traces.tables.cells import Kind, kinds
-from fairbeam.traces.tables.table import Origin, Table, columns_of
+from fairbeam.traces.tables.cells import ADDRESS, Kind, kinds
+from fairbeam.traces.tables.table import Origin, Table, columns_of, flags, matches
 from fairbeam.traces.tables.unpacking import check_cells
 
 ALIGNED = "  "
@@ -44,7 +44,7 @@ def split(data: bytes, origin: Origin, delimiter: str | None = None) -> Table:
     line_count = data.count(b"\n") + (not data.endswith(b"\n"))
     check_cells(origin, line_count, width)
     if delimiter in (" ", ALIGNED):
-        data, delimiter = _squeeze(data, delimiter), delimiter.replace(ALIGNED, "\t")
+        data, delimiter = _squeeze(data, delimiter, width), delimiter.replace(ALIGNED, "\t")
 
     table = _split_with_arrow(data, origin, delimiter, width, line_count)
     if table is None:
@@ -98,21 +98,33 @@ def _best_delimiter(lines: list[str]) -> str:
         if cells := [cell.strip() for row in rows if len(row) == width > 1 for cell in row[:50]]:
             lengths = np.array([len(cell) + 1 for cell in cells])
             # With a tab for a space, a name and its date would pass for one date with its weekday.
-            found = kinds(pa.array([cell.replace("\t", "|") for cell in cells], pa.string()))
-            cleanness = lengths[found != Kind.TEXT].sum() / lengths.sum()
+            texts = pa.array([cell.replace("\t", "|") for cell in cells], pa.string())
+            cleanness = lengths[(kinds(texts) != Kind.TEXT) | matches(texts, ADDRESS)].sum() / lengths.sum()
             if (merit := trust * regularity * (cleanness + 0.05)) > most_merit:
                 best, most_merit = delimiter, merit
     return best
 
 
-def _squeeze(data: bytes, delimiter: str) -> bytes:
+def _squeeze(data: bytes, delimiter: str, width: int) -> bytes:
     """One delimiter between cells, and none at either end of a line."""
     if delimiter == " " and not (data[:1] == b" " or b"\t" in data or _has_loose_spaces(data)):
         return data
     text = pa.array(data.split(b"\n"), pa.binary()).cast(pa.string())
     pattern, single = (r"[ \t]+", " ") if delimiter == " " else (r"[ \t]{2,}", "\t")
-    text = pc.replace_substring_regex(pc.ascii_trim_whitespace(text), pattern, single)
-    return b"\n".join(text.cast(pa.binary()).to_pylist())
+    squeezed = pc.replace_substring_regex(pc.ascii_trim_whitespace(text), pattern, single)
+    rows = squeezed.cast(pa.binary()).to_pylist()
+    widths = pc.count_substring(squeezed, single).to_numpy() + 1
+    if delimiter == ALIGNED and len(full := np.flatnonzero(widths == width)):
+        # A value that fills its column leaves one space, at an edge of the gap that other rows have there.
+        model = text[full[len(full) // 2]].as_py()
+        edges = {at for gap in re.finditer(r"(?<=\S) {2,}", model) for at in (gap.start(), gap.end() - 1)}
+        for row in np.flatnonzero((widths < width) & flags(pc.match_substring_regex(text, r"\d [-+\d]"))):
+            line = re.sub(
+                r" (?=[-+\d])", lambda space: " " * (1 + (space.start() in edges)), text[row].as_py()
+            )
+            if len(cells := re.split(r"[ \t]{2,}", line.strip())) == width:
+                rows[row] = "\t".join(cells).encode()
+    return b"\n".join(rows)
 
 
 def _has_loose_spaces(data: bytes) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from fairbeam.traces.tables.frames import from_records
 from fairbeam.traces.tables.iperf import read_iperf_json
 from fairbeam.traces.tables.layout import find_table
-from fairbeam.traces.tables.places import from_points, place
+from fairbeam.traces.tables.places import from_features, place
 from fairbeam.traces.tables.table import Origin, Table, numbered
 from fairbeam.traces.tables.unpacking import check_bytes
 from fairbeam.traces.wording import quote
@@ -148,12 +148,12 @@ def _geojson(document: dict[str, Any], origin: Origin) -> Table:
     system = str((document.get("crs") or {}).get("properties", {}).get("name", "CRS84"))
     if not system.endswith(("CRS84", "4326", "4258", "4269", "4674", "4283")):
         raise origin.error(f"its coordinates are in {quote(system)}. Export it in WGS 84 (EPSG:4326).")
-    points = []
+    features = []
     for feature in document.get("features", [document]):
         geometry = feature.get("geometry") or {}
         own = geometry.get("coordinates")
         own = {"Point": [own], "MultiPoint": own}.get(geometry.get("type", ""), []) if own else []
         properties = {"id": feature["id"]} if "id" in feature else {}
         properties |= _flat(feature.get("properties") or {})
-        points.append([place(*point) | properties | place(*point) for point in own])
-    return from_points(points, origin)
+        features.append((properties, [place(*point) for point in own]))
+    return from_features(features, origin)

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from fairbeam.traces.tables.table import Origin, Table, tidy
-from fairbeam.traces.tables.unpacking import check_bytes, check_cells
+from fairbeam.traces.tables.unpacking import MAX_BYTES, check_bytes, check_cells
 from fairbeam.traces.tables.workbook import cell_text
 
 
@@ -20,10 +20,38 @@ def read_parquet(data: bytes, origin: Origin) -> Table:
         about = file.metadata
         check_cells(origin, about.num_rows, about.num_columns)
         check_bytes(origin, sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)))
+        _check_expanded_size(data, file, origin)
         frame = file.read().to_pandas(integer_object_nulls=True)
     except (pa.ArrowException, OSError) as error:
         raise origin.error(f"the Parquet file is damaged or cut short ({error}). Write it again.") from None
     return from_frame(frame, origin)
+
+
+def _check_expanded_size(data: bytes, file: pyarrow.parquet.ParquetFile, origin: Origin) -> None:
+    """Parquet stores a repeated value once, so its own sizes do not say how much memory the table takes."""
+    about, size = file.metadata, 0
+    paths = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
+    encoded = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=paths)
+    for at, column in enumerate(file.schema):
+        chunks = [about.row_group(group).column(at) for group in range(about.num_row_groups)]
+        values = sum(chunk.num_values for chunk in chunks)  # A list has many in a row.
+        check_cells(origin, values, about.num_columns)
+        check_bytes(origin, size := size + values * (column.length or 0))
+        if column.path in paths:
+            # Values that share their beginnings have no dictionary, so they are read a few at a time.
+            delta = any(name.startswith("DELTA") for chunk in chunks for name in chunk.encodings)
+            longest = max((chunk.total_uncompressed_size for chunk in chunks), default=0) if delta else 0
+            rows = min(MAX_BYTES // max(longest, 1), 1 << 16)
+            for batch in (file if delta else encoded).iter_batches(rows, columns=[column.path]):
+                check_bytes(origin, size := size + _text_bytes(batch.column(0)))
+
+
+def _text_bytes(cells: pa.Array) -> int:
+    if pa.types.is_dictionary(cells.type):
+        return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
+    if pa.types.is_struct(cells.type):
+        return sum(map(_text_bytes, cells.flatten()))
+    return _text_bytes(cells.values) if pa.types.is_nested(cells.type) else cells.nbytes
 
 
 def from_frame(frame: pd.DataFrame, origin: Origin) -> Table:
@@ -43,7 +71,11 @@ def from_records(records: Sequence[Mapping[str, object]], origin: Origin, lines:
     if not records:
         raise origin.error(f"this {origin.format} holds no data.")
     names = list(dict.fromkeys(name for record in records for name in record))
-    check_cells(origin, len(records), len(names))
+    check_cells(origin, len(records), len(names), nested=True)
+    # Many records may share one long text, as the points of a feature do.
+    check_bytes(
+        origin, sum(len(cell) for record in records for cell in record.values() if isinstance(cell, str))
+    )
     columns = [pa.array([cell_text(record.get(name)) for record in records], pa.string()) for name in names]
     return Table(origin, columns, np.array(lines or range(1, len(records) + 1)), list(map(tidy, names)))
 

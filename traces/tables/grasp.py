@@ -14,6 +14,7 @@ from fairbeam.traces.tables.unpacking import check_cells
 from fairbeam.traces.wording import quote
 
 HEAD_BYTES = 100_000
+MOST_SPARSE_POINTS = 1_000_000
 GHZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
 GRID = re.compile(rb"^[ \t]*\+{4}.*\n(?=\s*\d+\s*\n\s*\d+(?:[ \t,]+-?\d+){3}[ \t]*\n)", re.MULTILINE)
 REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -129,6 +130,11 @@ def _read_field(numbers: _Numbers, components: int, sets: int) -> NDArray[np.com
     width, height, limited = numbers.whole(3)
     numbers.require(min(width, height) >= 2 and limited in (0, 1), "a size of at least 2 by 2, then 0 or 1,")
     check_cells(numbers.origin, width * height * sets, components)
+    if width * height * sets > max(MOST_SPARSE_POINTS, len(numbers.values)):
+        raise numbers.origin.error(
+            f"too large: it declares {width:,} by {height:,} points but holds few of them, and the limit "
+            f"for such a grid is {MOST_SPARSE_POINTS:,} points. Copy the whole file, or export a smaller one."
+        )
     field = np.full((height, width, components), np.nan, dtype=complex)
     for row in field:
         first, length = numbers.whole(2) if limited else (1, width)

@@ -10,16 +10,17 @@ from fairbeam.traces.tables.frames import from_records
 from fairbeam.traces.tables.table import Origin, Table
 
 TEXT_ROW = re.compile(
-    r"^[^\[\n]*\[ *\*?(?P<stream>\d+|SUM)(?:-\d+)?\](?:\[(?P<role>[RT]X)-[CS]\])? +(?P<start>[\d.]+) *- *"
-    r"(?P<end>[\d.]+) +sec +[\d.]+ \w+ +(?P<rate>[\d.]+) "
+    r"^[^\[\n]*\[ *(?P<reverse>\*)?(?P<stream>\d+|SUM)(?:-\d+)?\](?:\[(?P<role>[RT]X)-[CS]\])? +"
+    r"(?P<start>[\d.]+) *- *(?P<end>[\d.]+) +sec +[\d.]+ \w+ +(?P<rate>[\d.]+) "
     r"(?P<prefix>[KMGT]?)(?P<base>bit|Byte)s/sec(?P<rest>.*)",
     re.MULTILINE,
 )
 CSV_ROW = re.compile(
-    r"^(?:[-+]\d{4}:)?(?P<stamp>\d{14})(?:\.\d+)?,(?P<ends>(?:[^,\n]*,){4})(?P<stream>-?\d+),"
+    r"^(?:(?P<offset>[-+]\d{4}):)?(?P<stamp>\d{14})(?:\.\d+)?,(?P<ends>(?:[^,\n]*,){4})(?P<stream>-?\d+),"
     r"(?P<start>[\d.]+)-(?P<end>[\d.]+),\d+,(?P<rate>\d+)",
     re.MULTILINE,
 )
+TEST_START = re.compile(r"(?m)^[^\[\n]*(?:Connecting to host|Accepted connection|Client connecting)")
 ROUNDING_S = 0.02
 
 
@@ -40,20 +41,22 @@ def read_iperf_text(data: bytes, origin: Origin) -> Table | None:
     if "s/sec" not in head or not TEXT_ROW.search(head):
         return None
     origin.format = "iperf report"
-    text = data.decode()
-    if (
-        len(re.findall(r"^[^\[\n]*(?:Connecting to host|Accepted connection|Client connecting)", text, re.M))
-        > 1
-    ):
+    text = re.sub(r"(?s)Server output:.*?(iperf Done|$)", "", data.decode())  # The same bits once more.
+    if len(TEST_START.findall(text)) > 1:
         raise origin.error("this log holds several tests, and no dates to place them by. Keep one test.")
+    rows = list(TEXT_ROW.finditer(text))
+    duplex = (
+        len({row["reverse"] for row in rows if row["stream"] != "SUM"}) > 1
+    )  # Its sums mix the directions.
     intervals = []
-    for row in TEXT_ROW.finditer(text):
-        if not re.search("omitted|sender|receiver", row["rest"]):
+    for row in rows:
+        if not re.search("omitted|sender|receiver", row["rest"]) and not (duplex and row["stream"] == "SUM"):
             # iperf counts bits in thousands, and bytes in 1024s.
             power = " KMGT".index(row["prefix"] or " ")
             rate_bps = float(row["rate"]) * (1000**power if row["base"] == "bit" else 8 * 1024**power)
             times_s = float(row["start"]), float(row["end"])
-            intervals.append(Interval(row["role"] or "bitrate", row["stream"], *times_s, rate_bps))
+            series = row["role"] or ("reverse" if duplex and row["reverse"] else "bitrate")
+            intervals.append(Interval(series, row["stream"], *times_s, rate_bps))
     summed = {one.series for one in intervals if one.stream == "SUM"}
     intervals = [one for one in intervals if one.stream == "SUM" or one.series not in summed]
     return _table(_without_summaries(intervals), origin, "time_s")
@@ -68,6 +71,7 @@ def _read_csv(text: str, origin: Origin) -> Table:
     """A row is stamped at its end. Each connection counts its seconds from its own start."""
     intervals = []
     began_s: dict[str, float] = {}
+    offset = None
     for number, line in enumerate(text.split("\n"), start=1):
         if not (row := CSV_ROW.match(line)):
             if re.search(r",[\d.]+-[\d.]+,", line):
@@ -77,14 +81,15 @@ def _read_csv(text: str, origin: Origin) -> Table:
             continue
         stream, start_s, end_s = row["ends"] + row["stream"], float(row["start"]), float(row["end"])
         if stream not in began_s:
-            stamp = pd.to_datetime(row["stamp"], format="%Y%m%d%H%M%S", errors="coerce")
+            offset = row["offset"]
+            stamp = pd.to_datetime(row["stamp"] + (offset or "Z"), format="%Y%m%d%H%M%S%z", errors="coerce")
             if pd.isna(stamp):
                 raise origin.error(f"{row['stamp']} is not a date and time.", number)
             own_s = stamp.timestamp() - round(end_s)
             began_s[stream] = next((other for other in began_s.values() if abs(other - own_s) <= 1), own_s)
         zero_s = began_s[stream]
         intervals.append(Interval("bitrate", stream, zero_s + start_s, zero_s + end_s, float(row["rate"])))
-    return _table(_without_summaries(intervals), origin, "time")
+    return _table(_without_summaries(intervals), origin, "time_s" if offset else "time")
 
 
 def read_iperf_json(document: dict[str, Any], origin: Origin) -> Table:

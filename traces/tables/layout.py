@@ -14,7 +14,11 @@ from fairbeam.traces.tables.table import Table, as_text, flags, is_filled, match
 
 HEAD_ROWS = 500
 JUDGED_COLUMNS = 100
-UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|°[NE]?|degrees?( \w+)?|utc|sec(onds)?|rad|-|", re.IGNORECASE)
+UNIT_CELL = re.compile(
+    rf"[(\[].*[)\]]|(0[.,]0*1 ?|1/10+ ?)?({UNIT})|° ?[NESW]?|deg(rees?)?( \w+)?"
+    r"|(utc|gmt)\S*|sec(onds)?|rad|-|",
+    re.IGNORECASE,
+)
 
 
 def find_table(rows: Table) -> Table:
@@ -48,6 +52,8 @@ def find_table(rows: Table) -> Table:
     header_cells = [] if header is None else above[header]
     table = drop_remarks(table, key, Kind(usual[key]), typed, header_cells)
     table = _name_columns(table, header_cells)
+    if header is None:
+        _name_by_keys(table)
     if units is not None:
         table.units = {at: cell.strip("()[]") for at, cell in enumerate(above[units]) if cell and cell != "-"}
     return table
@@ -158,6 +164,14 @@ def _name_columns(table: Table, header: list[str | None]) -> Table:
     table.names = [tidy(name) for name in names] + [""] * (width - len(names))
     _check_row_lengths(table, given if names else None)
     return table
+
+
+def _name_by_keys(table: Table) -> None:
+    """In a log of "C/N= 12.0dB", each key names the column after it."""
+    for at in range(min(len(table.columns), JUDGED_COLUMNS) - 1):
+        keys = table.sample(at).unique().to_pylist()
+        if len(keys) == 1 and re.fullmatch(r"[^\W\d].*[=:]", keys[0]):
+            table.names[at + 1] = tidy(keys[0][:-1])
 
 
 def _check_row_lengths(table: Table, named: int | None) -> None:

@@ -1,5 +1,6 @@
 """Reading a column's numbers: decimal and thousands marks, gaps, and what is written after a number."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 
@@ -8,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import GAP, GROUPING, NUMBER, SPACE
+from fairbeam.traces.tables.cells import ADDRESS, GAP, GROUPING, NUMBER, SPACE
+from fairbeam.traces.tables.qualifiers import divisor
 from fairbeam.traces.tables.table import Table, as_text, distinct, flags, is_text, matches, spread
 
 OTHER = {".": ",", ",": "."}
 QUANTITY = rf"(?i)^(?P<number>{NUMBER}){SPACE}*(?P<suffix>(?:[a-zµμ%°][\w/ .]*)?)$"
-IP_ADDRESS = r"[12]?\d?\d(\.[12]?\d?\d){3}"
 EXACT_BELOW = 2.0**53
 FILL_VALUES = [
     *(float("9" * whole + "." + "9" * decimals) for whole in range(2, 8) for decimals in range(4)),
@@ -51,12 +52,20 @@ def read_numbers(table: Table, column: int, *, grouped: bool = True, infinite: b
 def read_measures(
     table: Table, column: int, units: tuple[str, ...], *, infinite: bool = False
 ) -> NDArray[np.float64]:
-    """Small numbers, such as decibels, bare or followed by one of the `units` (in lower case)."""
+    """Small numbers, such as decibels, bare or followed by one of the `units` (in lower case).
+
+    A scale in the heading is applied, except to a fill value.
+    """
     numbers = read_numbers(table, column, grouped=False, infinite=infinite)
     if numbers.suffix is not None:
         foreign = np.array([suffix.lower() not in ("", *units) for suffix in numbers.suffixes])
         table.refuse(foreign[numbers.suffix], column, NOT_A_NUMBER)
-    return numbers.values
+    if "db" in units and re.search(r"(?i)[(\[_]lin(ear)?[)\]]?$", table.heading(column)):
+        raise table.error(
+            "this column is linear. Convert it to dB, as 10 log10 of the power ratio.", 0, column
+        )
+    values = numbers.values / (divisor(table.heading(column), "|".join(units)) if units else 1)
+    return np.where((np.abs(values) >= 99) & is_fill(numbers.values), numbers.values, values)
 
 
 def is_fill(values: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -109,6 +118,8 @@ def _read_decimal_commas(table: Table, column: int) -> Numbers | None:
 
 def _read_written(table: Table, column: int, grouped: bool) -> Numbers:
     cells = table.text(column)
+    if not table.origin.options.decimal and matches(table.sample(column), ADDRESS).all():
+        raise table.error("this column holds network addresses, not numbers.", 0, column)
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         texts, codes = distinct(cells)
         cells = pa.array([unicodedata.normalize("NFKC", text).replace("−", "-") for text in texts]).take(
@@ -166,7 +177,7 @@ def proven_marks(table: Table) -> list[str]:
     """The decimal marks that a sample of the table's written numbers proves."""
     texts = [at for at, cells in enumerate(table.columns[:100]) if is_text(cells)]
     cells = pa.concat_arrays([pa.array([], pa.string()), *map(table.sample, texts)])
-    cells = cells.filter(~matches(cells, IP_ADDRESS))
+    cells = cells.filter(~matches(cells, ADDRESS))
     return [mark for mark in OTHER if _proves(cells, mark).any()]
 
 

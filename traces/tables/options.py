@@ -61,17 +61,21 @@ class Options:
     def zone(self) -> tzinfo | None:
         if self.timezone is None:
             return None
-        name = str(self.timezone).strip()
-        if offset := re.fullmatch(r"(?:UTC|GMT)?([-+])([01]?\d)(?::?([0-5]\d))?", name, re.IGNORECASE):
-            east = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-            return timezone(east if offset[1] == "+" else -east)
-        try:
-            return zoneinfo.ZoneInfo(name)
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-            for known in zoneinfo.available_timezones():
-                if known.lower() == name.lower():
-                    return zoneinfo.ZoneInfo(known)
+        if zone := zone_named(str(self.timezone).strip()):
+            return zone
         raise self._unknown("timezone", 'a name such as "Europe/Berlin", or an offset such as "+01:00"')
 
     def _unknown(self, argument: str, wanted: str) -> ValueError:
         return ValueError(f"{self.key(argument)} is {quote(getattr(self, argument))}; it must be {wanted}.")
+
+
+def zone_named(name: str) -> tzinfo | None:
+    """The zone of an offset such as "UTC-5", or of a name in the IANA database."""
+    if offset := re.fullmatch(r"(?:UTC|GMT)? ?([-+]) ?([01]?\d)(?::?([0-5]\d))?", name, re.IGNORECASE):
+        east = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(east if offset[1] == "+" else -east)
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        known = {known.lower(): known for known in zoneinfo.available_timezones()}.get(name.lower())
+        return zoneinfo.ZoneInfo(known) if known else None

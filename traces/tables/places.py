@@ -1,14 +1,13 @@
 """The points of a map: KML placemarks and GPX waypoints."""
 
 import re
-from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from fairbeam.traces.tables.frames import from_records
 from fairbeam.traces.tables.table import Origin, Table
-from fairbeam.traces.tables.unpacking import check_bytes
+from fairbeam.traces.tables.unpacking import check_bytes, check_cells
 
-Record = dict[str, str | None]
+Feature = tuple[dict, list[dict]]  # Its fields, and its points.
 
 
 def read_xml(data: bytes, origin: Origin) -> Table:
@@ -25,15 +24,18 @@ def read_xml(data: bytes, origin: Origin) -> Table:
     gpx = root.tag.endswith("gpx")
     origin.format, origin.row_word = ("GPX", "waypoint") if gpx else ("KML", "placemark")
     marks = root.iterfind("{*}wpt" if gpx else ".//{*}Placemark")
-    points = [list((_waypoint if gpx else _placemark)(mark)) for mark in marks]
-    return from_points(points, origin)
+    return from_features([(_waypoint if gpx else _placemark)(mark) for mark in marks], origin)
 
 
-def from_points(points: list[list[Record]], origin: Origin) -> Table:
+def from_features(features: list[Feature], origin: Origin) -> Table:
     """A row for each point of each of a map's features."""
-    origin.skipped([number for number, own in enumerate(points, start=1) if not own], "without a point")
-    numbers = [number for number, own in enumerate(points, start=1) for _ in own]
-    return from_records([point for own in points for point in own], origin, numbers)
+    origin.skipped([number for number, (_, own) in enumerate(features, 1) if not own], "without a point")
+    numbers = [number for number, (_, own) in enumerate(features, 1) for _ in own]
+    check_cells(origin, len(numbers), max((len(fields) for fields, _ in features), default=0), nested=True)
+    # The point comes first, and no field of the same name may replace it.
+    return from_records(
+        [point | fields | point for fields, own in features for point in own], origin, numbers
+    )
 
 
 def place(longitude: object, latitude: object, height: object = None, *_: object) -> dict:
@@ -42,19 +44,24 @@ def place(longitude: object, latitude: object, height: object = None, *_: object
     return {"latitude": latitude, "longitude": longitude} | ({"altitude (m)": height} if known else {})
 
 
-def _waypoint(mark: ElementTree.Element) -> Iterator[Record]:
-    yield {"name": mark.findtext("{*}name")} | place(
-        mark.get("lon"), mark.get("lat"), mark.findtext("{*}ele")
-    )
+def _waypoint(mark: ElementTree.Element) -> Feature:
+    return {"name": mark.findtext("{*}name")}, [
+        place(mark.get("lon"), mark.get("lat"), mark.findtext("{*}ele"))
+    ]
 
 
-def _placemark(mark: ElementTree.Element) -> Iterator[Record]:
-    fields: Record = {"name": mark.findtext("{*}name")}
-    fields |= {data.get("name", ""): data.findtext("{*}value") for data in mark.iterfind(".//{*}Data")}
-    fields |= {data.get("name", ""): data.text for data in mark.iterfind(".//{*}SimpleData")}
-    for point in mark.iterfind(".//{*}Point"):
-        parts = point.findtext("{*}coordinates", "").split(",")
-        if "relative" in point.findtext("{*}altitudeMode", ""):  # Then it is a mast's height.
-            parts = parts[:2]
-        if len(parts) > 1:
-            yield fields | place(*(part.strip() for part in parts))
+def _placemark(mark: ElementTree.Element) -> Feature:
+    fields, points = {"name": mark.findtext("{*}name")}, []
+    waiting = list(mark)[::-1]
+    while waiting:
+        element = waiting.pop()
+        tag = element.tag.rpartition("}")[2]
+        if tag in ("Data", "SimpleData"):
+            fields[element.get("name", "")] = element.findtext("{*}value") if tag == "Data" else element.text
+        elif tag == "Point" and len(parts := element.findtext("{*}coordinates", "").split(",")) > 1:
+            # In any other mode KML ignores the altitude, or counts it from the ground.
+            absolute = element.findtext("{*}altitudeMode", "").strip() == "absolute"
+            points.append(place(*(part.strip() for part in parts[: 2 + absolute])))
+        elif tag != "Placemark":  # One inside another is a feature of its own.
+            waiting += list(element)[::-1]
+    return fields, points

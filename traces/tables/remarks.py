@@ -47,6 +47,7 @@ def drop_remarks(
 
     for row, cells, valued in zip(rows, rows_of(table, rows), has_values, strict=True):
         first = next(filter(None, cells))
+        table.remarks[int(table.lines[row])] = first
         label = " ".join(words(first))
         statistic = STATISTICS.fullmatch(label)
         if keyed[row]:
@@ -64,6 +65,7 @@ def drop_remarks(
             unlabelled = not cells[key] and not any(cell for at, cell in enumerate(cells) if at not in typed)
             keep[row] = not (after_blank or unlabelled or first.endswith(":") or statistic)
 
+    table.remarks = {line: table.remarks[line] for line in table.lines[rows[~keep[rows]]].tolist()}
     table.origin.skipped(table.lines[rows[~keep[rows]]], "without data, such as totals or notes")
     if not keep.any():
         raise table.origin.error("the table has no rows of data.")

@@ -1,6 +1,7 @@
 """The series of a table with a time column, in wide or long form."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,10 @@ LABEL_WORDS = frozenset(
 NUMBER_WORDS = frozenset(["no", "nr", "num", "number", "index", "idx"])
 NUMBERING = LABEL_WORDS | NUMBER_WORDS
 TIME_AGAIN = TIME_WORDS | BARE_TIME_WORDS | {"raw", "local", "us", "ns", "relative", "stamp"}
+PACKET_NAME = re.compile(
+    r"^(((packet|pkt|frame|ip|tcp|udp|payload|cap) ?)?(len|length|size|lange|longueur)"
+    r"( (in )?(bytes?|bits?|b))?|(packet|pkt|frame) bytes)$"
+)
 ROW_NUMBER_NAMES = frozenset(["", "index", "idx", "id", "no", "nr", "n", "row", "unnamed 0", "sample", "seq"])
 
 
@@ -49,6 +54,10 @@ def column_kinds(table: Table) -> list[Kind]:
             kind = usual_kind(kinds(table.text(at)))
         usual.append(kind)
     return usual
+
+
+def names_packets(table: Table, column: int) -> bool:
+    return bool(PACKET_NAME.search(" ".join(words(table.names[column]))))
 
 
 def has_series(table: Table) -> bool:
@@ -153,6 +162,7 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     texts = [at for at in candidates if usual[at] == Kind.TEXT]
     if not values or not (texts or len(values) > 1):
         return []
+    is_capture = any(names_packets(table, at) for at in values)
     steps = np.diff(times.stamps_us)
     key = np.arange(len(table)) if (steps > 0).all() else pd.factorize(times.stamps_us)[0]
     mostly_repeats = key.max() + 1 < 0.7 * len(key)
@@ -180,6 +190,8 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
             continue
         finer = pd.factorize(key * len(names) + codes)[0]
         repeats, parted = len(key) - key.max() - 1, finer.max() - key.max()
+        if is_capture and not is_named(at):
+            continue
         enough = min(repeats / 2, 0.05 * len(key)) if at in texts or is_named(at) else 0.9 * repeats
         # Series one after another need share no time: the clock starts again with each.
         changes = np.diff(codes) != 0

@@ -73,6 +73,7 @@ class Table:
     names: list[str] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)
     titles: list[str] = field(default_factory=list)
+    remarks: dict[int, str] = field(default_factory=dict)  # The first cell of each skipped line.
     unit_column: int | None = None
 
     def __len__(self) -> int:

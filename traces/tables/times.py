@@ -9,11 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.cells import Kind, named_unit_s, names_a_time
+from fairbeam.traces.tables.cells import GAP, UNIT_SECONDS, Kind, named_unit_s, names_a_time
 from fairbeam.traces.tables.dates import DAY_S, NOT_A_TIME, SECOND_US, read_dates
 from fairbeam.traces.tables.digit_clocks import with_clocks
 from fairbeam.traces.tables.numbers import read_numbers
-from fairbeam.traces.tables.table import Table, distinct, flags, matches, words
+from fairbeam.traces.tables.qualifiers import stated_scale
+from fairbeam.traces.tables.table import Table, distinct, flags, is_text, matches, words
 from fairbeam.traces.wording import quote, some
 
 # Times in other things than the row's place on the clock.
@@ -63,7 +64,9 @@ def time_columns(table: Table, usual: list[Kind]) -> list[int]:
     if dates:
         varied = [at for at in dates if len(distinct(table.sample(at))[0]) > 1]
         with_clock = [at for at in varied if matches(table.sample(at), r".*\d:\d\d.*").any()]
-        first = (with_clock or varied or dates)[0]
+        in_utc = [at for at in with_clock if words(table.names[at])[-1:] == ("utc",)]
+        local = with_clock and "local" in words(table.names[with_clock[0]])
+        first = ((local and in_utc) or with_clock or varied or dates)[0]
         if matches(table.sample(first), r"[^:]*([ t]00:00(:00(\.0*)?)?)?").all():
             hours = [at for at in timely if at not in epochs and len(words(table.names[at])) == 1]
             hours = [at for at in hours if words(table.names[at]) not in (("day",), ("days",))]
@@ -86,6 +89,16 @@ def time_columns(table: Table, usual: list[Kind]) -> list[int]:
     if unix and (unix[0] == numbers[0] or not any(table.names)) and len(numbers) > 1:
         return unix[:1]
     return numbers[:1] if not any(table.names) and len(usual) > 1 else []
+
+
+def without_timeless_rows(table: Table, usual: list[Kind]) -> Table:
+    """Skip a few rows that have no time. Where half have none, the time may stand for several rows."""
+    columns = [table.columns[at] for at in time_columns(table, usual)]
+    blank = np.all([flags(c.is_null()) | (is_text(c) and matches(c, f"|{GAP}")) for c in columns], axis=0)
+    if not 0 < np.mean(blank) < 0.5:
+        return table
+    table.origin.skipped(table.lines[blank], "without a time")
+    return table.take(np.flatnonzero(~blank))
 
 
 def read_times(table: Table, usual: list[Kind]) -> Times:
@@ -156,6 +169,10 @@ def _numeric_times(table: Table, column: int) -> Times:
     values = numbers.values
     table.refuse(np.isnan(values), column, NOT_A_TIME)
     unit_s = named_unit_s(table.heading(column))
+    if stated := stated_scale(table.heading(column), "|".join(UNIT_SECONDS)):
+        problem = 'has a scale that may multiply or divide. Write it in the header as in "time (0.1 s)".'
+        table.refuse(np.full(len(table), not stated.certain), column, problem)
+        unit_s = (unit_s or 1) * stated.factor
     if numbers.suffix is not None:
         scale = np.array(
             [named_unit_s(suffix) or (np.nan if suffix else unit_s or 1) for suffix in numbers.suffixes]

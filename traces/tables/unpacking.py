@@ -13,6 +13,7 @@ from fairbeam.traces.tables.table import Origin
 MAX_BYTES = 500_000_000
 MAX_NESTED_BYTES = 100_000_000  # JSON, XML and workbooks, which become Python objects cell by cell
 MAX_CELLS = 60_000_000
+MAX_NESTED_CELLS = 20_000_000
 MAX_COLUMNS = 20_000
 
 PACKERS = {b"\x1f\x8b": ("gzip", gzip), b"BZh91AY": ("bzip2", bz2), b"\xfd7zXZ\x00": ("xz", lzma)}
@@ -28,11 +29,12 @@ def check_bytes(origin: Origin, size: int, *, nested: bool = False) -> None:
         )
 
 
-def check_cells(origin: Origin, rows: int, columns: int) -> None:
-    if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
+def check_cells(origin: Origin, rows: int, columns: int, *, nested: bool = False) -> None:
+    limit = MAX_NESTED_CELLS if nested else MAX_CELLS
+    if rows * columns > limit or columns > MAX_COLUMNS:
         raise origin.error(
-            f"too large: {rows:,} rows by {columns:,} columns, and the limit is {MAX_CELLS:,} cells in "
-            f"{MAX_COLUMNS:,} columns. Export fewer rows or columns."
+            f"too large: {rows:,} rows by {columns:,} columns, and the limit is {limit:,} cells in "
+            f"{MAX_COLUMNS:,} columns, empty ones included. Export fewer rows or columns."
         )
 
 

@@ -15,6 +15,8 @@ from fairbeam.traces.tables.table import Origin, Table, columns_of
 from fairbeam.traces.tables.unpacking import check_bytes, check_cells
 from fairbeam.traces.wording import quote, some
 
+EXCEL_ROWS = 1_048_576
+
 
 def read_workbook(data: bytes, origin: Origin, suits: Callable[[Table], bool]) -> Table:
     """The table on the chosen sheet, or on the only visible sheet that `suits` the reader."""
@@ -57,7 +59,7 @@ def _read_sheets(data: bytes, origin: Origin) -> dict[str, list[list[str]]]:
         except Exception as error:  # openpyxl passes on whatever its parsers raise.
             raise origin.error(unreadable.format(error)) from None
         try:
-            return {sheet.title: _read_rows(sheet, origin) for sheet in _chosen(book.worksheets, origin)}
+            return _read_rows(_chosen(book.worksheets, origin), origin)
         except (SyntaxError, LookupError, zipfile.BadZipFile) as error:
             raise origin.error(unreadable.format(error)) from None
         finally:
@@ -80,17 +82,22 @@ def _chosen(sheets: list[Any], origin: Origin) -> list[Any]:
     return named
 
 
-def _read_rows(sheet: Any, origin: Origin) -> list[list[str]]:
-    sheet.reset_dimensions()  # Some programs write a wrong extent, which would cut the table short.
-    rows, width = [], 0
-    for cells in sheet.iter_rows(values_only=True):
-        row = [cell_text(cell) for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        rows.append(row)
-        width = max(width, len(row))
-        check_cells(origin, len(rows), width)
-    return rows
+def _read_rows(sheets: list[Any], origin: Origin) -> dict[str, list[list[str]]]:
+    found: dict[str, list[list[str]]] = {}
+    height = width = size = 0
+    for sheet in sheets:
+        sheet.reset_dimensions()  # Some programs write a wrong extent, which would cut the table short.
+        found[sheet.title] = rows = []
+        # openpyxl pads a row out to its last cell, even an empty one, so that padding counts too.
+        for cells in sheet.iter_rows(values_only=True, max_row=EXCEL_ROWS):
+            height, width = height + 1, max(width, len(cells))
+            check_cells(origin, height, width, nested=True)
+            row = ["" if cell is None else cell_text(cell) for cell in cells]
+            check_bytes(origin, size := size + sum(map(len, row)), nested=True)  # Cells may share one text.
+            while row and not row[-1]:
+                row.pop()
+            rows.append(row)
+    return found
 
 
 def cell_text(cell: object) -> str:

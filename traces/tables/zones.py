@@ -1,19 +1,68 @@
 """From readings of a local clock to UTC."""
 
+import re
+from datetime import timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import available_timezones
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fairbeam.traces.tables.dates import DAY_S, SECOND_US
-from fairbeam.traces.tables.table import Table
+from fairbeam.traces.tables.dates import DAY_S, SECOND_US, ZONE_HOURS
+from fairbeam.traces.tables.options import zone_named
+from fairbeam.traces.tables.qualifiers import stated_zones
+from fairbeam.traces.tables.table import Table, distinct, words
 from fairbeam.traces.tables.times import Times
+from fairbeam.traces.wording import quote, some
+
+ZONE_COLUMN = re.compile(r"time ?zone|tz|zeitzone|utc offset")
+ZONE_TITLE = re.compile(
+    r"(?i)(?:time ?zone|zeitzone|\b(?:times?|timestamps?) (?:are )?in\b|\((?=(?:utc|gmt)[-+]))(.*)"
+)
 
 
-def to_utc(table: Table, times: Times, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+def local_zone(table: Table, times: Times) -> tzinfo | None:
+    """The zone of times without an offset: the setting, or else what the header, a title or a column says."""
+    if times.absolute.all():
+        return None
+    texts = [table.heading(at) for at in times.columns]
+    texts += [found[1] for title in table.titles if (found := ZONE_TITLE.search(title))]
+    for at, name in enumerate(table.names):
+        texts += distinct(table.columns[at])[0][:10] if ZONE_COLUMN.fullmatch(" ".join(words(name))) else []
+    names = stated_zones(" ".join(texts))
+    names = names or [
+        word for word in re.findall(r"\b(?!Time|Date)[A-Z][a-z]+", texts[0]) if word in _cities()
+    ]
+    stated = {_stated_zone(name) for name in names}
+    origin, said = table.origin, some(map(quote, names))
+    if given := origin.options.zone():
+        if len(stated) == 1 and not stated & {None, given}:
+            origin.notice(f"the file gives its time zone as {said}, but the setting, {given}, is used")
+        return given
+    if len(stated) > 1 or None in stated:
+        raise origin.error(
+            f"the time zone is given as {said}, which does not settle it. "
+            f'Set {origin.options.key("timezone")} to a name such as "Europe/London", or to "UTC".'
+        )
+    return stated.pop() if stated else None
+
+
+@cache
+def _cities() -> set[str]:
+    return {zone.rpartition("/")[2] for zone in available_timezones() if re.match("A|Europe", zone)}
+
+
+def _stated_zone(name: str) -> tzinfo | None:
+    if name.lower() in ZONE_HOURS:
+        return timezone(timedelta(hours=ZONE_HOURS[name.lower()]))
+    return None if name.isalpha() else zone_named(name)
+
+
+def to_utc(table: Table, times: Times, zone: tzinfo | None, rows: NDArray[np.int64]) -> NDArray[np.int64]:
     """One series' times in UTC. The order of its rows tells the two passes of a repeated hour apart."""
     stamps, local = times.stamps_us[rows], ~times.absolute[rows]
     options, column = table.origin.options, times.columns[0]
-    zone = options.zone()
     if zone is None and local.any() and not local.all():
         mend = f"Set {options.key('timezone')}."
         table.take(rows).refuse(local, column, f"has no offset from UTC, though other rows do. {mend}")

@@ -14,12 +14,15 @@ class FileKind(StrEnum):
     SITES = "sites"
     FADES = "fades"
     ANTENNA = "antenna"
+    MODCODS = "modcods"
 
 
 def command(
     file: Annotated[
         Path | None,
-        typer.Argument(help="A scenario (.toml), or traffic, sites, fades, or an antenna's file or folder."),
+        typer.Argument(
+            help="A scenario (.toml), or a file of traffic, sites, fades, antenna patterns or MODCODs."
+        ),
     ] = None,
     example: Example = None,
     settings: Settings = None,
@@ -50,9 +53,21 @@ def command(
     pointing_deg: Annotated[
         str | None, typer.Option(metavar="LAT,LON", help="For a GRASP grid: where the antenna's axis points.")
     ] = None,
-    kind: Annotated[FileKind | None, typer.Option(help="What the file holds, if it is mistaken.")] = None,
+    modcod_threshold: Annotated[
+        str | None, typer.Option(help="For a MODCOD table: whether its thresholds are es/n0 or eb/n0.")
+    ] = None,
+    modcod_efficiency: Annotated[
+        str | None,
+        typer.Option(help="For a MODCOD table: whether its efficiency is per-symbol or per-hertz."),
+    ] = None,
+    roll_off: Annotated[
+        float | None, typer.Option(help="For a MODCOD table per hertz: the roll-off that it includes.")
+    ] = None,
+    kind: Annotated[
+        FileKind | None, typer.Option(help="What the file holds, if inspect guesses wrongly.")
+    ] = None,
 ) -> None:
-    """Show a scenario's link budget, load and cost, or how a file is understood, before simulating."""
+    """Show a scenario's link budget, load and run time, or how a file is read, before simulating."""
     if file is None or example or file.suffix.lower() == ".toml":
         from fairbeam.simulator.cli.run_estimate import print_outlook
 
@@ -78,6 +93,9 @@ def command(
             clear_sky_db=clear_sky_db,
             satellite_longitude_deg=satellite_longitude_deg,
             pointing_deg=_place(pointing_deg) if pointing_deg else None,
+            modcod_threshold=modcod_threshold,
+            modcod_efficiency=modcod_efficiency,
+            roll_off=roll_off,
         )
     )
 

@@ -98,3 +98,10 @@ def test_a_scenario_shows_its_link_budget_before_any_run(cli, tmp_path):
         and "360 periods" in shown.out
     )
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_modcod_table(inspect):
+    text = "MODCOD Es/N0 (dB) Efficiency (bit/s/Hz)\nQPSK 1/2 1,3 0,8\n8PSK 2/3 6,6 1,6\n"
+    with pytest.raises(ValueError, match="--modcod-efficiency"):
+        inspect(text)
+    assert "QPSK 1/2 1.30 dB 1.000" in inspect(text, "--modcod-efficiency", "per-hertz", "--roll-off", "0.25")

@@ -81,11 +81,13 @@ def test_an_ambiguous_heading_is_asked_about(saved, header, setting):
 
 
 @pytest.mark.parametrize("line", [2, 3, 4])
-@pytest.mark.parametrize("cells", ["tbd;1,9", ";1,9", "64;1,9", "6,4;0", "6,4;19", "6,4;3", "tbd;tbd", "6,4"])
+@pytest.mark.parametrize(
+    "cells", ["tbd;1,9", ";1,9", "64;1,9", "6,4;0", "6,4;19", "6,4;3", "tbd;tbd", "6,4", ";"]
+)
 def test_a_bad_row_is_refused_by_its_line(saved, cells, line):
     rows = [HEADER, "QPSK 1/2;1,3;0,97", "16APSK 3/4;10,6;2,9"]
     rows.insert(line - 1, f"8PSK 2/3;{cells}")
-    with pytest.raises(ValueError, match=f"line {line}, column"):
+    with pytest.raises(ValueError, match=f"line {line}[,:]"):
         read_modcods(saved(lines(*rows)))
 
 

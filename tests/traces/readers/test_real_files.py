@@ -5,6 +5,8 @@ import pytest
 
 from fairbeam.traces import TraceTraffic, read_sites, read_traffic
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def expected(shared_data):

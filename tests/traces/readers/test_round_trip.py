@@ -6,10 +6,12 @@ import io
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairbeam.traces import read_sites, read_traffic
+from fairbeam.traces.readers.traffic import LEAST_SPIKE_BPS
 
 NAMES = ["Köln", "São Paulo", "eth0", "a, b", 'the "big" one', "x;y", "Zürich Süd", "17"]
 TIME_FORMATS = [
@@ -51,13 +53,16 @@ def spell(number, form, decimals):
     return f"{number:,.{decimals}f}".translate(dict(zip(b",.", form["marks"], strict=True)))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(form=FORMS, data=st.data())
 def test_traffic(tmp_path_factory, form, data):
     names = data.draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=3, unique=True))
     steps_s = data.draw(st.lists(st.integers(60, 300), min_size=2, max_size=8))
     times = pd.Timestamp("2026-01-20 23:50Z") + pd.to_timedelta(np.cumsum(steps_s), unit="s")
-    cell = st.integers(0, 10**9).map(lambda cents: cents / 100)
+    unit, in_cells = data.draw(st.sampled_from(list(UNITS))), data.draw(st.booleans())
+    most_cents = min(10**9, int(100 * LEAST_SPIKE_BPS / UNITS[unit]))  # Above this, a lone value is a spike.
+    cell = st.integers(0, most_cents).map(lambda cents: cents / 100)
     row = st.lists(cell | st.just(np.nan), min_size=len(names), max_size=len(names))
     values = np.array([data.draw(row) for _ in times])
     values[-1] = np.nan_to_num(values[-1])
@@ -65,7 +70,6 @@ def test_traffic(tmp_path_factory, form, data):
         data.draw(st.sampled_from(TIME_FORMATS)),
         data.draw(st.sampled_from(["", "NaN", "null", "-"])),
     )
-    unit, in_cells = data.draw(st.sampled_from(list(UNITS))), data.draw(st.booleans())
 
     stamps = times.as_unit(pattern).asi8.tolist() if pattern in ("s", "ms") else times.strftime(pattern)
     cells = [

@@ -195,7 +195,7 @@ BROKEN = {
         f"line {at + 2}, column 'time': 'soon' is not a date": CLEAN.replace(ROWS[at][:19], "soon")
         for at in range(3)
     },
-    "line 3, column 'time': an empty cell": CLEAN.replace(ROWS[1][:19], ""),
+    "line 3, column 'time': an empty cell": lines("time,a (bit/s)", "0,1", ",2", ",3", "60,4"),
     "line 2, column 'on'.*missing": "time rate so on\n0 1\n1 2\n",
     "no time column": "a,b\n1,2\n3,4\n",
 }
