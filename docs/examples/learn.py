@@ -1,4 +1,4 @@
-"""Learn which beams to light, in NumPy alone, and judge the policy on seeds that it has not seen.
+"""Learn which beams to light, in NumPy alone, and evaluate the policy on seeds that it has not seen.
 
 A beam's score is one linear function of its features, found by the cross-entropy method.
 """
@@ -50,24 +50,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--generations", type=int, default=12)
     parser.add_argument("--episode", default="2s")
-    parser.add_argument("--windows", type=int, default=12, help="of each run that judges the policy")
-    parser.add_argument("--scheduler", nargs="+", default=["jopd", "drain"], help="its rivals")
+    parser.add_argument("--windows", type=int, default=12, help="of each run that evaluates the policy")
+    parser.add_argument("--scheduler", nargs="+", default=["jopd", "drain"], help="the baselines")
     options = parser.parse_args()
 
     scenario = Scenario.from_example(
         "hopping", {"traffic.mean_bps": 13e6, "sampling.windows": options.windows}
     )
-    env = SchedulingEnv(scenario, "beams", options.episode, strained=1.0)
+    env = SchedulingEnv(scenario, "beams", options.episode, high_load_share=1.0)
     weights = learn(env, options.generations)
     print("Weights:", ", ".join(f"{name} {w:.2f}" for name, w in zip(env.features, weights, strict=True)))
 
     # Other seeds have other terminals, weather and traffic.
     schedulers = {"learnt": env.as_scheduler(partial(policy, weights))}
     runs = compare(scenario, schedulers | {name: name for name in options.scheduler}, seeds=UNSEEN_SEEDS)
-    by_queue = compare(scenario.with_overrides({"link.hopping": "queue"}), "jopd", seeds=UNSEEN_SEEDS)
-    runs = pd.concat([runs, by_queue.assign(scheduler="jopd, by queue")])
+    fixed = scenario.with_overrides({"link.hopping": "round-robin"})
+    runs = pd.concat([runs, compare(fixed, {"jopd, round robin": "jopd"}, seeds=UNSEEN_SEEDS)])
     lost = 100 * runs.pivot(index="scheduler", columns="seed", values="unmet_fraction")
-    print(f"\nLost traffic (%)\n{lost.rename({'jopd': 'jopd, round robin'}).round(2)}")
+    print(f"\nLost traffic (%)\n{lost.round(2)}")
 
 
 if __name__ == "__main__":

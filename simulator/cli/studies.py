@@ -138,7 +138,7 @@ def parse_vary(given: list[str] | None) -> dict[str, list[Any]]:
 def _parse_case(text: str) -> dict[str, Any]:
     from fairbeam.simulator.scenario.toml_files import parse_assignment
 
-    parts = _split(text)
+    parts = _split(text) if text else []
     if not all("=" in part for part in parts) or len(case := dict(map(parse_assignment, parts))) < len(parts):
         raise ValueError(
             f"--case {text!r} is not KEY=VALUE,KEY=VALUE with each key once, such as "

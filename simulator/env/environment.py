@@ -16,6 +16,7 @@ from fairbeam.schedulers.blocks import options as checks
 from fairbeam.schedulers.blocks.grouping import GROUPINGS
 from fairbeam.simulator.engine import tallies
 from fairbeam.simulator.engine.gateway import Gateway
+from fairbeam.simulator.engine.interruptions import interruptible, unmasking_interrupts
 from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.engine.sampling.load_estimate import AIRTIME, BEAM_AIRTIME
 from fairbeam.simulator.engine.sampling.prescan import PreScan
@@ -31,31 +32,70 @@ from fairbeam.simulator.world.world import World
 logger = logging.getLogger(__name__)
 
 
-_STRAINED_SHARE = 0.05  # of the scenario's time
+_HIGH_LOAD_TIME = 0.05  # of the scenario's time
 _MOST_QUICK_STEPS = 2_000_000
 
 
 class Period(NamedTuple):
-    """What a reward function is told. The bits are by terminal."""
+    """What a reward function is given after each step.
+
+    Attributes
+    ----------
+    problem : Problem
+        What the agent knew.
+    outcome : Outcome
+        What its plan delivered over the true channel.
+    arrived_bits, served_bits, dropped_bits : ndarray, shape (N,)
+        Each terminal's traffic in the period.
+    growth_bits : ndarray, shape (N,)
+        The change in each terminal's backlog.
+    """
 
     problem: Problem
     outcome: Outcome
     arrived_bits: Floats
     served_bits: Floats
     dropped_bits: Floats
-    growth_bits: Floats  # of the backlog
+    growth_bits: Floats
 
 
 class SchedulingEnv(gymnasium.Env[Observation, Any]):
-    """A step is one period. An episode starts from empty queues, at a moment drawn from the scenario.
+    """A Gymnasium environment in which an agent schedules the forward link.
 
-    action: "priority" scores the terminals, and "beams" the beams of a link that hops.
-    reward: a function of a `Period`, in place of minus the dropped bits and the backlog's growth.
-    strained: the share of the episodes that start in the scenario's most strained twentieth.
-    grouping: how partners are chosen, as in `blocks.form_groups`.
-    The scenario is by default the example "month". The rest is as for `simulate`.
+    A step is one period. An episode starts with empty queues, at a moment drawn from the scenario.
+
+    Parameters
+    ----------
+    scenario : Scenario, optional
+        By default, the example "month".
+    action : {"priority", "beams"}, default "priority"
+        An action is a score from -1 to 1 for each terminal, or under beam hopping for each beam.
+    episode : str or timedelta, default "10s"
+        The length of an episode.
+    reward : callable, optional
+        A function of a `Period`. By default the reward is minus the dropped bits and the backlog's growth,
+        in units of `reward_unit_bits`.
+    high_load_share : float, default 0
+        The fraction of the episodes that start in the 5 % of the time with the highest load estimate.
+        `strained` is another name for it.
+    grouping : str, default "maxcc"
+        How terminals are paired, as in `blocks.form_groups`.
+    render_mode : {None, "rgb_array"}, optional
+        With "rgb_array", `render` gives the observation as an image.
+    sites, weather, traffic, channel : optional
+        Inputs in place of the scenario's, as for `simulate`.
+
+    Attributes
+    ----------
+    features : tuple of str
+        The names of an observation's columns. It has a row for each terminal or beam.
+    problem : Problem
+        The whole problem behind the latest observation.
     """
 
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 50}  # noqa: RUF012
+
+    @interruptible()
     def __init__(
         self,
         scenario: Scenario | None = None,
@@ -63,9 +103,10 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         episode: str | timedelta = "10s",
         *,
         reward: Callable[[Period], float] | None = None,
+        high_load_share: float = 0.0,
         strained: float = 0.0,
         grouping: str = "maxcc",
-        render_mode: None = None,
+        render_mode: str | None = None,
         sites: Any = None,
         weather: Any = None,
         traffic: Any = None,
@@ -81,14 +122,14 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
             raise ValueError('action="beams" chooses the beams to light; set link.lit_beams')
         if reward is not None and not callable(reward):
             raise ValueError(f"reward must be a function of a Period, not {reward!r}")
-        if not isinstance(strained, int | float) or not 0 <= strained <= 1:
-            raise ValueError(f"strained must be a share of the episodes from 0 to 1, not {strained!r}")
-        if render_mode is not None:
-            raise ValueError("SchedulingEnv draws nothing; run as_scheduler(policy) and see its report")
+        share = high_load_share or strained
+        if not isinstance(share, int | float) or not 0 <= share <= 1:
+            raise ValueError(f"high_load_share must be a fraction of the episodes from 0 to 1, not {share!r}")
+        self.render_mode = render_mode and checks.one_of("render_mode", render_mode, ["rgb_array"])
         self.episode_steps = _periods_of(episode, scenario)
         inputs.require_state("an episode at a drawn moment")
         setup = prepare_for_caller(scenario, inputs)
-        self.scenario, self._reward, self._strained = scenario, reward, strained
+        self.scenario, self._reward, self._high_load_share = scenario, reward, share
         self._world = World(setup)
         self._world.leave_marks()
         self._view = (
@@ -103,10 +144,19 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         self.reward_unit_bits = self._lit_beams * band_hz * scenario.period.total_seconds()
         self._steps_left = 0
 
+    @unmasking_interrupts()
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """`options={"at": "6h"}` sets the moment, as a date or as a length from the scenario's start."""
+        """Start an episode, and return its first observation and ``{"time_s": ...}``.
+
+        Parameters
+        ----------
+        seed : int, optional
+            It picks the moment. The scenario's own seed picks the terminals, weather and traffic.
+        options : dict, optional
+            ``{"at": "6h"}`` sets the moment, as a date or as a length of time from the scenario's start.
+        """
         super().reset(seed=seed)
         if unknown := set(options or ()) - {"at"}:
             raise ValueError(f'reset has no option {unknown.pop()!r}; its only one is "at"')
@@ -119,7 +169,9 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         self.problem = self._gateway.build_problem()
         return self._view.observe(self.problem), {"time_s": self.problem.time_s}
 
+    @unmasking_interrupts()
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Serve one period. `action` has a score for each row of the observation."""
         if not self._steps_left:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset()")
         gateway, problem = self._gateway, self.problem
@@ -142,28 +194,39 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         info["time_s"] = problem.time_s
         return self._view.observe(self.problem), reward, False, not self._steps_left, info
 
+    def render(self) -> Any:
+        """The latest observation as an RGB image of shape (8 x rows, 32 x features, 3). White is 1."""
+        shades = np.kron(255 * self._view.observe(self.problem), np.ones((8, 32))).astype(np.uint8)
+        return np.dstack([shades] * 3) if self.render_mode else None
+
     def as_scheduler(self, policy: Callable[[Observation], Any]) -> Agent:
-        """A scheduler for `simulate` and the studies, whose action is `policy(observation)`."""
+        """Turn a policy into a scheduler for `simulate` and the studies.
+
+        Parameters
+        ----------
+        policy : callable
+            A function from an observation to an action.
+        """
         if not callable(policy):
             raise ValueError(f"policy must be a function from an observation to an action, not {policy!r}")
         return Agent(self._view, policy)
 
     def _draw_period(self) -> int:
         rng, last = self.np_random, self.scenario.periods - self.episode_steps
-        if rng.random() >= self._strained:
+        if rng.random() >= self._high_load_share:
             return int(rng.integers(last + 1))
-        starts, length = self._strained_stretches
+        starts, length = self._high_load_times
         return min(int(rng.choice(starts) + rng.integers(max(length - self.episode_steps, 0) + 1)), last)
 
     @cached_property
-    def _strained_stretches(self) -> tuple[Integers, int]:
-        """Where they start, and their length. Strain is the airtime that the traffic asks of a lit beam."""
-        survey = PreScan(self._world, lambda done: None)
-        airtime = np.exp(survey.log_strain)
+    def _high_load_times(self) -> tuple[Integers, int]:
+        """Their first periods, and their length. The load is the airtime that a lit beam would need."""
+        prescan = PreScan(self._world, lambda done: None)
+        airtime = np.exp(prescan.log_strain)
         of_kind = np.maximum(airtime[:, BEAM_AIRTIME], airtime[:, AIRTIME] / self._lit_beams)
-        strain = np.concatenate([of_kind[rows["kind"]] for rows in survey.rows("cells")])
-        most = np.argsort(-strain, kind="stable")[: max(round(_STRAINED_SHARE * len(strain)), 1)]
-        return most * survey.tiling.cell, survey.tiling.cell
+        load = np.concatenate([of_kind[rows["kind"]] for rows in prescan.rows("cells")])
+        most = np.argsort(-load, kind="stable")[: max(round(_HIGH_LOAD_TIME * len(load)), 1)]
+        return most * prescan.tiling.cell, prescan.tiling.cell
 
     def _period_at(self, at: Any) -> int:
         scenario, start = self.scenario, self._world.setup.start

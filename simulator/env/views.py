@@ -18,14 +18,14 @@ from fairbeam.schedulers.blocks.kernels import terms_of
 Observation = NDArray[np.float32]
 
 _LOWEST_SNR_DB, _SNR_RANGE_DB = -10.0, 50.0
-_LEAST_EFFICIENCY = 0.1  # bit/s/Hz, so that a dead link's queue does not stand for an endless time
+_LEAST_EFFICIENCY = 0.1  # bit/s/Hz, so that the queue of a link in outage does not stand for an endless time
 # A score of 1 then claims 3,000 times what -1 does, which outweighs slots already given and lit neighbours.
 _STEEPNESS = 4.0
 
 
 @dataclass(frozen=True)
 class TerminalView:
-    """A row for each terminal. The scores say who is seated first."""
+    """A row for each terminal. The scores say which are served first."""
 
     grouping: str
     scored: ClassVar[str] = "terminal"
@@ -70,8 +70,8 @@ class BeamView:
         np.maximum.at(rows[3], beam, unserved * (queue > 0))
         rows[4] = np.bincount(beam, snr, beams) / np.maximum(np.bincount(beam, minlength=beams), 1)
         rows[5] = np.bincount(beam, committed * queue, beams) / np.maximum(queued, 1e-300)
-        places = rules.slots * rules.group_size * wait * rules.lit_beams / beams
-        rows[6] = _squashed(np.bincount(beam, queue > 0, beams) / places)
+        user_slots = rules.slots * rules.group_size * wait * rules.lit_beams / beams
+        rows[6] = _squashed(np.bincount(beam, queue > 0, beams) / user_slots)
         rows[7] = (self.neighbours * rows[0]).max(axis=1)
         return np.minimum(rows.T, 1).astype(np.float32, order="C")
 
@@ -107,7 +107,7 @@ def _of_terminals(problem: Problem) -> tuple[Floats, Floats]:
     """The six features that both views share, the first two as periods of airtime, and the isolation."""
     rules, queue_bits = terms_of(problem).rules, problem.queue_bits
     if queue_bits is None or problem.oldest_age_s is None or problem.periods_since_served is None:
-        raise ValueError("a policy observes the queues, so it needs a problem that the gateway posed")
+        raise ValueError("a policy observes the queues, so it needs a problem from a simulation")
     wait, rows = len(queue_bits), np.zeros((6, len(problem.beam)))
     parts = problem.channel.view(np.float64)
     own = np.abs(problem.channel[np.arange(len(problem.beam)), problem.beam]) ** 2

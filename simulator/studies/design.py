@@ -67,6 +67,10 @@ class Case:
             self.scenario.scheduler.name if self.plugin is None else f"FILE.py:{type(self.plugin).__name__}"
         )
 
+    def value(self, key: str) -> Any:
+        """A case from a list need not set every varied key."""
+        return self.values[key] if key in self.values else _plain(value_in(self.scenario, key))
+
     def folder_name(self, seed: int) -> str:
         """Depends on this run alone, so that a study can be resumed with more values or seeds."""
         parts = [f"{key.rpartition('.')[2]}-{as_text(value)}" for key, value in self.values.items()]
@@ -100,7 +104,7 @@ class Design:
 
     def columns(self, case: Case, seed: int) -> dict[str, Any]:
         """What tells a run from the others in the table of runs."""
-        varied = {key: _cell(value, self.vary[key]) for key, value in case.values.items()}
+        varied = {key: _cell(case.value(key), values) for key, values in self.vary.items()}
         if self.lists_scheduler_name:
             varied["scheduler.name"] = case.scheduler
         return varied | {"scheduler": case.scheduler, "seed": seed}
@@ -160,11 +164,10 @@ def design_study(
     if isinstance(vary, Mapping):
         listed_cases, lists = [], {key: _distinct(key, values) for key, values in vary.items()}
     else:
-        listed_cases = _listed_cases(vary, scenario)
+        listed_cases = _listed_cases(vary)
         lists = {
-            key: list({as_text(case[key]): case[key] for case in listed_cases}.values())
-            for key in listed_cases[0]
-        }
+            key: [] for case in listed_cases for key in case
+        }  # Their values are read from the cases below.
     lists_scheduler_name = "scheduler.name" in lists
     names = lists.pop("scheduler.name", None) or lists.pop("scheduler", None)
     if names and schedulers:
@@ -189,6 +192,8 @@ def design_study(
         for point in points
         for label, plugin in plugins.items()
     ]
+    for key in lists if listed_cases else ():
+        lists[key] = list({as_text(case.value(key)): case.value(key) for case in cases}.values())
     return Design(
         kind=kind,
         scenario=scenario,
@@ -227,24 +232,19 @@ def value_in(scenario: Scenario, key: str) -> Any:
     return value
 
 
-def _listed_cases(vary: Any, scenario: Scenario) -> list[dict[str, Any]]:
-    """Each case with a value for every key that any of them sets. A key that it leaves out is unchanged."""
+def _listed_cases(vary: Any) -> list[dict[str, Any]]:
     given = list(vary) if isinstance(vary, Iterable) else []
     if not given or not all(isinstance(case, Mapping) for case in given):
         raise ValueError(
             f'vary must be a dict of lists, such as {{"link.slots": [5, 10]}}, or a list of dicts, '
             f"not {vary!r}"
         )
-    keys = list(dict.fromkeys(key for case in given for key in case))
-    if {"scheduler", "scheduler.name", "seed"} & set(keys):
+    if any(key in case for case in given for key in ("scheduler", "scheduler.name", "seed")):
         raise ValueError(
             "every case is run with each scheduler and each seed, so give those apart from the cases"
         )
-    cases = [
-        {key: _distinct(key, [case[key] if key in case else value_in(scenario, key)])[0] for key in keys}
-        for case in given
-    ]
-    _distinct("the list of cases", [_describe(case) for case in cases])
+    cases = [{key: _distinct(key, [value])[0] for key, value in case.items()} for case in given]
+    _distinct("the list of cases", [_describe(dict(sorted(case.items()))) for case in cases])
     return cases
 
 

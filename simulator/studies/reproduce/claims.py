@@ -1,7 +1,7 @@
-"""The paper's claims, each beside our figure and a verdict."""
+"""The paper's claims, each beside our result and a verdict."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,17 +24,21 @@ from fairbeam.simulator.studies.reproduce.sample import Sample, interval, percen
 JOPD_OVER_OMA = {1: 24.0, 2: 20.0, 4: 17.5}  # the paper's gains in per cent, by colours
 _JOPDT_OVER_JOPD = {1: 16.2, 2: 98.2, 4: 12.7}
 _ROUNDING = 1e-4  # a smaller effect is the solvers' tolerance
-_CLOSE = 0.2  # of the paper's figure
+_CLOSE = 0.2  # of the paper's value
 _CLOSE_FRACTION = 0.01  # a fifth would admit any fairness at all
 
 
 class Claim(NamedTuple):
-    """An effect is worded so that the paper has it above zero. A bound is a most; a fraction lies near 1."""
+    """An effect is worded so that the paper has it above zero. A bound is an upper limit.
+
+    A mean is reproduced only if its `parts` are too, since errors that cancel confirm nothing.
+    """
 
     text: str
     ours: Floats
     paper: float | None = None
     kind: Literal["effect", "bound", "fraction"] = "effect"
+    parts: tuple[Any, ...] = ()
 
 
 def verdict(claim: Claim) -> str:
@@ -45,17 +49,30 @@ def verdict(claim: Claim) -> str:
         return "reproduced" if holds else "not reproduced"
     if not low > _ROUNDING:
         return "not reproduced"
-    return "reproduced" if abs(ours - paper) <= _CLOSE * paper else "same direction"
+    is_close = abs(ours - paper) <= _CLOSE * paper and all(
+        verdict(part) == "reproduced" for part in claim.parts
+    )
+    return "reproduced" if is_close else "same direction"
 
 
 def claims_table(sample: Sample) -> pd.DataFrame:
-    parts = (_headlines, _power_and_group_size, _groupings_and_metrics, _practical_factors, _next_questions)
+    parts = (_headlines, _power_and_group_size, _groupings_and_metrics, _practical_factors, _further_checks)
     rows = [
         (claim.text, claim.paper, *interval(claim.ours), verdict(claim))
         for part in parts
         for claim in part(sample)
     ]
     return pd.DataFrame(rows, columns=["claim", "paper", "ours", "low", "high", "verdict"])
+
+
+def claims_by_kind(claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A direction is far easier to match than a number, so the two are never counted together."""
+    is_extra, has_number = claims["claim"].str.startswith("Extra"), claims["paper"].notna()
+    return {
+        "Claims with a figure": claims[~is_extra & has_number],
+        "Claims with only a direction": claims[~is_extra & ~has_number],
+        "Further checks, which are not in the paper": claims[is_extra],
+    }
 
 
 def _pattern(colours: int) -> str:
@@ -65,8 +82,16 @@ def _pattern(colours: int) -> str:
 def _headlines(sample: Sample) -> Iterator[Claim]:
     gain, octr = sample.gain_over_demands, sample.octr
     yield Claim("Abstract: JOPDT over OMA, 1 colour (%)", gain(JOPDT, OMA), 40.2)
-    every_pattern = np.mean([gain(JOPDT, OMA, colours=colours) for colours in COLOURS], axis=0)
-    yield Claim("Abstract: JOPDT over OMA, mean of 1, 2 and 4 colours (%)", every_pattern, 40.2)
+    parts = tuple(
+        Claim(
+            _pattern(colours),
+            gain(JOPDT, OMA, colours=colours),
+            (100 + JOPD_OVER_OMA[colours]) * (1 + _JOPDT_OVER_JOPD[colours] / 100) - 100,
+        )
+        for colours in COLOURS
+    )
+    mean = np.mean([part.ours for part in parts], axis=0)
+    yield Claim("Abstract: JOPDT over OMA, mean of 1, 2 and 4 colours (%)", mean, 40.2, parts=parts)
     text = "Fig. 3: JOPD's iterations until the beams' OCTRs agree to 1 %"
     yield Claim(text, sample.mean("iterations"), PAPER_ITERATIONS, "bound")
     text = f"Fig. 3: the part of its optimum that JOPD reaches in {PAPER_ITERATIONS} iterations"
@@ -116,8 +141,8 @@ def _groupings_and_metrics(sample: Sample) -> Iterator[Claim]:
             f"Fig. 6: MaxCC over {rival.removeprefix('JOPD+')} (%)", sample.gain_over_demands(JOPD, rival)
         )
 
-    def over(figure: str, one: str, other: str) -> Floats:
-        return percent_over(sample.mean((one, figure)), sample.mean((other, figure)))
+    def over(metric: str, one: str, other: str) -> Floats:
+        return percent_over(sample.mean((one, metric)), sample.mean((other, metric)))
 
     yield Claim(
         "Fig. 7: max-min's mean OCTR under least squares' (%)", -over("mean OCTR", JOPD, LEAST_SQUARES), 8.82
@@ -157,8 +182,8 @@ def _practical_factors(sample: Sample) -> Iterator[Claim]:
     )
 
 
-def _next_questions(sample: Sample) -> Iterator[Claim]:
-    """Judged against what the paper implies: that NOMA beats OMA, and that no power limit is broken."""
+def _further_checks(sample: Sample) -> Iterator[Claim]:
+    """Evaluated against what the paper implies: that NOMA beats OMA, and that no power limit is broken."""
     octr = sample.octr
     for rival, name in ((TIME_OMA, "OMA with optimised time shares"), (EQUAL_OMA, "equal-power OMA")):
         for scheme, own in ((JOPD, "JOPD"), (JOPDT, "JOPDT")):

@@ -133,7 +133,7 @@ _CASES = list(
 
 
 def measure(instance: Instance) -> dict[Hashable, float]:
-    """The least OCTR of every case, and the figures that the claims need besides, by name."""
+    """The least OCTR of every case, and the other metrics that the claims need, by name."""
     measured: dict[Hashable, float] = {case: instance.solve(*case).min_octr for case in _CASES}
 
     history = convergence(instance)

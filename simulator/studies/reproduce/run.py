@@ -18,7 +18,7 @@ from fairbeam.simulator.results.files import replacing, write_text
 from fairbeam.simulator.results.folder import locked
 from fairbeam.simulator.scenario.callers import option
 from fairbeam.simulator.studies.execution import checked_workers
-from fairbeam.simulator.studies.reproduce import figures
+from fairbeam.simulator.studies.reproduce import plots
 from fairbeam.simulator.studies.reproduce.claims import JOPD_OVER_OMA, claims_table
 from fairbeam.simulator.studies.reproduce.experiments import (
     OVERLOAD,
@@ -137,15 +137,12 @@ def _readings_table(sample: Sample) -> pd.DataFrame:
 
 
 def _write_figures(out: Path, first: Instance, sample: Sample) -> None:
-    means = f": {sample.instances:,} instances, 95 % intervals"
+    means = f": {sample.instances:,} instances, 95 % confidence intervals"
     drawings: dict[str, tuple[pd.DataFrame, Callable[[pd.DataFrame, str], Figure], str]] = {
-        "fig3": (convergence(first), figures.draw_convergence, ""),
-        "fig7": (terminal_octrs(first), figures.draw_terminals, ""),
-        "readings": (_readings_table(sample), figures.draw_readings, means),
-        **{
-            name: (_sweep_table(sample, sweeps), figures.draw_sweeps, means)
-            for name, sweeps in SWEEPS.items()
-        },
+        "fig3": (convergence(first), plots.draw_convergence, ""),
+        "fig7": (terminal_octrs(first), plots.draw_terminals, ""),
+        "readings": (_readings_table(sample), plots.draw_readings, means),
+        **{name: (_sweep_table(sample, sweeps), plots.draw_sweeps, means) for name, sweeps in SWEEPS.items()},
     }
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
     with style.context(["default", {"pdf.fonttype": 42}]):

@@ -1,4 +1,6 @@
+import copy
 import importlib
+import pickle
 import runpy
 import sys
 
@@ -66,7 +68,8 @@ def test_the_scores_of_admission_make_jopd():
 
 def test_observations_have_their_stated_meaning():
     # The first terminal has 11.76 dB, so 2 Gbit/s: its 20 Mbit take half a period, which is one slot.
-    channel = np.array([[0.15**0.5, 0.05**0.5], [0, 1e-9]])
+    # The noise is counted in the symbol rate, which is the bandwidth over 1.2.
+    channel = np.array([[0.15**0.5, 0.05**0.5], [0, 1e-9]]) / 1.2**0.5
     traffic = pd.DataFrame({"a": 1e9, "b": 1e9}, pd.date_range("2026-01-01", periods=2, freq="1min"))
     scenario = brief({"traffic.mean_bps": None, "link.lit_beams": 1, "link.rate": "dvb-s2x"})
     snr = (10 * np.log10(15) + 10) / 50
@@ -122,6 +125,27 @@ def test_vector_environments_are_the_single_ones(mode):
         rewards.append(reward[1])
     envs.close()
     assert rewards[:5] == list(play(SchedulingEnv(**settings), seed=8)["reward"])
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.xfail(reason="the world cannot be copied yet")
+def test_a_copy_made_in_mid_episode_goes_on_as_the_original(copied):
+    events = [{"at": "1s", "set": {"beams.failed": [1]}}]
+    env = SchedulingEnv(brief(LONG | {"events": events}), episode="1s", high_load_share=0.5)
+    assert copied(env).reset(seed=3)[1] == env.reset(seed=3)[1]
+    env.reset(options={"at": "500ms"})
+    env.step(np.zeros(32))
+    twins = copied(env), env
+    first, second = ([each.step(np.arange(32))[1] for _ in range(49)] for each in twins)
+    assert first == second
+    pd.testing.assert_frame_equal(*map(play, twins), check_exact=True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_it_takes_the_render_mode_that_stable_baselines_passes():
+    env = gymnasium.make("fairbeam/Scheduling-v0", render_mode="rgb_array", scenario=brief(), episode="1s")
+    observation = env.reset(seed=1)[0]
+    np.testing.assert_allclose(env.render()[::8, ::32, 0], 255 * observation, atol=1)
 
 
 def test_a_policy_is_compared_on_workers():

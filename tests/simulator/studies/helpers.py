@@ -1,4 +1,6 @@
+import sys
 import time
+from types import ModuleType
 
 import pandas as pd
 
@@ -40,3 +42,11 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
+
+
+def unimportable(monkeypatch):
+    """A scheduler object whose module exists in this process alone."""
+    module = ModuleType("only_here")
+    exec("class Mine:\n    def schedule(self, problem): ...", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    return module.Mine()

@@ -300,3 +300,23 @@ def test_a_search_stays_within_a_keys_limits_and_notices_a_valley():
     assert search.outcome == NO_VALUE_MEETS and 34 < max(search.losses) <= 35 and search.is_monotonic
     search = turned(lambda value: 0.02 + 0.1 * abs(np.log(value / 3)), SearchParameter("a", 1.0))
     assert search.outcome == NO_VALUE_MEETS and not search.is_monotonic
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampling", [{}, {"duration": "1h", "step": "60s", "sampling.windows": 12}])
+@pytest.mark.parametrize(("slots", "is_limit"), [(1, True), (4, False)])
+def test_an_answer_that_moves_when_the_slots_are_doubled_says_so(slots, is_limit, sampling, caplog):
+    # With no queue, one slot serves one of the four terminals. Four slots already share the beam evenly.
+    keys = {"link.slots": slots, "traffic.max_wait_periods": 1, "duration": "2s"} | sampling
+    scenario, world = one_beam(keys)
+    table = capacity(scenario, "jopd", **world).table
+    assert table["out_of_places"][0] == is_limit == ("link.slots" in caplog.messages[-1])
+
+
+@pytest.mark.slow
+def test_a_limit_from_the_slots_is_found_where_light_traffic_would_pass():
+    # One terminal has 7 tenths of the load. Two slots cannot be split in that proportion within 2 periods.
+    scenario, world = one_beam({"link.slots": 2, "traffic.max_wait_periods": 2})
+    world["traffic"]["a"] *= 7
+    table = capacity(scenario, "jopd", vary={"link.slots": [2, 4]}, **world).table
+    assert table["load_bps"][1] > 1.1 * table["load_bps"][0] and table["out_of_places"][0]

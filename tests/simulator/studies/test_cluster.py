@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from fairbeam.schedulers import create
 from fairbeam.simulator import capacity, compare, simulate, sweep
 from fairbeam.simulator.studies.workers import cluster as cluster_pool
 from tests.simulator.helpers import TABLES, assert_same
@@ -18,11 +19,13 @@ from tests.simulator.studies.helpers import (
     assert_same_figures,
     assert_same_study,
     quick,
+    unimportable,
     wait_for,
     write_sites,
 )
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 HERE = Path(__file__).parent
 
 
@@ -110,6 +113,17 @@ def test_capacity_takes_a_client_and_leaves_it_open(cluster):
         found.table, capacity(quick(), "jopd", loss=0.05, seeds=2).table, check_exact=True
     )
     assert cluster.client.status == "running"
+
+
+def test_an_object_that_workers_cannot_import_is_one_error_and_ends_no_worker(cluster, monkeypatch):
+    wait_for(lambda: cluster.has_workers(2))
+    before = cluster.client.run(os.getpid)
+    for scenario in (quick(), quick({"sampling.windows": 4}, duration="1h")):
+        with pytest.raises(ValueError, match="cannot import the module only_here"):
+            compare(scenario, unimportable(monkeypatch), seeds=3, cluster=cluster.client)
+    runs = compare(quick(), {"jopd": create(cluster.plugin)}, cluster=cluster.client)
+    assert_same_figures(runs, compare(quick(), "jopd"))
+    assert cluster.client.run(os.getpid) == before
 
 
 def test_a_worker_killed_in_mid_run_costs_no_result(cluster, tmp_path):

@@ -39,6 +39,7 @@ def test_the_command_gives_the_same_files_on_two_workers(folder, cli, tmp_path):
         (tmp_path / "paper" / name).write_text("mine")
     done = cli("reproduce", "--instances", INSTANCES, "--workers", 2, "--out", "paper", "--force")
     assert done.code == 0 and "JOPD over OMA, 1 colour" in done.out
+    assert "Claims with a figure (19)" in done.out and "Claims with only a direction (29)" in done.out
     for name in FILES:
         assert (tmp_path / "paper" / name).read_bytes() == (folder / name).read_bytes(), name
     assert (tmp_path / "paper" / "notes.txt").read_text() == "mine"
@@ -134,6 +135,15 @@ def test_intervals_match_the_normal_theory_and_keep_pairs_together():
 def test_the_rule_of_the_verdict(ours, paper, expected):
     statistic = np.repeat(np.array(ours, dtype=float), [1, 100, 100])
     assert verdict(Claim("a claim", statistic, **paper)) == expected
+
+
+def test_a_mean_that_matches_only_because_its_parts_errors_cancel_is_not_reproduced(folder):
+    low, high, mean = (np.full(201, value) for value in (20.0, 60.0, 40.0))
+    for papers, expected in (((20, 60), "reproduced"), ((60, 20), "same direction")):
+        parts = tuple(map(Claim, "ab", (low, high), papers))
+        assert verdict(Claim("mean", mean, 40, parts=parts)) == expected
+    claims = pd.read_csv(folder / "claims.csv")
+    assert "reproduced" not in set(claims.verdict[claims.claim.str.contains("mean of 1, 2 and 4")])
 
 
 @pytest.mark.parametrize(

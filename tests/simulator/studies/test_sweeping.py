@@ -1,3 +1,4 @@
+import inspect
 import json
 import shlex
 
@@ -6,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fairbeam.schedulers import create
-from fairbeam.simulator import compare, load, simulate, sweep
+from fairbeam.simulator import capacity, compare, load, simulate, sweep
 from fairbeam.simulator.cli.studies import parse_vary
 from fairbeam.simulator.report.gathering import gather
 from tests.simulator.helpers import assert_same, snapshot
@@ -106,6 +107,11 @@ def test_each_run_gets_its_own_copy_of_a_scheduler_object():
         ("--vary link.slots=1,2 --seeds 60000", "past the limit"),
         ("--vary link.slots=2 --workers 0", "workers"),
         ("--vary link.slots=2 --workers 2 --cluster tcp://127.0.0.1:1", "only one"),
+        ("--case link.slots=2 --case link.slots=2", "twice"),
+        ("--case link.slots=2,3", "KEY=VALUE,KEY=VALUE"),
+        ("--case link.slots=2 --vary link.slots=3", "in one place"),
+        ("--case link.slots=2,scheduler.name=oma", "apart from the cases"),
+        ("--case link.slots=2 --case link.slot=3", "link.slots"),
         ("", "needs a key to vary"),
     ],
 )
@@ -185,3 +191,68 @@ def test_force_stays_inside_the_studys_folder(tmp_path):
     with pytest.raises(ValueError, match="damaged"):
         compare(quick(), "oma", out=tmp_path / "a", force=True)
     assert load(tmp_path / "other").summary["complete"]
+
+
+def test_a_list_of_cases_moves_keys_together(cli, tmp_path):
+    cases = [{"link.beam_power_w": 30, "link.total_power_w": 100}, {"link.beam_power_w": 60}, {}]
+    runs = sweep(quick({"link.total_power_w": 400}), cases)
+    assert runs.iloc[:, :2].to_numpy().tolist() == [[30, 100], [60, 400], [120, 400]]
+    assert list(runs["served_bits"]) == [simulate(quick(case)).summary["served_bits"] for case in cases]
+
+    flags = ["--case", "link.beam_power_w=30,link.total_power_w=100", "--case", "link.beam_power_w=60"]
+    done = cli("sweep", *QUICK_FLAGS, *flags, "--vary", "link.slots=2,3", "--out", "a")
+    assert done.code == 0 and "binds" not in done.err
+    assert list(pd.read_parquet("a/runs.parquet")["served_bits"][::2]) == list(runs["served_bits"][:2])
+    assert cli("sweep", "--out", "a", "--resume").out == done.out
+
+
+@pytest.mark.parametrize(
+    ("key", "other", "bound"),
+    [("beam_power_w", "total_power_w", 100), ("total_power_w", "beam_power_w", 480)],
+)
+def test_a_sweep_of_one_power_limit_says_where_the_other_binds(key, other, bound, caplog):
+    sweep(quick(), {f"link.{key}": [bound / 2, bound, 1000, 2000]})
+    (notice,) = [text for text in caplog.messages if "binds" in text]
+    assert f"link.{other} stays at" in notice and f"above {bound} W" in notice
+    assert notice.endswith(f"concerns (link.{key}=1000, jopd), (link.{key}=2000, jopd).")
+
+
+def test_a_notice_is_given_once_with_the_runs_that_it_concerns(cli, caplog):
+    # Only the overloaded runs end with traffic in their queues.
+    runs = sweep(quick(), {"traffic.mean_bps": [0, 4e8, 5e8]}, seeds=2)
+    (queued,) = [text for text in caplog.messages if "still queued" in text]
+    assert queued.startswith(f"{100 * runs['backlog_fraction'][2]:.3g} %")
+    assert queued.endswith(
+        "This concerns (traffic.mean_bps=400000000, jopd), (traffic.mean_bps=500000000, jopd); "
+        "the numbers are for (traffic.mean_bps=400000000, jopd, seed 1)."
+    )
+    done = cli("compare", *QUICK_FLAGS, "--scheduler", "oma,jopd", "--seeds", 2)
+    assert [(done.out + done.err).count(words) for words in ("was still queued at", "The buffer is")] == [
+        1,
+        1,
+    ]
+
+
+def test_an_object_is_told_that_it_misses_the_scenarios_options(caplog):
+    compare(quick({"scheduler.grouping": "minpi"}), {"mine": create("jopd"), "named": "jopd"})
+    assert sum("scheduler.grouping does not reach mine" in text for text in caplog.messages) == 1
+
+
+@pytest.mark.parametrize("function", [simulate, compare, capacity])
+def test_the_shared_options_are_listed_and_named_as_in_python(function):
+    parameters = inspect.signature(function).parameters
+    assert [parameters[name].default for name in ("out", "resume", "workers")] == [None, False, 1]
+    assert "workers : int" in function.__doc__
+    with pytest.raises(TypeError, match="'worker'"):
+        function(quick(), worker=2)
+    for options in ({"workers": 0}, {"workers": 2, "cluster": "a"}, {"resume": True}, {"progress": "yes"}):
+        with pytest.raises(ValueError, match=next(iter(options))) as refusal:
+            function(quick(), **options)
+        assert "--" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("function", "label"), [(simulate, "Simulating"), (capacity, "Searching")])
+def test_progress_true_draws_a_bar_that_a_notebook_can_show(function, label, capsys):
+    function(quick(), "oma", progress=True)
+    _, first, *_, last = capsys.readouterr().err.split("\r")
+    assert first == f"{label} {'·' * 30} 0 %" and last.rstrip() == f"{label} {'━' * 30} 100 %"

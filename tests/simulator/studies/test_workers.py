@@ -6,7 +6,9 @@ import pandas as pd
 import psutil
 import pytest
 
+from fairbeam.schedulers import create
 from fairbeam.simulator import compare, sweep
+from fairbeam.simulator.cli.options import Work
 from fairbeam.simulator.studies.workers import pools
 from tests.simulator.studies.helpers import (
     QUICK,
@@ -14,6 +16,7 @@ from tests.simulator.studies.helpers import (
     assert_same_figures,
     assert_same_study,
     quick,
+    unimportable,
     wait_for,
 )
 
@@ -81,3 +84,41 @@ def _has_ended(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+PLUGIN = """
+from dataclasses import dataclass
+from fairbeam.schedulers import create
+from fairbeam.schedulers.jit import kernel
+
+@kernel
+def twice(number):
+    return 2 * number
+
+@dataclass
+class Mine:
+    name: str = "oma"
+
+    def schedule(self, problem):
+        assert twice(2) == 4
+        return create(self.name).schedule(problem)
+"""
+
+
+@pytest.mark.slow
+def test_an_object_from_a_one_file_plugin_goes_to_workers(tmp_path):
+    (tmp_path / "mine.py").write_text(PLUGIN)
+    runs = compare(quick(), {"oma": create(f"{tmp_path / 'mine.py'}:Mine")}, workers=2)
+    assert_same_figures(runs, compare(quick(), "oma"))
+
+
+@pytest.mark.slow
+def test_an_object_that_workers_cannot_import_is_one_error_that_names_its_module(monkeypatch, caplog):
+    with pytest.raises(ValueError, match="cannot import the module only_here"):
+        compare(quick({"sampling.windows": 4}, duration="1h"), unimportable(monkeypatch), seeds=2, workers=2)
+    assert "was lost" not in caplog.text and "failed" not in caplog.text
+
+
+def test_the_default_workers_are_the_cores_that_the_process_may_use(monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 37)  # which reads a container's quota
+    assert Work().arguments(quick({"sampling.windows": 4}, duration="1h"), "run")["workers"] == 37
