@@ -45,7 +45,15 @@ def line_of_sight_km(
 def elevation_deg(
     latitude_deg: ArrayLike, longitude_deg: ArrayLike, satellite_longitude_deg: ArrayLike
 ) -> Floats:
-    """The satellite's angle above each site's horizon: negative when it is below."""
+    """The satellite's elevation in degrees, which is negative when it is below the horizon.
+
+    Parameters
+    ----------
+    latitude_deg, longitude_deg : array_like
+        The sites.
+    satellite_longitude_deg : array_like
+        Degrees east. All three arguments broadcast.
+    """
     up = unit(ground_position_km(latitude_deg, longitude_deg))
     towards = -line_of_sight_km(latitude_deg, longitude_deg, satellite_longitude_deg)
     level = np.linalg.norm(np.cross(up, towards), axis=-1)
@@ -58,7 +66,13 @@ def distance_km(
     latitude_2_deg: ArrayLike,
     longitude_2_deg: ArrayLike,
 ) -> Floats:
-    """Great-circle distance. The arguments broadcast."""
+    """The great-circle distance in km between two places.
+
+    Parameters
+    ----------
+    latitude_1_deg, longitude_1_deg, latitude_2_deg, longitude_2_deg : array_like
+        The places. All four arguments broadcast.
+    """
     first = ground_position_km(latitude_1_deg, longitude_1_deg)
     second = ground_position_km(latitude_2_deg, longitude_2_deg)
     chord_km = np.sqrt(sum((first[..., axis] - second[..., axis]) ** 2 for axis in range(3)))

@@ -12,8 +12,8 @@ from fairbeam.channels.geometry import MIN_ELEVATION_DEG
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 DISH_EFFICIENCY = 0.65
-_BOLTZMANN_J_K = 1.380649e-23
-_RADIATING_TEMPERATURE_K = 275.0  # of rain and cloud: P.618, section 3
+BOLTZMANN_J_K = 1.380649e-23
+RADIATING_TEMPERATURE_K = 275.0  # of rain and cloud: P.618, section 3
 _BATCH_GAINS = 1_000_000  # sites times beams held at once
 _MOST_DRAWS_WITHOUT_A_HIT = 100_000
 
@@ -22,7 +22,22 @@ _power = np.vectorize(math.pow, otypes=[float])
 
 
 def assign_beams(beams: Beams, latitude_deg: ArrayLike, longitude_deg: ArrayLike, edge_db: float) -> Integers:
-    """The beam (N,) that reaches each site strongest, or -1 if that is over `edge_db` under its peak."""
+    """Find the beam that serves each site, which is the one that reaches it most strongly.
+
+    Parameters
+    ----------
+    beams : Beams
+        The antenna.
+    latitude_deg, longitude_deg : array_like, shape (N,)
+        The sites.
+    edge_db : float
+        How far under its peak gain a beam's coverage ends.
+
+    Returns
+    -------
+    ndarray of int, shape (N,)
+        The beam, or -1 for a site that is beyond its edge or where a surrounding beam is stronger.
+    """
     _check_edge(edge_db)
     latitude, longitude = geometry.checked_sites(latitude_deg, longitude_deg)
     least = 10 ** ((beams.peak_gains_dbi - edge_db) / 20)
@@ -33,15 +48,32 @@ def assign_beams(beams: Beams, latitude_deg: ArrayLike, longitude_deg: ArrayLike
         field = np.abs(beams.amplitude(latitude[sites], longitude[sites]))
         strongest, strength = field.argmax(axis=1), field.max(axis=1)
         beam[sites] = np.where((strength >= least[strongest]) & (strength > 0), strongest, -1)
+        if beams.surrounding:
+            inside = start + np.flatnonzero(beam[sites] >= 0)
+            rival = np.abs(beams.surrounding.amplitude(latitude[inside], longitude[inside])).max(axis=1)
+            beam[inside[rival > strength[inside - start]]] = -1
     return beam
 
 
 def draw_terminals(
     beams: Beams, per_beam: int, edge_db: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Integers]:
-    """Latitude, longitude and beam of `per_beam` terminals a beam, uniform over the ground that it serves.
+    """Place terminals uniformly over the ground that each beam serves.
 
-    With the same generator, a larger `per_beam` keeps each beam's terminals and adds to them.
+    Parameters
+    ----------
+    beams : Beams
+        The antenna.
+    per_beam : int
+        The number in each beam. With the same generator, a larger number keeps the terminals of a smaller.
+    edge_db : float
+        How far under its peak gain a beam's coverage ends.
+    rng : numpy.random.Generator
+        The source of the positions.
+
+    Returns
+    -------
+    latitude_deg, longitude_deg, beam : ndarray, shape (B * per_beam,)
     """
     _check_edge(edge_db)
     if not (per_beam >= 1 and per_beam % 1 == 0):
@@ -92,10 +124,25 @@ def clear_sky_channel(
     noise_dbw: ArrayLike = -126.47,
     rng: np.random.Generator,
 ) -> Complexes:
-    """The channel h (N, B) from each feed to each terminal: `|h|^2` is the SNR that one watt gives.
+    """The channel from each feed to each terminal under a clear sky.
 
-    `gain_dbi` is the terminal's antenna gain and `noise_dbw` its noise over the whole band, each a number or
-    (N,). Each row has one random phase. A fade scales the row by `10 ** (-fade_db / 20)`.
+    Parameters
+    ----------
+    beams : Beams
+        The antenna.
+    latitude_deg, longitude_deg : array_like, shape (N,)
+        The terminals.
+    frequency_ghz : float
+        The carrier frequency.
+    gain_dbi, noise_dbw : float or array_like of shape (N,)
+        The terminal's antenna gain, and its noise power over the whole band.
+    rng : numpy.random.Generator
+        The source of one random phase for each terminal.
+
+    Returns
+    -------
+    ndarray of complex, shape (N, B)
+        `h`, where `|h|^2` is the SNR that one watt gives. A fade scales a row by `10 ** (-fade_db / 20)`.
     """
     latitude, longitude = geometry.checked_sites(latitude_deg, longitude_deg)
     gain = geometry.for_each_site(gain_dbi, "gains", len(latitude))
@@ -110,31 +157,68 @@ def clear_sky_channel(
     return path[:, None] * beams.amplitude(latitude, longitude)
 
 
+def path_loss_db(
+    latitude_deg: ArrayLike, longitude_deg: ArrayLike, satellite_longitude_deg: float, frequency_ghz: float
+) -> Floats:
+    """The free-space loss from the satellite to each site."""
+    sight_km = geometry.line_of_sight_km(latitude_deg, longitude_deg, satellite_longitude_deg)
+    return 20 * np.log10(4 * np.pi * 1e3 * np.linalg.norm(sight_km, axis=-1) / _wavelength_m(frequency_ghz))
+
+
 def dish_gain_dbi(dish_m: ArrayLike, frequency_ghz: float) -> Floats:
-    """The gain of a dish of that diameter, at 65 % efficiency."""
+    """The gain in dBi of a dish at 65 % efficiency.
+
+    Parameters
+    ----------
+    dish_m : array_like
+        The diameter.
+    frequency_ghz : float
+        The carrier frequency.
+    """
     wavelengths_around = np.pi * _positive(dish_m, "dish_m") / _wavelength_m(frequency_ghz)
     return 10 * np.log10(DISH_EFFICIENCY * wavelengths_around**2)
 
 
 def dish_diameter_m(gain_dbi: ArrayLike, frequency_ghz: float) -> Floats:
-    """The inverse of `dish_gain_dbi`."""
+    """The diameter in metres of a dish at 65 % efficiency: the inverse of `dish_gain_dbi`.
+
+    Parameters
+    ----------
+    gain_dbi : array_like
+        The dish's gain.
+    frequency_ghz : float
+        The carrier frequency.
+    """
     return _wavelength_m(frequency_ghz) / np.pi * _power(_from_db(gain_dbi, 10) / DISH_EFFICIENCY, 0.5)
 
 
 def thermal_noise_dbw(temperature_k: ArrayLike, bandwidth_hz: float) -> Floats:
-    """k T B."""
-    density_w_hz = _BOLTZMANN_J_K * _positive(temperature_k, "temperature_k")
+    """The thermal noise power k T B, in dBW.
+
+    Parameters
+    ----------
+    temperature_k : array_like
+        The system noise temperature.
+    bandwidth_hz : float
+        The noise bandwidth.
+    """
+    density_w_hz = BOLTZMANN_J_K * _positive(temperature_k, "temperature_k")
     return 10 * np.log10(density_w_hz * _positive(bandwidth_hz, "bandwidth_hz"))
 
 
 def sky_noise_db(slow_fade_db: ArrayLike, temperature_k: ArrayLike) -> Floats:
-    """How far the noise of a receiver at `temperature_k` rises, since what absorbs also radiates.
+    """How many dB a receiver's noise rises in a fade, since whatever absorbs also radiates.
 
-    Scintillation absorbs nothing, so give the fade without it. The arguments broadcast.
+    Parameters
+    ----------
+    slow_fade_db : array_like
+        The fade without scintillation, which absorbs nothing.
+    temperature_k : array_like
+        The system noise temperature under a clear sky. It broadcasts with the fade.
     """
     fade_db, clear_k = np.broadcast_arrays(slow_fade_db, _positive(temperature_k, "temperature_k"))
     rise_db, faded = np.zeros(fade_db.shape), ~(fade_db <= 0)
-    sky_k = _RADIATING_TEMPERATURE_K * (1 - np.exp(-np.log(10) / 10 * fade_db[faded]))
+    sky_k = RADIATING_TEMPERATURE_K * (1 - np.exp(-np.log(10) / 10 * fade_db[faded]))
     rise_db[faded] = 10 * np.log10(1 + sky_k / clear_k[faded])
     return rise_db
 

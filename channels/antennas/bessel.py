@@ -1,35 +1,39 @@
-"""The usual idealised antenna: Bessel beams on a hexagonal lattice."""
+"""An idealised antenna: equal beams on a hexagonal lattice."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
-from scipy import special
 
 from fairbeam.channels import geometry
 from fairbeam.channels.antennas.beams import Beams
-from fairbeam.channels.antennas.lattice import hexagonal_cluster
+from fairbeam.channels.antennas.lattice import hexagonal_cluster, rings_around
+from fairbeam.channels.antennas.patterns import PATTERNS
 from fairbeam.channels.arrays import Complexes, Flags, Floats
 from fairbeam.channels.geometry import MIN_ELEVATION_DEG
 
-_HALF_POWER_U = 2.07123
-_FIRST_NULL_U = 5.9072
-
-
-def bessel_pattern(u: Floats) -> Floats:
-    """|J1(u) / 2u + 36 J3(u) / u^3|: the field relative to its peak."""
-    u = np.maximum(u, 1e-9)
-    j1 = special.j1(u)
-    # The recurrence is many times quicker than jv, but cancels near the axis.
-    j3 = (8 / u**2 - 1) * j1 - 4 / u * special.j0(u)
-    j3[u < 1] = special.jv(3, u[u < 1])
-    return np.abs(j1 / (2 * u) + 36 * j3 / u**3)
-
 
 class BesselBeams(Beams):
-    """`count` equal beams packed around `centre_deg`, numbered west to east in rows from the south.
+    """Equal beams on a hexagonal lattice, numbered from west to east in rows from the south.
 
-    `half_width_deg` is the angle off a beam's axis at which its gain is 3 dB down, and `spacing_deg` the
-    angle between neighbouring axes, both at the satellite.
+    Parameters
+    ----------
+    count : int
+        The number of beams.
+    centre_deg : (float, float)
+        The latitude and longitude of the middle of all the beams.
+    satellite_longitude_deg : float
+        Degrees east.
+    peak_gain_dbi : float
+        The gain on each beam's axis.
+    half_width_deg : float
+        The angle off the axis at which the gain is 3 dB down.
+    spacing_deg : float
+        The angle between neighbouring axes, at the satellite.
+    pattern : {"bessel", "reflector", "3gpp"}
+        The shape of a beam. The first sidelobes are at -34.7, -24.3 and -17.6 dB.
+    surround : int
+        The number of rings of other beams around these. They are the attribute `surrounding`.
     """
 
     def __init__(
@@ -40,7 +44,13 @@ class BesselBeams(Beams):
         peak_gain_dbi: float = 51.6,
         half_width_deg: float = 0.234,
         spacing_deg: float = 0.43,
+        pattern: str = "bessel",
+        surround: int = 0,
     ) -> None:
+        if pattern not in PATTERNS:
+            raise ValueError(f"pattern is {pattern!r}; choose one of {', '.join(PATTERNS)}")
+        if not (surround >= 0 and surround % 1 == 0):
+            raise ValueError(f"surround is {surround!r}; give a whole number of rings from 0 up")
         if not (count >= 1 and count % 1 == 0):
             raise ValueError(f"the count of beams is {count!r}; give a whole number from 1 up")
         for name, angle_deg in (("half_width_deg", half_width_deg), ("spacing_deg", spacing_deg)):
@@ -64,23 +74,30 @@ class BesselBeams(Beams):
             elevations = geometry.elevation_deg(latitudes, longitudes, satellite_longitude_deg)
             return (elevations >= MIN_ELEVATION_DEG) & (np.hypot(*positions.T) * spacing_deg < 90)
 
-        offsets_deg = hexagonal_cluster(int(count), sees_satellite) * spacing_deg
-        self._axes = geometry.directions_around(middle, offsets_deg)
-        self._u_per_sine = _HALF_POWER_U / np.sin(np.radians(half_width_deg))
-        self.satellite_longitude_deg = float(satellite_longitude_deg)
-        self.centres_deg = geometry.footprint_deg(self._axes, satellite_longitude_deg)
-        self.peak_gains_dbi = np.full(int(count), float(peak_gain_dbi))
+        self._pattern, self.satellite_longitude_deg = PATTERNS[pattern], float(satellite_longitude_deg)
+        self._x_per_sine = self._pattern.half_power_x / np.sin(np.radians(half_width_deg))
+        positions = hexagonal_cluster(int(count), sees_satellite)
+        others = rings_around(positions, int(surround))
+        if len(others := others[sees_satellite(others)]):
+            surrounding = copy(self)
+            surrounding._point(geometry.directions_around(middle, others * spacing_deg), peak_gain_dbi)
+            self.surrounding = surrounding
+        self._point(geometry.directions_around(middle, positions * spacing_deg), peak_gain_dbi)
+
+    def _point(self, axes: Floats, peak_gain_dbi: float) -> None:
+        self._axes, self.centres_deg = axes, geometry.footprint_deg(axes, self.satellite_longitude_deg)
+        self.peak_gains_dbi = np.full(len(axes), float(peak_gain_dbi))
 
     def _field(self, latitude_deg: Floats, longitude_deg: Floats) -> Complexes:
         sight = geometry.line_of_sight_km(latitude_deg, longitude_deg, self.satellite_longitude_deg)
         cosine = np.einsum("ni,bi->nb", geometry.unit(sight), self._axes)
-        pattern = bessel_pattern(self._u_per_sine * np.sqrt(np.maximum(1 - cosine**2, 0)))
+        pattern = self._pattern.field(self._x_per_sine * np.sqrt(np.maximum(1 - cosine**2, 0)))
         return (10 ** (self.peak_gains_dbi / 20) * pattern).astype(np.complex128)
 
     def bounds_deg(self, beam: int, edge_db: float) -> Floats:
-        u = np.linspace(0, _FIRST_NULL_U, 200)
-        edge_u = u[min(int(np.sum(bessel_pattern(u) >= 10 ** (-edge_db / 20))) + 1, len(u) - 1)]
-        radius_deg = np.degrees(np.arcsin(min(edge_u / self._u_per_sine, 1.0)))
+        x = np.linspace(0, self._pattern.first_null_x, 200)
+        edge_x = x[min(int(np.sum(self._pattern.field(x) >= 10 ** (-edge_db / 20))) + 1, len(x) - 1)]
+        radius_deg = np.degrees(np.arcsin(min(edge_x / self._x_per_sine, 1.0)))
         bearing = np.linspace(0, 2 * np.pi, 180)
         ring_deg = radius_deg * np.column_stack([np.cos(bearing), np.sin(bearing)])
         rim = geometry.directions_around(self._axes[beam], ring_deg)

@@ -12,11 +12,20 @@ _ROUNDING_DEG = 1e-9
 
 
 class GridBeams(Beams):
-    """Beams whose gain and phase (B, Y, X) are known at latitudes (Y,) and longitudes (X,).
+    """Beams whose measured pattern is known on a grid of latitude and longitude.
 
-    The axes may be uneven, in any order, and across the antimeridian. Gain is interpolated bilinearly in dB,
-    and phase as a unit vector. NaN marks a point outside a beam's field: there, and off the grid, the beam
-    sends nothing.
+    Gain is interpolated bilinearly in dB, and phase as a unit vector.
+
+    Parameters
+    ----------
+    latitude_deg, longitude_deg : array_like, shapes (Y,) and (X,)
+        The grid's axes. They may be uneven, in any order, and across the antimeridian.
+    gain_dbi : array_like, shape (B, Y, X)
+        NaN marks a point outside a beam's field. There, and off the grid, the beam radiates nothing.
+    phase_deg : array_like, shape (B, Y, X), optional
+        The phase of the field.
+    satellite_longitude_deg : float
+        Degrees east.
     """
 
     def __init__(

@@ -13,6 +13,7 @@ logger = logging.getLogger(__name__)
 BASIS = np.array([[1.0, 0.0], [0.5, np.sqrt(3) / 2]])
 # The lattice's centres of symmetry: a cell, the middle of an edge, the middle of a triangle.
 _MIDDLES = np.array([[0, 0], [1 / 2, 1 / 2], [1 / 3, 1 / 3]])
+_NEIGHBOURS = ((1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1))
 
 
 def hexagonal_cluster(count: int, usable: Callable[[Floats], Flags]) -> Floats:
@@ -41,6 +42,15 @@ def hexagonal_cluster(count: int, usable: Callable[[Floats], Flags]) -> Floats:
         )
     logger.warning("The horizon leaves no room for %d beams around the centre: they lie to one side.", count)
     return _nearest(points, count)
+
+
+def rings_around(positions: Floats, rings: int) -> Floats:
+    """The positions of the other cells within so many steps of a cluster's."""
+    cluster = {tuple(cell) for cell in np.rint((positions - positions[0]) @ np.linalg.inv(BASIS)).tolist()}
+    reached = set(cluster)
+    for _ in range(rings):
+        reached |= {(column + east, row + north) for column, row in reached for east, north in _NEIGHBOURS}
+    return positions[0] + np.reshape(sorted(reached - cluster), (-1, 2)) @ BASIS
 
 
 def _nearest(points: Floats, count: int) -> Floats:

@@ -31,8 +31,11 @@ class Attenuation:
         self._seasons = (
             None if start_s is None else Seasons(sites, special.ndtr(-self._rain.threshold), start_s)
         )
+        self.dry_air_db = np.zeros(sites.rain.shape[1])
         if not self.total:
             return
+        # The median of the water vapour's Weibull distribution.
+        self.dry_air_db = sites.oxygen_db + sites.vapour_scale_db * np.log(2) ** sites.vapour_exponent
         if p618:
             self._rain_and_cloud = curves.rain_and_cloud_curve(sites.rain_p618, sites.cloud_curve_db)
         else:

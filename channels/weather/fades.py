@@ -19,7 +19,10 @@ MOST_DELAYED_VALUES = 2_000_000  # steps times sites
 
 
 class FadeTerms(NamedTuple):
-    """Each is (steps, N). Terms that are equal, for want of a delay or of scintillation, are one array."""
+    """The parts of the fade that `Weather.advance_terms` gives. Each is (steps, N), in dB.
+
+    Parts that are equal, because there is no CSI delay or no scintillation, are one array.
+    """
 
     fade_db: Floats
     reported_db: Floats
@@ -30,18 +33,46 @@ class FadeTerms(NamedTuple):
 
 
 class Weather:
-    """ITU-R fades in dB at N terminals, correlated in time and between sites as in P.1853-2.
+    """Fades at N terminals, correlated in time and between sites as in ITU-R P.1853-2.
 
-    `model` is "rain", "total" (with cloud, water vapour, oxygen and scintillation) or "clear". Each value is
-    the fade at an instant, and instants are `step_s` apart. The reported fade is the one `report_delay_s`
-    earlier; the true fade does not depend on that delay. Terminals at the same coordinates share one series.
+    Each value is the fade at an instant. Terminals at the same coordinates share one series.
 
-    `rain_curve` is "p618" for P.618's own distribution, or "lognormal" for P.1853-2's fit to it.
-    `dish_diameter_m`, which matters to scintillation alone, and `height_m` are numbers or (N,); a height of
-    NaN is the map's. With `seasons_from`, the time of step 0, each month has its own share of the rain.
-    `gateways_deg` (3, G) holds latitudes, longitudes and elevations: gateways stand in the same weather, and
-    change no terminal's. With more sites than `most_sites`, near terminals share their storms, though each
-    keeps its own climate; `shared_within_km` is then the furthest that any reaches for them.
+    Parameters
+    ----------
+    latitude_deg, longitude_deg, elevation_deg : array_like, shape (N,)
+        Each terminal's path.
+    model : {"rain", "total", "clear"}
+        "total" adds cloud, water vapour, oxygen and scintillation to the rain.
+    frequency_ghz : float
+        From 1 to 55.
+    step_s : float
+        The time between instants.
+    rng : numpy.random.Generator
+        The source of the seed.
+    report_delay_s : float
+        The CSI delay: the reported fade is the true one of that long ago. The true fade does not depend on
+        it.
+    dish_diameter_m : float or array_like of shape (N,)
+        It matters only to scintillation.
+    rain_curve : {"p618", "lognormal"}
+        P.618's own distribution of rain attenuation, or P.1853-2's fit to it.
+    height_m : float or array_like of shape (N,), optional
+        The height above sea level. NaN takes the ITU's map.
+    seasons_from : datetime, optional
+        The time of step 0. If it is given, each month has its own share of the rain.
+    gateways_deg : array_like, shape (3, G), optional
+        Latitudes, longitudes and elevations of gateways in the same weather. They change no terminal's fade.
+    gateway_frequency_ghz : float
+        The frequency of the feeder uplink.
+    most_sites : int, optional
+        With more sites than this, near terminals share their storms, though each keeps its own climate.
+
+    Attributes
+    ----------
+    shared_within_km : float
+        The furthest that a terminal is from the site whose storms it shares.
+    dry_air_db : ndarray, shape (N,)
+        The median gaseous attenuation, which is 0 unless the model is "total".
     """
 
     _block: tuple[Floats | None, ...]  # the terms that were made last
@@ -73,7 +104,7 @@ class Weather:
         self._gateways = gateway_rows.shape[1]
         self._synthesiser = None
         self._total = self._delayed = False
-        self.shared_within_km = 0.0
+        self.shared_within_km, self.dry_air_db = 0.0, np.zeros(self._terminals)
         if model == "clear" or not self._terminals:
             return
 
@@ -106,6 +137,7 @@ class Weather:
             gateways = Gateways(gateways_deg[:2], Attenuation(theirs, p618, start_s))
         seed = int(rng.integers(2**53))  # exact even as a JSON number
         attenuation, delay = Attenuation(statistics, p618, start_s), _split_delay(report_delay_s, step_s)
+        self.dry_air_db = self._at_terminals(attenuation.dry_air_db[None])[0]
         self._synthesiser = Synthesiser(sites_deg, site_of_path, attenuation, gateways, step_s, *delay, seed)
         self._forget_block()
 
@@ -192,7 +224,7 @@ def _check_settings(model: str, curve: str, step_s: float, delay_s: float, start
     if not 0 < step_s < math.inf:
         raise ValueError(f"the weather's step is {step_s!r} s; give a time above 0")
     if not 0 <= delay_s < math.inf:
-        raise ValueError(f"the reports' delay is {delay_s!r} s; give a time of 0 or more")
+        raise ValueError(f"the CSI delay is {delay_s!r} s; give a time of 0 or more")
     if start is not None and not (isinstance(start, datetime) and start.tzinfo):
         raise ValueError(f"seasons_from is {start!r}; give the time of step 0 as a datetime with a time zone")
 
@@ -214,7 +246,7 @@ def _check_delay(steps: float, paths: int) -> None:
     most = min(MOST_DELAY_STEPS, MOST_DELAYED_VALUES // paths)
     if steps > most:
         raise ValueError(
-            f"the reports' delay is {steps:,.0f} steps, and for {paths:,} site(s) at most {most:,} are kept; "
+            f"the CSI delay is {steps:,.0f} steps, and for {paths:,} site(s) at most {most:,} are kept; "
             "shorten the delay or lengthen the step"
         )
 
