@@ -19,6 +19,8 @@ def test_the_folders_import_each_other_in_order(monkeypatch):
 def test_no_modules_import_each_other_in_a_circle():
     graph = grimp.build_graph(*(f"fairbeam.{package}" for package in PACKAGES), cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    # Scenario.check() is the one exception, which .importlinter lists too.
+    imports["fairbeam.simulator.scenario.model"].remove("fairbeam.simulator.world.preparation")
     assert len(list(TopologicalSorter(imports).static_order())) > 100
 
 

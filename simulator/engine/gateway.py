@@ -1,6 +1,6 @@
-"""The gateway: a SimPy process that runs one period on each tick of the clock."""
+"""The gateway: it builds each period's problem, takes a plan for it, and serves the queues."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -13,6 +13,8 @@ from fairbeam.channels.kernels import entry
 from fairbeam.schedulers import Outcome, Plan, Problem, evaluate
 from fairbeam.schedulers.blocks import light_beams
 from fairbeam.schedulers.contract.problem import unchecked_copy
+from fairbeam.simulator.engine.interruptions import raise_if_interrupted
+from fairbeam.simulator.engine.metrics import Sums
 from fairbeam.simulator.engine.plugins import SchedulerError, explain, restore_state, saved_state
 from fairbeam.simulator.engine.queues import DEMAND, OLDEST_AGE, QUEUED, Queues
 from fairbeam.simulator.engine.recording import Recorder
@@ -21,14 +23,15 @@ from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.world.conditions import Conditions
 from fairbeam.simulator.world.world import World
 
-Process = Generator[simpy.Event, None, None]
+_POWERS = ("signal", "interference", "self_noise")  # how the names of the received powers begin
 
 
 class Gateway:
-    """The clock counts periods, so that it stays exact over any length of run.
+    """A period is `open_period()` and then `apply(plan)`. `run` does both with the scenario's scheduler.
 
-    It starts with empty queues at `first`, and records from the start of the recorder's span. With `afresh`
-    it makes schedulers of its own, which have seen no period.
+    The queues are empty at period `first`, and recording begins with the recorder's span. With `afresh` the
+    gateway makes schedulers of its own, which have seen no period. SimPy's clock counts periods, so that it
+    stays exact in a run of any length, and delivers the scenario's events between them.
     """
 
     def __init__(self, world: World, recorder: Recorder, first: int = 0, *, afresh: bool = False) -> None:
@@ -39,46 +42,125 @@ class Gateway:
         self._period_s, wait = scenario.period.total_seconds(), scenario.traffic.max_wait_periods
         self.queues = (
             ServicePlanQueues(customers.peak_bps, customers.committed_bps, wait, self._period_s)
-            if customers.have_plans
+            if customers.have_service_plans
             else Queues(len(self._beam), wait, self._period_s)
         )
-        self._rows = range(0)  # the periods of the stretch at hand
-        self.before_stretch: Callable[[], None] | None = None
+        self.problem: Problem | None = None  # that of the open period
+        self.before_stretch: Callable[[int], None] | None = None
+        self._rows = range(0)  # the periods of the stretch of the world that is at hand
         self._conditions: Any = None
-        self._adopt(world.conditions_at(first))
+        self._adopt(world.setup.conditions_at(first))
+        self._start_clock()
 
-    def start(self) -> simpy.Environment:
-        env = simpy.Environment(initial_time=self.period)
-        env.process(self._run_events(env))
-        return env
-
-    def run_periods(self, env: simpy.Environment) -> Process:
-        while self.period < self.recorder.span.stop:
-            plan = self._schedule(self.build_problem())
+    def run(self, end: int | None = None) -> None:
+        """Simulate up to period `end`, or to the end of the recorder's span."""
+        stop = self.recorder.span.stop
+        for _ in range(self.period, stop if end is None else min(end, stop)):
+            plan = self._schedule(self.open_period())
             try:
-                outcome = self.evaluate(plan)
+                outcome = self._evaluate(plan)
             except (ValueError, TypeError) as error:
                 raise self._blame(f"returned an illegal plan: {error}") from error
-            self.serve(outcome)
-            yield env.timeout(1)
+            self._serve(outcome)
 
-    def build_problem(self) -> Problem:
-        """Take in the period's arrivals, and say what the scheduler knows."""
+    def open_period(self) -> Problem:
+        """Take in the period's events and arrivals, unless it is open, and say what the scheduler knows."""
+        if self.problem is None:
+            if self.period > self._clock.now:
+                self._clock.run(until=self.period)
+            while self._due_events:
+                self._adopt(self._setup.timeline[self._due_events.pop(0).value])
+            self.problem = self._build_problem()
+        return self.problem
+
+    def apply(self, plan: Plan) -> Outcome:
+        """Serve the open period. An illegal plan raises a ValueError, and leaves the period open."""
+        outcome = self._evaluate(plan)
+        self._serve(outcome)
+        return outcome
+
+    def sums(self) -> Sums:
+        """The sums of the periods that have been recorded, whose rows are passed on first."""
+        self.recorder.flush()
+        return self.recorder.sums._replace(
+            served_by_age=self.queues.served_by_age, of_service_plans=self.queues.service_plan_sums
+        )
+
+    def get_state(self) -> dict[str, Any]:
+        return {
+            "world": self.world.bookmark(max(self.period - 1, 0)),
+            "queues": self.queues.get_state(),
+            "recorder": self.recorder.get_state(),
+            "scheduler": saved_state(self._scheduler),
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.world.go_to(state["world"])
+        self.queues.set_state(state["queues"])
+        self.recorder.set_state(state["recorder"])
+        self.period = self.recorder.periods
+        # The state was taken after the last period, before the events of the next.
+        self._adopt(self._setup.conditions_at(max(self.period - 1, 0)))
+        self._start_clock()
+        restore_state(self._scheduler, state["scheduler"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("_clock", "_due_events")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start_clock()
+
+    def _start_clock(self) -> None:
+        """Each event is delivered half a tick before the first period that it affects."""
+        self._clock = simpy.Environment(initial_time=self.period - 1)
+        self._due_events: list[simpy.Event] = []
+        for period in self._setup.timeline:
+            if self.period <= period < self.recorder.span.stop:
+                self._clock.timeout(period - self.period + 0.5, period).callbacks.append(
+                    self._due_events.append
+                )
+
+    def _adopt(self, conditions: Conditions) -> None:
+        if conditions is self._conditions:
+            return
+        if self._conditions is None or conditions.scheduler is not self._conditions.scheduler:
+            seed, named = self._setup.scenario.seed, conditions.scheduler
+            self._scheduler = named.afresh(seed, self.period) if self._afresh else named
+        self._conditions, weight = conditions, self._setup.customers.weight
+        self.recorder.adopt(conditions)
+        links = self._setup.budget.links(conditions)
+        self._channel, self._outside = links.channel, links.outside_over_noise
+        self._reachable = ~np.isin(self._beam, conditions.failed_beams) if conditions.failed_beams else None
+        self._neighbours: Any = self._setup.antenna.neighbours() if conditions.link.lit_beams else None
+        distortion = conditions.distortion
+        # The fields that no period changes are checked once, here.
+        self._template = Problem(
+            conditions.link,
+            self._channel,
+            self._beam,
+            np.zeros(len(self._beam)),
+            period_s=self._period_s,
+            max_wait_periods=self._setup.scenario.traffic.max_wait_periods,
+            weight=weight if (weight != 1).any() else None,
+            self_noise=np.full(self._channel.shape[1], distortion) if distortion else None,
+        )
+
+    def _build_problem(self) -> Problem:
         if self.period not in self._rows:
-            self._fetch()
+            self._fetch_stretch()
         if self.period == self.recorder.span.start:
             self.queues.start_counting()
         row, stretch, queues = self.period - self._rows.start, self._stretch, self.queues
         self._ledger = queues.admit(stretch.arrived_bits[row])
         ledger, queue_bits, committed_bps = self._ledger, queues.bits, queues.committed_bps
         if self._reachable is not None:
-            # A failed beam's queues go on filling, out of the scheduler's sight.
+            # A failed beam's queues go on filling, but the scheduler does not see them.
             ledger, queue_bits = np.where(self._reachable, ledger, 0.0), queue_bits * self._reachable
             committed_bps = None if committed_bps is None else committed_bps * self._reachable
         ledger = _read_only(ledger)
-        known_db = stretch.loss_db if stretch.reported_loss_db is None else stretch.reported_loss_db
         fields = {
-            "channel": _read_only(_faded(self._channel, known_db[row])),
+            "channel": _read_only(self._csi(row)),
             "demand_bps": ledger[DEMAND],
             "time_s": self.period * self._period_s,
             "backlog_bits": ledger[QUEUED],
@@ -92,91 +174,49 @@ class Gateway:
             fields["self_noise"] = _read_only(stretch.feeder_noise[row] + self._conditions.distortion)
         if self._conditions.link.lit_beams:
             fields["lit"] = _read_only(self._lit(ledger[QUEUED]))
-        self._problem = unchecked_copy(self._lasting, fields)
-        return self._problem
+        return unchecked_copy(self._template, fields)
 
-    def evaluate(self, plan: Plan) -> Outcome:
-        """What the plan delivers over the true channel. An illegal one raises, and changes nothing."""
-        row, stretch, true_channel = self.period - self._rows.start, self._stretch, None
-        if stretch.reported_loss_db is not None:
-            true_channel = _faded(self._channel, stretch.loss_db[row])
-        if stretch.phase_error is not None and self._conditions.phase_error_rad:
-            in_phase = self._problem.channel if true_channel is None else true_channel
+    def _csi(self, row: int) -> Complexes:
+        """The channel as the gateway knows it: perhaps outdated, and perhaps with an estimation error."""
+        stretch, keys = self._stretch, self._conditions.keys
+        known_db = stretch.loss_db if stretch.reported_loss_db is None else stretch.reported_loss_db
+        channel = _faded(self._channel, known_db[row], self._outside)
+        if keys.csi_error_db is not None:
+            own = np.abs(channel[np.arange(len(channel)), self._beam])
+            channel += 10 ** (keys.csi_error_db / 20) * own[:, None] * self.world.csi_errors(self.period)
+            channel[:, list(self._conditions.failed_beams)] = 0
+        return channel
+
+    def _evaluate(self, plan: Plan) -> Outcome:
+        assert self.problem is not None
+        row, stretch, keys = self.period - self._rows.start, self._stretch, self._conditions.keys
+        true_channel = None
+        if stretch.reported_loss_db is not None or keys.csi_error_db is not None:
+            true_channel = _faded(self._channel, stretch.loss_db[row], self._outside)
+        if stretch.phase_error is not None and keys.phase_error_deg:
+            in_phase = self.problem.channel if true_channel is None else true_channel
             true_channel = in_phase * stretch.phase_error[row]
-        return evaluate(self._problem, plan, true_channel)
+        return evaluate(self.problem, plan, true_channel)
 
-    def serve(self, outcome: Outcome) -> None:
+    def _serve(self, outcome: Outcome) -> None:
         self.queues.serve(outcome.offered_bps, outcome.scheduled)
         if self.period >= self.recorder.span.start:
             row = self.period - self._rows.start
             if self.period in self.recorder.logged:
                 self.recorder.log(self._transmissions(outcome, row))
             self.recorder.record(self._ledger, self._stretch.fade_db[row], outcome)
-        self.period += 1
+        self.period, self.problem = self.period + 1, None
 
-    def get_state(self) -> dict[str, Any]:
-        return {
-            "world": self.world.bookmark(max(self.period - 1, 0)),
-            "queues": self.queues.get_state(),
-            "recorder": self.recorder.get_state(),
-            "scheduler": saved_state(self._scheduler),
-        }
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        if "world" in state:  # That of a format 1 run is made again from the start.
-            self.world.go_to(state["world"])
-        self.queues.set_state(state["queues"])
-        self.recorder.set_state(state["recorder"])
-        self.period = self.recorder.periods
-        # The state was taken after the last period, before the events of the next.
-        self._adopt(self.world.conditions_at(max(self.period - 1, 0)))
-        restore_state(self._scheduler, state["scheduler"])
-
-    def _run_events(self, env: simpy.Environment) -> Process:
-        """Each change lands half a tick before the first period that it affects."""
-        for period, conditions in self._setup.timeline.items():
-            if period > env.now:
-                yield env.timeout(period - 0.5 - env.now)
-            if period >= self.period:
-                self._adopt(conditions)
-
-    def _adopt(self, conditions: Conditions) -> None:
-        if conditions is self._conditions:
-            return
-        if self._conditions is None or conditions.scheduler is not self._conditions.scheduler:
-            seed, named = self._setup.scenario.seed, conditions.scheduler
-            self._scheduler = named.afresh(seed, self.period) if self._afresh else named
-        self._conditions, weight = conditions, self._setup.customers.weight
-        self._channel = self._setup.budget.channel(conditions.link, conditions.failed_beams)
-        self._reachable = ~np.isin(self._beam, conditions.failed_beams) if conditions.failed_beams else None
-        self._neighbours: Any = self._setup.antenna.neighbours() if conditions.link.lit_beams else None
-        # What no period changes is checked once, here.
-        self._lasting = Problem(
-            conditions.link,
-            self._channel,
-            self._beam,
-            np.zeros(len(self._beam)),
-            period_s=self._period_s,
-            max_wait_periods=self._setup.scenario.traffic.max_wait_periods,
-            weight=weight if (weight != 1).any() else None,
-            self_noise=np.full(self._channel.shape[1], conditions.distortion)
-            if conditions.distortion
-            else None,
-        )
-
-    def _fetch(self) -> None:
+    def _fetch_stretch(self) -> None:
         if self.before_stretch:
-            self.before_stretch()
+            self.before_stretch(self.period)
         block = self.world.block
         self._rows = range(self.period, min((self.period // block + 1) * block, self.recorder.span.stop))
         self._stretch = self.world.stretch(self._rows.start, self._rows.stop)
 
     def _lit(self, queued_bits: Floats) -> Flags:
-        link, waiting_bits = (
-            self._conditions.link,
-            np.bincount(self._beam, queued_bits, self._channel.shape[1]),
-        )
-        rule = self._conditions.hopping
+        link, rule = self._conditions.link, self._conditions.keys.hopping
+        waiting_bits = np.bincount(self._beam, queued_bits, self._channel.shape[1])
         return light_beams(rule, link.lit_beams, link.slots, self.period, waiting_bits, self._neighbours)
 
     def _schedule(self, problem: Problem) -> Plan:
@@ -189,34 +229,27 @@ class Gateway:
         return plan
 
     def _transmissions(self, outcome: Outcome, row: int) -> dict[str, Any]:
-        columns, stretch, both = outcome.transmissions(), self._stretch, self._problem.self_noise
-        amplifiers = 0.0 if both is None else self._conditions.distortion / both[columns["beam"]]
+        assert self.problem is not None
+        columns, stretch, self_noise = outcome.transmissions(), self._stretch, self.problem.self_noise
+        # The channel was scaled to make noise and outside interference one term. This takes them apart.
+        outside = (self._outside * 10 ** (-stretch.loss_db[row] / 10))[columns["terminal"]]
+        columns |= {name: columns[name] * (1 + outside) for name in columns if name.startswith(_POWERS)}
+        amplifiers = 0.0 if self_noise is None else self._conditions.distortion / self_noise[columns["beam"]]
         return columns | {
+            "interference_outside": columns["noise"] * outside,
             "distortion": columns["self_noise"] * amplifiers,
             "feeder_noise": columns["self_noise"] * (1 - amplifiers),
             "sky_noise_db": (stretch.loss_db[row] - stretch.fade_db[row])[columns["terminal"]],
         }
 
     def _blame(self, fault: str) -> SchedulerError:
+        raise_if_interrupted()
         elapsed = self.period * self._setup.scenario.period
         moment = (self._setup.start + elapsed).isoformat().replace("+00:00", "Z")
         return SchedulerError(
             f"at {moment} (period {self.period}, {format_duration(elapsed)} into the run), "
             f"scheduler {self._scheduler.name} {fault}"
         )
-
-
-def run_until(env: simpy.Environment, event: simpy.Event) -> None:
-    try:
-        env.run(until=event)
-    except BaseException as error:
-        # SimPy raises a copy of a process's exception, with the original as its cause.
-        original = error.__cause__
-        if type(original) is not type(error) or original is None:
-            raise
-    else:
-        return
-    raise original
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -226,10 +259,13 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 @entry
-def _faded(clear_sky: Complexes, loss_db: Floats) -> Complexes:
+def _faded(clear_sky: Complexes, loss_db: Floats, outside_over_noise: Floats) -> Complexes:
+    """Interference from outside fades with the wanted signal, so it only rescales the terminal's row."""
     channel = np.empty(clear_sky.shape, np.complex128)
     for terminal in range(clear_sky.shape[0]):
         amplitude = 1.0 if loss_db[terminal] == 0 else np.exp(loss_db[terminal] * (-np.log(10.0) / 20))
+        if outside_over_noise[terminal]:
+            amplitude /= np.sqrt(1 + amplitude**2 * outside_over_noise[terminal])
         for feed in range(clear_sky.shape[1]):
             gain = clear_sky[terminal, feed]
             channel[terminal, feed] = complex(gain.real * amplitude, gain.imag * amplitude)

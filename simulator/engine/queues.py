@@ -10,9 +10,10 @@ from fairbeam.channels.kernels import entry, kernel
 # The rows of a period's ledger, which has a column for each terminal.
 ARRIVED, QUEUED, DEMAND, OLDEST_AGE, SERVED, DROPPED, BACKLOG, DELAY, MET = range(9)
 LEDGER_ROWS = 9
+# The rows of `service_plan_sums`, in bits.
 POLICED, COMMITTED, COMMITTED_DROPPED = range(3)
 
-# An offer that equals the demand but for rounding meets it, and leaves no crumb of a bit in the queue.
+# An offer that equals the demand but for rounding meets it, and leaves no fraction of a bit in the queue.
 MET_TOLERANCE = 1e-10
 
 
@@ -33,7 +34,7 @@ class Queues:
 
     def start_counting(self) -> None:
         self.served_by_age = np.zeros(len(self.bits))
-        self.plan_sums = np.zeros((3, self.bits.shape[1]))  # POLICED, COMMITTED and COMMITTED_DROPPED bits
+        self.service_plan_sums = np.zeros((3, self.bits.shape[1]))
 
     def admit(self, arrived_bits: Floats) -> Floats:
         """Add a period's arrivals and open its ledger, filled in up to OLDEST_AGE."""
@@ -75,7 +76,7 @@ class Queues:
         self.periods_since_served[:] = state["periods_since_served"]
         self._ledger[QUEUED] = state["carried_bits"]
         self._ledger[OLDEST_AGE] = state["oldest_age_s"]
-        self.served_by_age[:] = state.get("served_by_age", np.nan)  # Format 1 did not count it.
+        self.served_by_age[:] = state["served_by_age"]
 
 
 @entry
@@ -102,7 +103,7 @@ def serve_oldest_first(
 ) -> int:
     """Fills the ledger and the next period's queues, and returns how many of their rows are in use."""
     last_age, terminals = bits.shape[0] - 1, bits.shape[1]
-    # Most terminals get nothing in a period, so age all at once and then mend those that were served.
+    # Most terminals get nothing in a period, so all queues are aged first and the served ones corrected.
     backlog_bits, oldest_age_s = next_ledger[QUEUED], next_ledger[OLDEST_AGE]
     _age_all(bits, min(rows_in_use, last_age), period_s, next_bits, backlog_bits, oldest_age_s)
     oldest_s = 0.0

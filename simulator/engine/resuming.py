@@ -8,6 +8,8 @@ from typing import Any
 from fairbeam.simulator.engine.summary import given_by_caller, versions
 from fairbeam.simulator.results.folder import SCENARIO, has_begun, read_summary
 from fairbeam.simulator.scenario import Scenario
+from fairbeam.simulator.scenario.callers import option
+from fairbeam.simulator.scenario.model import in_format
 from fairbeam.simulator.world.preparation import Setup
 
 logger = logging.getLogger(__name__)
@@ -28,7 +30,7 @@ def as_stored(scenario: Scenario, folder: Path) -> Scenario:
         return scenario
     if stored.duration != scenario.duration and scenario.output.terminal_interval is None:
         scenario = scenario.with_overrides({"output.terminal_interval": stored.output.terminal_interval})
-    return scenario.with_overrides({"format_version": 1}) if stored.format_version == 1 else scenario
+    return in_format(scenario, stored.format_version)
 
 
 def is_finished(folder: Path, summary: dict[str, Any] | None, setup: Setup) -> bool:
@@ -44,9 +46,13 @@ def is_finished(folder: Path, summary: dict[str, Any] | None, setup: Setup) -> b
 def require_same_run(folder: Path, summary: dict[str, Any], setup: Setup) -> None:
     """It may be longer. Input files are compared by content, so they may have moved."""
     if summary["replay"] or summary["left_early"]:
-        raise ValueError(f"cannot resume {folder}: it holds a replay or a Simulation; choose another --out")
+        raise ValueError(
+            f"cannot resume {folder}: it holds a replay or a Simulation; choose another {option('out')}"
+        )
     if not (folder / SCENARIO).is_file():
-        raise ValueError(f"cannot resume: {folder / SCENARIO} is missing; start again with --force")
+        raise ValueError(
+            f"cannot resume: {folder / SCENARIO} is missing; start again with {option('force', True)}"
+        )
     stored = Scenario.from_file(folder / SCENARIO)
     if setup.scenario.duration > stored.duration:
         stored = stored.with_overrides({"duration": setup.scenario.duration})
@@ -57,11 +63,11 @@ def require_same_run(folder: Path, summary: dict[str, Any], setup: Setup) -> Non
         for key in before | now
         if before.get(key) != now.get(key)
     ]
-    differences += changed_inputs(summary, setup)
+    differences += changed_inputs(summary, setup).values()
     if differences:
         raise ValueError(
             f"cannot resume {folder}: {'; '.join(differences)}. "
-            "Undo that, or start again with --force in place of --resume"
+            f"Undo that, or start again with {option('force', True)} in place of {option('resume', True)}"
         )
     changed = [name for name, version in versions().items() if summary["versions"].get(name) != version]
     if changed and not summary["complete"]:
@@ -71,18 +77,17 @@ def require_same_run(folder: Path, summary: dict[str, Any], setup: Setup) -> Non
         )
 
 
-def changed_inputs(summary: dict[str, Any], setup: Setup) -> list[str]:
+def changed_inputs(summary: dict[str, Any], setup: Setup) -> dict[str, str]:
+    """What differs from the stored run, by input. A scheduler's key is "scheduler" or "scheduler.name"."""
     files, given = setup.scenario.input_files(), given_by_caller(setup)
     stored = given if summary["inputs"] is None else summary["inputs"]
-    return [
-        *(f"{name}= was {stored[name]} and is not given" for name in stored.keys() - given.keys()),
-        *(f"{name}= was not given" for name in given.keys() - stored.keys()),
-        *(
-            f"the content of {key} ({files.get(key, 'given in Python')}) has changed"
-            for key, digest in setup.input_hashes.items()
-            if summary["input_hashes"].get(key, digest) != digest
-        ),
-    ]
+    changes = {
+        key: f"the content of {key} ({files.get(key, 'given in Python')}) has changed"
+        for key, digest in setup.input_hashes.items()
+        if summary["input_hashes"].get(key, digest) != digest
+    }
+    changes |= {name: f"{name}= was {stored[name]} and is not given" for name in stored.keys() - given.keys()}
+    return changes | {name: f"{name}= was not given" for name in given.keys() - stored.keys()}
 
 
 def _flatten(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -13,9 +13,9 @@ _PEAK, _COMMITMENT = range(2)
 
 
 class ServicePlanQueues:
-    """As Queues, behind two token buckets that are one longest wait deep.
+    """As Queues, behind two token buckets that are one buffer length deep.
 
-    The first turns away what passes the peak rate. The second marks the committed bits, which wait in a queue
+    The first polices the traffic to the peak rate. The second marks the committed bits, which wait in a queue
     of their own and are sent first.
     """
 
@@ -44,12 +44,17 @@ class ServicePlanQueues:
     def start_counting(self) -> None:
         self._committed.start_counting()
         self._other.start_counting()
-        self.plan_sums = self._other.plan_sums
+        self.service_plan_sums = self._other.service_plan_sums
 
     def admit(self, arrived_bits: Floats) -> Floats:
         marked_bits = np.empty(self._tokens.shape)
         mark(
-            arrived_bits, self._refill_bits, len(self._other.bits), self._tokens, marked_bits, self.plan_sums
+            arrived_bits,
+            self._refill_bits,
+            len(self._other.bits),
+            self._tokens,
+            marked_bits,
+            self.service_plan_sums,
         )
         self._ledgers = self._committed.admit(marked_bits[0]), self._other.admit(marked_bits[1])
         self._ledger = np.empty(self._ledgers[0].shape)
@@ -61,28 +66,28 @@ class ServicePlanQueues:
     def serve(self, offered_bps: Floats, scheduled: Flags) -> None:
         committed = self._ledgers[0]
         self._committed.serve(offered_bps, scheduled)
-        # Rounding must not leave a crumb in one queue of an offer that meets both.
+        # Rounding must not leave a remainder in one queue of an offer that meets both.
         meets_all = offered_bps >= self._ledger[queues.DEMAND] * (1 - queues.MET_TOLERANCE)
         left_bps = np.where(meets_all, np.inf, np.maximum(offered_bps - committed[queues.DEMAND], 0))
         self._other.serve(left_bps, scheduled)
         _join(*self._ledgers, queues.SERVED, queues.LEDGER_ROWS, self._ledger)
-        self.plan_sums[COMMITTED_DROPPED] += committed[queues.DROPPED]
+        self.service_plan_sums[COMMITTED_DROPPED] += committed[queues.DROPPED]
 
     def get_state(self) -> dict[str, Any]:
         both = {"committed": self._committed.get_state(), "other": self._other.get_state()}
-        return both | {"tokens": self._tokens, "plan_sums": self.plan_sums}
+        return both | {"tokens": self._tokens, "plan_sums": self.service_plan_sums}
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._committed.set_state(state["committed"])
         self._other.set_state(state["other"])
-        self._tokens[:], self.plan_sums[:] = state["tokens"], state["plan_sums"]
+        self._tokens[:], self.service_plan_sums[:] = state["tokens"], state["plan_sums"]
 
 
 @entry
 def mark(
     arrived_bits: Floats, refill_bits: Floats, depth: int, tokens: Floats, marked_bits: Floats, sums: Floats
 ) -> None:
-    """Fill `marked_bits` with the committed bits and the others that pass the gate."""
+    """Fill `marked_bits` with the committed bits and the others that pass the policer."""
     for terminal in range(len(arrived_bits)):
         passed = min(arrived_bits[terminal], tokens[_PEAK, terminal])
         committed = min(passed, tokens[_COMMITMENT, terminal])

@@ -1,4 +1,4 @@
-"""What summary.json says of a run, beside its figures."""
+"""What summary.json says of a run, beside its metrics."""
 
 import platform
 from functools import cache
@@ -26,8 +26,8 @@ def versions() -> dict[str, str]:
     return found
 
 
-def summarise(setup: Setup, figures: dict[str, Any], span: range | None = None) -> dict[str, Any]:
-    """`span` is that of a replay. `figures` may replace any of the other keys."""
+def summarise(setup: Setup, metrics: dict[str, Any], span: range | None = None) -> dict[str, Any]:
+    """`span` is that of a replay. `metrics` may replace any of the other keys."""
     scenario, is_replay = setup.scenario, span is not None
     span = range(scenario.periods) if span is None else span
     period_s = scenario.period.total_seconds()
@@ -37,7 +37,7 @@ def summarise(setup: Setup, figures: dict[str, Any], span: range | None = None) 
 
     return {
         "format_version": FORMAT_VERSION,
-        "complete": figures["periods"] == len(span),
+        "complete": metrics["periods"] == len(span),
         "left_early": False,
         "error": None,
         "scheduler": setup.scheduler_name,
@@ -52,7 +52,8 @@ def summarise(setup: Setup, figures: dict[str, Any], span: range | None = None) 
         "windows": 0,
         "precision": None if is_replay else scenario.sampling.precision,
         "replay": None,
-        **figures,
+        "weather": scenario.weather.model if setup.measured_fades is None else "measured",
+        **metrics,
         "events": [
             {
                 "time": time_of(period),
@@ -60,7 +61,7 @@ def summarise(setup: Setup, figures: dict[str, Any], span: range | None = None) 
                 "set": event.model_dump(mode="json")["set"],
             }
             for period, event in ordered_events(scenario, setup.start)
-            if 0 <= period - span.start < figures["periods"]
+            if 0 <= period - span.start < metrics["periods"]
         ],
         "notices": list(setup.notices),
         "beam_centres_deg": np.asarray(setup.antenna.centres_deg).tolist(),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fairbeam.simulator.results.files import replacing
+from fairbeam.simulator.scenario.callers import option
 
 
 def write_checkpoint(path: Path, state: dict[str, Any]) -> None:
@@ -22,7 +23,9 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             return _decode(json.loads(arrays["structure"].tobytes()), arrays)
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        raise ValueError(f"cannot resume: {path} is damaged; start again with --force") from None
+        raise ValueError(
+            f"cannot resume: {path} is damaged; start again with {option('force', True)}"
+        ) from None
 
 
 def encode_state(value: Any, arrays: dict[str, Any], where: str) -> Any:

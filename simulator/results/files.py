@@ -7,7 +7,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -58,32 +57,14 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_table(path: Path, table: pa.Table) -> None:
-    # Dictionaries only slow down columns of numbers; readers skip parts by the two columns' statistics.
-    repetitive = [field.name for field in table.schema if field.type == pa.string()]
-    encodings = {
-        field.name: _encoding(table[field.name])
-        for field in table.schema
-        if field.type not in (pa.string(), pa.bool_())
-    }
+    # Only plain and dictionary encodings are used, since every Parquet reader has those.
+    repetitive = [field.name for field in table.schema if field.type in (pa.string(), pa.int64())]
     with replacing(path) as file:
         pq.write_table(
             table,
             file,
             compression="zstd",
             use_dictionary=repetitive,
-            column_encoding=encodings,
-            write_statistics=["time", "terminal"],
+            write_statistics=["time", "terminal"],  # Readers skip parts by these.
             memory_pool=pa.system_memory_pool(),  # Arrow's own pool holds on to tens of megabytes.
         )
-
-
-def _encoding(column: pa.ChunkedArray) -> str:
-    """Times, counts and a rate's leading bytes change little from row to row. Zeros pack best whole."""
-    if column.type != pa.float64():
-        return "DELTA_BINARY_PACKED"
-    chunks = (
-        np.frombuffer(each.buffers()[1], float, len(each), 8 * each.offset)
-        for each in column.chunks
-        if len(each)
-    )
-    return "BYTE_STREAM_SPLIT" if 2 * sum(map(np.count_nonzero, chunks)) > len(column) else "PLAIN"

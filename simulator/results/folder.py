@@ -1,4 +1,4 @@
-"""Whose an output folder is: its lock, the results in it, and what --force may remove."""
+"""Whose an output folder is: its lock, the results in it, and what replacing them may remove."""
 
 import json
 import logging
@@ -13,6 +13,8 @@ from filelock import FileLock, Timeout
 from fairbeam.simulator.results.files import draft_of
 from fairbeam.simulator.results.parts import remove_parts
 from fairbeam.simulator.results.tables import GROWING, SCHEMAS
+from fairbeam.simulator.results.upgrade import upgraded_summary
+from fairbeam.simulator.scenario.callers import option
 from fairbeam.simulator.scenario.formats import check_format
 
 logger = logging.getLogger(__name__)
@@ -21,7 +23,7 @@ SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
 CHECKPOINT = "checkpoint.npz"
 END_STATE = "end.npz"  # the checkpoint of a finished run, from which it can be made longer
-WINDOWS = ".windows"  # those of a sampled run that are done, until they can be weighed
+WINDOWS = ".windows"  # those of a sampled run that are done, until their weights are known
 LOCK = ".fairbeam.lock"
 REPORT = "report.html"
 REPORT_MARK = b'<meta name="generator" content="fairbeam'
@@ -39,8 +41,8 @@ def locked(folder: Path) -> Iterator[None]:
         lock.acquire(timeout=0.3)  # Without flock, the first try only clears a dead holder's file.
     except Timeout:
         raise ValueError(
-            f"{folder} is locked: another run is writing to it; wait for that one, or choose another --out. "
-            f"If none is, delete {folder / LOCK}"
+            f"{folder} is locked: another run is writing to it; wait for that one, or choose another "
+            f"{option('out')}. If none is, delete {folder / LOCK}"
         ) from None
     try:
         yield
@@ -62,58 +64,41 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     check_format(summary["format_version"], folder / SUMMARY)
     if not {"complete", "periods", "versions"} <= summary.keys():
         return None
-    return _from_format_1(summary) if summary["format_version"] == 1 else summary
+    return upgraded_summary(summary)
 
 
 def has_begun(summary: dict[str, Any]) -> bool:
     return bool(summary["periods"] or summary.get("windows"))
 
 
-def _from_format_1(summary: dict[str, Any]) -> dict[str, Any]:
-    """With the later figures that follow from its own, and None for those that it did not measure."""
-    lost, arrived_bits = summary.get("unmet_fraction"), summary.get("arrived_bits")
-    return (
-        dict.fromkeys(
-            (
-                "link_availability",
-                "p99_delay_s",
-                "sustained_loss",
-                "event_share",
-                "worst_terminal_loss",
-                "max_wait_s",
-                "precision",
-                "replay",
-            )
+def check_options(folder: Path | None, work: str, *, resume: bool, force: bool) -> None:
+    if resume and force:
+        raise ValueError(
+            f"{option('resume', True)} goes on with a {work} and {option('force', True)} starts it again; "
+            "give only one"
         )
-        | dict.fromkeys(("windows", "policed_bits", "feeder_switches"), 0)
-        | {"sampled": False, "left_early": False, "inputs": None, "step_s": summary.get("period_s")}
-        | {"unmet_fraction_low": lost, "unmet_fraction_high": lost}
-        | {"backlog_fraction": summary.get("backlog_bits", 0) / arrived_bits if arrived_bits else 0.0}
-        | summary
-    )
+    if folder and folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; {option('out')} takes a folder")
 
 
 def check_destination(folder: Path, *, resume: bool, force: bool) -> dict[str, Any] | None:
     """Refuse a folder that a run may not write to. Returns the summary of the run that is there, if any."""
-    if resume and force:
-        raise ValueError("--resume goes on with a run and --force starts it again; give only one")
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file; --out takes a folder")
+    check_options(folder, "run", resume=resume, force=force)
     summary = read_summary(folder)
     if summary is None:
         if (folder / STUDY_TABLE).exists():
-            raise ValueError(f"{folder} holds a study of several runs; choose another --out")
+            raise ValueError(f"{folder} holds a study of several runs; choose another {option('out')}")
         for name in _RUN_NAMES:
             if (folder / name).exists():
                 raise ValueError(
                     f"{folder / name} is not part of a fairbeam run, and the results would replace it; "
-                    "move it, or choose another --out"
+                    f"move it, or choose another {option('out')}"
                 )
     elif has_begun(summary) and not (resume or force):
-        mend = "" if summary["complete"] else "--resume to go on with them, "
+        or_resume = "" if summary["complete"] else f"{option('resume', True)} to go on with them, "
         raise ValueError(
             f"{folder} already holds {'' if summary['complete'] else 'unfinished '}results; "
-            f"add {mend}--force to replace them, or choose another --out"
+            f"add {or_resume}{option('force', True)} to replace them, or choose another {option('out')}"
         )
     return summary
 

@@ -8,12 +8,13 @@ from typing import Any
 from fairbeam.simulator.scenario.durations import format_duration
 
 _NOTABLE_BACKLOG = 1e-3  # of the traffic
-_MOST_BY_HISTORY = 1.6  # the factor by which one event's loss was seen to pass that of its windows
+_NOTABLE_FRAME_LOSS = 0.01  # of the bits that were sent
+_NOTABLE_SLOT_LOSS = 1e-4  # of the traffic
 FEWEST_WAITS = 20  # in a run that is long enough for its buffer
 
 
 def headline(summary: dict[str, Any], folder: Path | None) -> list[tuple[str, str]]:
-    def figure(key: str, form: str, factor: float = 1) -> str:
+    def metric(key: str, form: str, factor: float = 1) -> str:
         return "none" if summary[key] is None else form.format(factor * summary[key])
 
     period, periods = timedelta(seconds=summary["period_s"]), summary["periods"]
@@ -22,14 +23,15 @@ def headline(summary: dict[str, Any], folder: Path | None) -> list[tuple[str, st
     rows = [
         ("Scheduler", str(summary["scheduler"])),
         ("Simulated", length if summary["complete"] else f"{length} (incomplete)"),
+        ("Throughput", metric("throughput_bps", "{:,.1f} Mbit/s", 1e-6)),
         ("Lost traffic", f"{loss_text(summary)} of {_bits(summary['arrived_bits'])}"),
-        ("Worst terminal", figure("worst_terminal_loss", "{:.3g} % lost", 100)),
-        ("Still queued", figure("backlog_fraction", "{:.3g} % of the traffic", 100)),
-        ("Link availability", figure("link_availability", "{:.4f} %", 100)),
-        ("Mean delay", figure("mean_delay_s", "{:,.4g} s")),
-        ("99 % within", figure("p99_delay_s", "{:,.4g} s")),
-        ("Mean min OCTR", figure("mean_min_octr", "{:.3f}")),
-        ("Worst fade", figure("max_fade_db", "{:.1f} dB")),
+        ("Worst terminal", metric("worst_terminal_loss", "{:.3g} % lost", 100)),
+        ("Still queued", metric("backlog_fraction", "{:.3g} % of the traffic", 100)),
+        ("Link availability", metric("link_availability", "{:.4f} %", 100) + availability_remark(summary)),
+        ("Mean delay", metric("mean_delay_s", "{:,.4g} s")),
+        ("99 % within", metric("p99_delay_s", "{:,.4g} s")),
+        ("Mean min OCTR", metric("mean_min_octr", "{:.3f}")),
+        ("Worst fade", metric("max_fade_db", "{:.1f} dB")),
     ]
     if summary["policed_bits"]:
         rows.append(("Above peak rates", f"{_bits(summary['policed_bits'])} turned away"))
@@ -44,11 +46,15 @@ def headline(summary: dict[str, Any], folder: Path | None) -> list[tuple[str, st
     return [*rows, ("Results", str(folder or "in memory"))]
 
 
-def loss_text(figures: Mapping[str, Any]) -> str:
-    """With its 95 % interval if it has one, and never a zero that is only an estimate."""
-    if figures["unmet_fraction"] is None:
+def availability_remark(summary: Mapping[str, Any]) -> str:
+    return " (rain alone, without gas or cloud)" if summary["weather"] == "rain" else ""
+
+
+def loss_text(metrics: Mapping[str, Any]) -> str:
+    """With its 95 % confidence interval if it has one, and never a zero that is only an estimate."""
+    if metrics["unmet_fraction"] is None:
         return "none yet"
-    lost, low, high = (100 * figures[f"unmet_fraction{end}"] for end in ("", "_low", "_high"))
+    lost, low, high = (100 * metrics[f"unmet_fraction{end}"] for end in ("", "_low", "_high"))
     if low == high:
         return f"{lost:.3g} %"
     return f"{lost:.3g} % ({low:.3g} to {high:.3g})" if lost else f"under {high:.2g} %"
@@ -59,6 +65,17 @@ def caveats(summary: Mapping[str, Any]) -> Iterator[str]:
     lost, low, high = (summary[f"unmet_fraction{end}"] for end in ("", "_low", "_high"))
     if not summary["periods"] or summary["replay"]:
         return
+    if (frames := summary["lost_frame_fraction"] or 0) > _NOTABLE_FRAME_LOSS:
+        yield (
+            f"{100 * frames:.3g} % of what was sent was lost in frames whose true SINR was under the one "
+            "that the CSI promised. Raise link.margin_db: a real ACM loop keeps about 1 dB."
+        )
+    if (for_slots := summary["slot_limited_loss"] or 0) > max(_NOTABLE_SLOT_LOSS, 0.1 * lost):
+        yield (
+            f"{100 * min(for_slots, lost):.3g} % of the traffic was lost for want of slots, while the "
+            "terminals that had a slot got all that they asked for. Raise link.slots, or use tdm, which "
+            "slots do not limit."
+        )
     hidden = (summary["sustained_loss"] or lost) - lost
     if summary["sampled"]:
         if not lost:
@@ -71,11 +88,11 @@ def caveats(summary: Mapping[str, Any]) -> Iterator[str]:
                 f"{summary['windows']:,} windows gave the loss to {50 * (high - low) / lost:.0f} %, short of "
                 f"sampling.precision ({100 * summary['precision']:g} %); raise sampling.windows."
             )
-        if (summary.get("event_share") or 0) > 0.5 and high < _MOST_BY_HISTORY * lost:
+        if (summary.get("event_share") or 0) > 0.5:
             yield (
                 f"{100 * summary['event_share']:.0f} % of the loss falls within a quarter of an hour. One "
-                "event's loss can hang on the queues' history by more than the interval shows; lengthen "
-                "duration, or leave out [sampling] to run every period."
+                "event's loss can depend on the queues' history by more than the confidence interval shows; "
+                "lengthen duration, or leave out [sampling] to run every period."
             )
         if hidden > 0.1 * lost:
             yield (

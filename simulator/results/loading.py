@@ -14,6 +14,7 @@ import pyarrow as pa
 from fairbeam.simulator.results.folder import SCENARIO, STUDY_TABLE, SUMMARY, read_summary
 from fairbeam.simulator.results.headline import headline
 from fairbeam.simulator.results.tables import GROWING, SCHEMAS, TIME, schema_of
+from fairbeam.simulator.results.upgrade import COLUMN_DEFAULTS, FIRST_FORMAT, months_from_intervals
 from fairbeam.simulator.scenario.durations import parse_duration
 from fairbeam.simulator.scenario.limits import require_memory
 
@@ -34,8 +35,41 @@ _ONLY_IF = {
 }
 
 
+def _frame(table: str) -> Any:
+    return cached_property(lambda results: results.read(table))
+
+
 class Results:
-    """What `simulate` and `load` return. docs/output.md describes every column."""
+    """A run's summary and tables, as `simulate` and `load` return them.
+
+    Each table is a pandas frame that is read when it is first used. docs/output.md describes every column.
+
+    Attributes
+    ----------
+    summary : dict
+        The run's metrics and its origin, as in summary.json.
+    folder : Path or None
+        Where the results are stored, or None if they are in memory.
+    periods, beams, terminals : pandas.DataFrame
+        A row for each period, for each period and beam, and for each interval and terminal.
+    totals, sites, dropped_sites : pandas.DataFrame
+        A row for each terminal over the whole run, for its site, and for each listed site that was left out.
+    outages, months, hours : pandas.DataFrame
+        A row for each outage, for each month and terminal, and for each hour of the day and beam.
+    delays, sinrs, modcods : pandas.DataFrame
+        The whole run's histograms of queueing delay, SINR and MODCOD.
+    transmissions, gateways : pandas.DataFrame
+        A row for each logged transmission, and with a feeder link for each step and gateway.
+    windows, steps : pandas.DataFrame
+        In a sampled run, a row for each window and for each step of the whole run.
+    """
+
+    periods, beams, terminals = map(_frame, ("periods", "beams", "terminals"))
+    totals, sites, dropped_sites = map(_frame, ("totals", "sites", "dropped_sites"))
+    outages, months, hours = map(_frame, ("outages", "months", "hours"))
+    delays, sinrs, modcods = map(_frame, ("delays", "sinrs", "modcods"))
+    transmissions, gateways = map(_frame, ("transmissions", "gateways"))
+    windows, steps = map(_frame, ("windows", "steps"))
 
     def __init__(
         self, summary: dict[str, Any], tables: Path | Mapping[str, pa.Table], scenario_toml: str | None = None
@@ -45,68 +79,8 @@ class Results:
         self._tables = {} if isinstance(tables, Path) else tables
         self._scenario_toml = scenario_toml
 
-    @cached_property
-    def periods(self) -> "pd.DataFrame":
-        """A row for each period."""
-        return self.read("periods")
-
-    @cached_property
-    def beams(self) -> "pd.DataFrame":
-        """A row for each period and beam."""
-        return self.read("beams")
-
-    @cached_property
-    def terminals(self) -> "pd.DataFrame":
-        """A row for each interval and terminal."""
-        return self.read("terminals")
-
-    @cached_property
-    def sites(self) -> "pd.DataFrame":
-        """A row for each terminal: where it is."""
-        return self.read("sites")
-
-    @cached_property
-    def totals(self) -> "pd.DataFrame":
-        """A row for each terminal: how it fared over the whole run."""
-        return self.read("totals")
-
-    @cached_property
-    def transmissions(self) -> "pd.DataFrame":
-        """A row for each transmission in the span `output.transmissions`."""
-        return self.read("transmissions")
-
-    @cached_property
-    def outages(self) -> "pd.DataFrame":
-        """A row for each stretch in which a terminal's link was down."""
-        return self.read("outages")
-
-    @cached_property
-    def months(self) -> "pd.DataFrame":
-        """A row for each calendar month and terminal."""
-        return self.read("months")
-
-    @cached_property
-    def dropped_sites(self) -> "pd.DataFrame":
-        """A row for each site of the file that is not a terminal, with the reason."""
-        return self.read("dropped_sites")
-
-    @cached_property
-    def gateways(self) -> "pd.DataFrame":
-        """With a feeder link, a row for each step and gateway."""
-        return self.read("gateways")
-
-    @cached_property
-    def windows(self) -> "pd.DataFrame":
-        """In a sampled run, a row for each window."""
-        return self.read("windows")
-
-    @cached_property
-    def steps(self) -> "pd.DataFrame":
-        """In a sampled run, a row for each step of the whole run."""
-        return self.read("steps")
-
     def has(self, table: str) -> bool:
-        """Whether this run has that table."""
+        """Whether the run stored the table of that name."""
         return table in self._tables or bool(self.folder and (self.folder / f"{table}.parquet").exists())
 
     @property
@@ -132,22 +106,33 @@ class Results:
         terminals: Iterable[int | str] | None = None,
         columns: Sequence[str] | None = None,
     ) -> "pd.DataFrame":
-        """Part of a table, without reading the rest: the rows from `start` up to but not including `end`.
+        """Read part of a table, without reading the rest.
 
-        Times are dates (UTC unless they say otherwise) or lengths from the run's start, such as "6h".
-        Terminals are given by number or by name.
+        Parameters
+        ----------
+        table : str
+            The table's name, such as "terminals".
+        start, end : datetime, timedelta or str, optional
+            Keep the rows from `start` up to but not including `end`. Each is a date, in UTC unless it says
+            otherwise, or a length of time from the run's start, such as "6h".
+        terminals : iterable of int or str, optional
+            Keep the rows of these terminals, given by number or by name.
+        columns : sequence of str, optional
+            Keep these columns.
+
+        Returns
+        -------
+        pandas.DataFrame
         """
         import pyarrow.dataset as ds
 
         if table not in SCHEMAS:
             raise ValueError(f"there is no table {table!r}; the tables are {', '.join(SCHEMAS)}")
-        dataset = self._dataset(table)
+        dataset, schema = self._dataset(table), schema_of(table, self.summary["sampled"])
         needed = ["time"] * (start is not None or end is not None) + ["terminal"] * (terminals is not None)
         for column in (*(columns or ()), *needed):
-            if column not in dataset.schema.names:
-                raise ValueError(
-                    f"{table} has no column {column!r}; it has {', '.join(dataset.schema.names)}"
-                )
+            if column not in schema.names:
+                raise ValueError(f"{table} has no column {column!r}; it has {', '.join(schema.names)}")
 
         wanted = ds.scalar(True)
         if start is not None:
@@ -160,10 +145,15 @@ class Results:
             wanted &= ds.field("time") < pa.scalar(self.moment(self._saved_length(table)), TIME)
 
         rows = dataset.count_rows(filter=wanted)
-        mend = f"read part of it with read({table!r}, start=, end=, terminals=, columns=)"
+        remedy = f"read part of it with read({table!r}, start=, end=, terminals=, columns=)"
         copies = 2 if self.folder else 1
-        require_memory(copies * 8 * rows * len(columns or dataset.schema), f"{rows:,} rows of {table}", mend)
-        chosen = list(columns) if columns else None
+        require_memory(copies * 8 * rows * len(columns or schema), f"{rows:,} rows of {table}", remedy)
+        chosen = {
+            name: ds.field(name)
+            if name in dataset.schema.names
+            else ds.scalar(pa.scalar(COLUMN_DEFAULTS.get(name), schema.field(name).type))
+            for name in columns or schema.names
+        }
         # Reading far ahead would hold much of a table in memory for the sake of a few terminals.
         # The dataset is opened anew because it remembers footers, and a live run replaces its last part.
         return self._dataset(table).to_table(columns=chosen, filter=wanted, fragment_readahead=2).to_pandas()
@@ -178,8 +168,12 @@ class Results:
             files = sorted(map(str, path.glob("part-*.parquet"))) if path.is_dir() else [str(path)]
             if files:
                 return ds.dataset(files, format="parquet")
-        if self.summary["format_version"] == 1 and table in ("outages", "months", "dropped_sites"):
-            raise ValueError(f"a run of format 1 has no {table} table; run its scenario.toml again")
+        if table == "months" and self.summary["periods"] and self.has("terminals"):
+            return ds.dataset(pa.Table.from_pandas(months_from_intervals(self.terminals)))
+        if table == "dropped_sites" and path:
+            return ds.dataset(SCHEMAS[table].empty_table())
+        if (version := self.scenario.format_version) < FIRST_FORMAT.get(table, 1):
+            raise ValueError(f"a run of format {version} has no {table} table; run its scenario.toml again")
         if table in _ONLY_IF and self.summary["periods"] and (path or "periods" in self._tables):
             raise ValueError(_ONLY_IF[table])
         if path is None:
@@ -233,7 +227,17 @@ class Results:
 
 
 def load(folder: str | Path) -> Results:
-    """Open the results in a folder, finished or not. Only the summary is read until a table is asked for."""
+    """Open the results of a run, finished or not. Only the summary is read until a table is asked for.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that the run was written to, by this or an earlier release.
+
+    Returns
+    -------
+    Results
+    """
     path = Path(folder).resolve()
     summary = read_summary(path)
     if summary is None:

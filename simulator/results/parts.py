@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fairbeam.simulator.results.files import write_table
+from fairbeam.simulator.scenario.callers import option
 
 PART_ROWS = 2**16
 _MOST_PIECES = 100  # A slow run adds a few rows at each save, and every piece has its overhead.
@@ -55,7 +56,9 @@ class PartWriter:
             except (OSError, pa.ArrowException):
                 intact = False
             if not intact:
-                raise ValueError(f"cannot resume: {path} is missing or damaged; start again with --force")
+                raise ValueError(
+                    f"cannot resume: {path} is missing or damaged; start again with {option('force', True)}"
+                )
         if rest:
             with pq.ParquetFile(self._path(whole)) as part:
                 self._last_part = [part.read().slice(0, rest)]

@@ -1,4 +1,4 @@
-"""A study's folder: its description, its table of runs, and what --resume and --force may do there."""
+"""A study's folder: its description, its table of runs, and what resuming or replacing it may do."""
 
 import json
 import re
@@ -15,11 +15,14 @@ from fairbeam.simulator.results.folder import (
     REPORT,
     REPORT_MARK,
     STUDY_TABLE,
+    check_options,
     locked,
     read_summary,
     remove_report,
     remove_run,
 )
+from fairbeam.simulator.results.upgrade import upgraded_runs
+from fairbeam.simulator.scenario.callers import option
 from fairbeam.simulator.scenario.formats import check_format
 
 DESCRIPTION = "study.json"
@@ -51,11 +54,13 @@ def run_folder(study: Path, name: object) -> Path:
 
 def read_runs(folder: Path, table: str = STUDY_TABLE) -> pd.DataFrame:
     try:
-        return pd.read_parquet(folder / table)
+        return upgraded_runs(pd.read_parquet(folder / table))
     except FileNotFoundError:
         raise ValueError(f"{folder} has no {table}; give the folder of a finished study") from None
     except (ValueError, OSError) as error:
-        raise ValueError(f"{folder / table} is damaged ({error}); --resume writes it again") from None
+        raise ValueError(
+            f"{folder / table} is damaged ({error}); {option('resume', True)} writes it again"
+        ) from None
 
 
 def write_frame(path: Path, frame: pd.DataFrame) -> None:
@@ -72,29 +77,27 @@ def is_foreign_report(path: Path) -> bool:
 
 def check_destination(folder: Path | None, *, resume: bool, force: bool) -> Description | None:
     """Refuse a folder that a study may not write to. Returns the study to go on with, if there is one."""
-    if resume and force:
-        raise ValueError("--resume goes on with a study and --force starts it again; give only one")
+    check_options(folder, "study", resume=resume, force=force)
     if folder is None:
         if resume:
             raise ValueError("resume needs the folder of the study to go on with; give out")
         return None
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file; --out takes a folder")
     earlier = read_description(folder)
     if earlier and not (resume or force):
         raise ValueError(
-            f"{folder} already holds a study; add --resume to go on with it, --force to replace it, "
-            "or choose another --out"
+            f"{folder} already holds a study; add {option('resume', True)} to go on with it, "
+            f"{option('force', True)} to replace it, or choose another {option('out')}"
         )
     if read_summary(folder) and not force:
         raise ValueError(
-            f"{folder} holds a run's results; add --force to replace them, or choose another --out"
+            f"{folder} holds a run's results; add {option('force', True)} to replace them, or choose another "
+            f"{option('out')}"
         )
     foreign = [name for name in (DESCRIPTION, *_TABLES) if not earlier and (folder / name).exists()]
     if foreign or is_foreign_report(folder / REPORT):
         raise ValueError(
             f"{folder / [*foreign, REPORT][0]} is not part of a fairbeam study, and the results would "
-            "replace it; move it, or choose another --out"
+            f"replace it; move it, or choose another {option('out')}"
         )
     return earlier if resume else None
 

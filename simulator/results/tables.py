@@ -1,81 +1,62 @@
-"""The output tables' columns. docs/output.md is tested against them."""
+"""The result tables. `columns.csv` describes every column, and everything else is derived from it."""
 
+import csv
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from importlib.resources import files
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Integers
 from fairbeam.simulator.scenario.durations import MICROSECOND
 
 TIME = pa.timestamp("us", tz="UTC")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_FLOWS = "demand_bps offered_bps unmet_bps arrived_bits served_bits dropped_bits backlog_bits"
-_COUNTS = (
-    "terminal beam slot scheduled lost_transmissions periods met_periods loss_periods decoding_order window "
-    "gateway beams"
-)
-_TYPES = (
-    dict.fromkeys(_COUNTS.split(), pa.int64())
-    | dict.fromkeys(("time", "start", "end"), TIME)
-    | dict.fromkeys(
-        ("name", "modcod", "class", "traffic_series", "fade_series", "reason", "month"), pa.string()
-    )
-    | {"lost": pa.bool_()}
-)
+_TYPE_OF_UNIT = {
+    "UTC": TIME,
+    "index": pa.int64(),
+    "count": pa.int64(),
+    "text": pa.string(),
+    "flag": pa.bool_(),
+}
 
 Columns = Mapping[str, Any]
 
 
-def _schema(columns: str) -> pa.Schema:
-    return pa.schema([(name, _TYPES.get(name, pa.float64())) for name in columns.split()])
+class Column(NamedTuple):
+    name: str
+    unit: str
+    aggregation: str  # over time: sum, mean, min, max or last; empty for a label or a derived value
+    description: str
 
 
-SCHEMAS = {
-    "periods": _schema(
-        f"time {_FLOWS} scheduled lost_transmissions min_octr max_fade_db power_w mean_octr jain"
-    ),
-    "beams": _schema(
-        f"time beam {_FLOWS} scheduled lost_transmissions min_octr max_fade_db feed_power_w lit_share"
-    ),
-    "terminals": _schema(
-        f"time terminal beam {_FLOWS} octr fade_db max_fade_db periods met_periods loss_periods"
-    ),
-    "totals": _schema(
-        f"terminal beam {_FLOWS} octr fade_db max_fade_db periods met_periods loss_periods mean_delay_s "
-        "link_availability policed_bits committed_bits committed_dropped_bits"
-    ),
-    "sites": _schema(
-        "terminal name beam latitude_deg longitude_deg elevation_deg height_m class gain_dbi "
-        "traffic_series fade_series"
-    ),
-    "transmissions": _schema(
-        "time slot beam terminal slot_share power_w signal interference_beams interference_group noise "
-        "decoding_order sinr_db reported_sinr_db modcod rate_bps lost distortion feeder_noise sky_noise_db"
-    ),
-    "outages": _schema("terminal start end"),
-    "months": _schema("month terminal periods link_availability arrived_bits dropped_bits"),
-    "dropped_sites": _schema("name latitude_deg longitude_deg reason"),
-    "gateways": _schema("time gateway fade_db beams"),
-    "windows": _schema(
-        "window time weight periods arrived_bits served_bits dropped_bits backlog_bits max_fade_db"
-    ),
-    "steps": _schema("time arrived_bits max_fade_db links_down"),
-}
-# These grow with the run, and are folders of parts on disk.
+def _read_columns() -> dict[str, list[Column]]:
+    columns: dict[str, list[Column]] = {}
+    for row in csv.DictReader(files(__package__).joinpath("columns.csv").read_text("utf-8").splitlines()):
+        for table in row.pop("tables").split():
+            columns.setdefault(table, []).append(Column(**row))
+    return columns
+
+
+def _schema(columns: list[Column]) -> pa.Schema:
+    return pa.schema([(column.name, _TYPE_OF_UNIT.get(column.unit, pa.float64())) for column in columns])
+
+
+COLUMNS = _read_columns()
+# These tables grow with the run, and are folders of parts on disk.
 GROWING = ("periods", "beams", "terminals", "transmissions", "gateways", "steps")
-# In a sampled run these hold the measured periods alone.
-MEASURED = ("periods", "beams", "terminals")
+# In a sampled run these tables hold only the measured periods, and have the columns of the weights too.
+MEASURED, WEIGHT_COLUMNS = ("periods", "beams", "terminals"), COLUMNS.pop("weighted")
+SCHEMAS = {table: _schema(columns) for table, columns in COLUMNS.items()}
 
 
 def schema_of(table: str, sampled: bool) -> pa.Schema:
-    weighed = sampled and table in MEASURED
-    return pa.schema([*SCHEMAS[table], *_schema("window weight")]) if weighed else SCHEMAS[table]
+    return _schema(COLUMNS[table] + WEIGHT_COLUMNS) if sampled and table in MEASURED else SCHEMAS[table]
 
 
-def times_us(start: datetime, step: timedelta, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+def times_us(start: datetime, step: timedelta, steps: Integers) -> Integers:
     return (start - _EPOCH) // MICROSECOND + steps * (step // MICROSECOND)
 
 

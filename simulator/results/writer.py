@@ -15,6 +15,7 @@ from fairbeam.simulator.results.folder import CHECKPOINT, END_STATE, SCENARIO, S
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.results.parts import PartWriter
 from fairbeam.simulator.results.tables import SCHEMAS, Columns, make_table, schema_of
+from fairbeam.simulator.results.upgrade import upgraded_checkpoint
 
 Summary = dict[str, Any]
 
@@ -72,7 +73,7 @@ class FolderWriter:
 
     def last_state(self) -> dict[str, Any] | None:
         saved = (self.folder / name for name in (CHECKPOINT, END_STATE))
-        return next((read_checkpoint(path) for path in saved if path.exists()), None)
+        return next((upgraded_checkpoint(read_checkpoint(path)) for path in saved if path.exists()), None)
 
     def go_back(self, rows: dict[str, int], summary: Summary) -> None:
         """Return the folder to a checkpoint, at which the tables had so many rows."""

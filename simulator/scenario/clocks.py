@@ -7,9 +7,10 @@ from typing import Any
 from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
 
-# A slight overload fills a queue slowly, so a shorter warm-up hides most of its loss.
-_WAITS_OF_WARM_UP = 20
-_WAITS_MEASURED = 10
+# In buffer lengths. A slight overload fills a queue slowly, so a shorter warm-up would hide most of its loss.
+_FULL_WARM_UP, _MEASURED = 20, 10
+# An adaptive window is shorter, and tries these warm-ups in turn until its queues have settled.
+_ADAPTIVE_WARM_UPS, _ADAPTIVE_MEASURED = (2, 6, _FULL_WARM_UP), 2
 _FEWEST_MEASURED = 30
 
 
@@ -17,8 +18,9 @@ _FEWEST_MEASURED = 30
 class Clocks:
     periods: int
     step: int
-    wait: int
+    wait: int  # the buffer length, or maximum queueing delay
     chosen_warm_up: int | None
+    adaptive: bool
 
     @property
     def steps(self) -> int:
@@ -27,12 +29,17 @@ class Clocks:
 
     @property
     def warm_up(self) -> int:
-        return _WAITS_OF_WARM_UP * self.wait if self.chosen_warm_up is None else self.chosen_warm_up
+        """The longest that a window takes."""
+        return _FULL_WARM_UP * self.wait if self.chosen_warm_up is None else self.chosen_warm_up
+
+    @property
+    def warm_ups(self) -> list[int]:
+        return [each * self.wait for each in _ADAPTIVE_WARM_UPS] if self.adaptive else [self.warm_up]
 
     @property
     def measured(self) -> int:
         """The least that a window measures after its warm-up."""
-        return max(_WAITS_MEASURED * self.wait, _FEWEST_MEASURED)
+        return max((_ADAPTIVE_MEASURED if self.adaptive else _MEASURED) * self.wait, _FEWEST_MEASURED)
 
 
 def check_times(scenario: Any) -> None:
@@ -46,8 +53,8 @@ def check_times(scenario: Any) -> None:
     if scenario.sampled:
         _check_sampling(scenario)
     else:
-        mend = 'sample the run, as with step = "60s" and sampling.precision = 0.1, or shorten duration'
-        require_at_most(scenario.periods, MAX_PERIODS, "periods", mend)
+        remedy = 'sample the run, as with step = "60s" and sampling.precision = 0.1, or shorten duration'
+        require_at_most(scenario.periods, MAX_PERIODS, "periods", remedy)
     if scenario.start != "file" and scenario.duration > datetime.max.replace(tzinfo=UTC) - scenario.start:
         raise ValueError(f"duration ({duration}) runs past the year 9999; shorten it")
 
@@ -65,7 +72,7 @@ def _check_sampling(scenario: Any) -> None:
     if scenario.output.transmissions:
         raise ValueError(
             "output.transmissions needs every period of its span, which sampling skips; leave it out, "
-            "and see any stretch afterwards with `fairbeam replay`"
+            "and replay any stretch afterwards"
         )
 
 

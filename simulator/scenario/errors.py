@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 _MOST_SHOWN = 5
 _NEAR = 0.75
-_UNIT = re.compile(r"_([kmg]?hz|[kmg]?bps|db[iwm]?|deg|[ck]?m|k?w|k|m?s)$")
+_UNIT = re.compile(r"_([kmg]?hz|[kmg]?bps|baud|db[iwm]?|deg|[ck]?m|k?w|k|m?s)$")
 _PHRASES = {
     "Input should be": "must be",
     "greater than or equal to": "at least",

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
     AfterValidator,
@@ -14,6 +14,7 @@ from pydantic import (
     PlainSerializer,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from fairbeam.simulator.scenario.durations import format_duration, parse_duration
@@ -25,6 +26,17 @@ class Section(BaseModel):
     """A table of the scenario."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    # Keys that say in other terms what some other keys say. A table may not hold both.
+    replacements: ClassVar[dict[str, tuple[str, ...]]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_contradiction(cls, keys: Any) -> Any:
+        for key, replaced in cls.replacements.items() if isinstance(keys, dict) else ():
+            rivals = " and ".join(name for name in replaced if keys.get(name) is not None)
+            if rivals and keys.get(key) is not None:
+                raise ValueError(f"{key} replaces {rivals}, so they may contradict each other; keep only one")
+        return keys
 
     @field_validator("*", mode="before")
     @classmethod
@@ -87,6 +99,17 @@ def _as_path(value: Any) -> Path:
 
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def plausible(least: float, most: float, unit: str, advice: str) -> AfterValidator:
+    """A range whose message says what real equipment has."""
+
+    def check(value: float) -> float:
+        if not least <= value <= most:
+            raise ValueError(f"must be from {least:g} to {most:g} {unit}, not {value:g}; {advice}")
+        return value
+
+    return AfterValidator(check)
 
 
 AnyCase = BeforeValidator(_lower)

@@ -1,10 +1,18 @@
-"""The version that scenario files and result folders carry."""
+"""The version that scenario files and result folders carry, and the defaults that each version keeps."""
 
-FORMAT_VERSION = 2
+from typing import Any
 
-# What format 1 does where its scenarios say nothing, for the two defaults that format 2 corrects.
-FORMAT_1_RAIN_CURVE = "lognormal"
-FORMAT_1_ADMISSION = "urgent"
+from fairbeam.simulator.scenario.limits import MAX_TERMINALS
+
+FORMAT_VERSION = 3
+
+# Defaults that a later format corrected, by the last format that had them. Keeping them makes old runs
+# repeat.
+RELEASED_DEFAULTS: dict[int, dict[str, Any]] = {
+    1: {"weather.rain_curve": "lognormal", "weather.max_sites": MAX_TERMINALS},
+    2: {"link.noise_bandwidth": "occupied", "sampling.adaptive": False},
+}
+_URGENT_IN_FORMAT_1 = ("jopd", "jopdt", "joint", "least-squares", "oma")
 
 
 def check_format(version: object, source: object) -> None:
@@ -16,3 +24,27 @@ def check_format(version: object, source: object) -> None:
             f"{source} has format_version {version}, and this fairbeam reads up to {FORMAT_VERSION}; "
             "upgrade fairbeam"
         )
+
+
+def upgraded(settings: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's tables, with the defaults of its own format wherever it leaves those keys out."""
+    version, settings = settings.get("format_version", FORMAT_VERSION), dict(settings)
+    defaults = corrected_between(version, FORMAT_VERSION)
+    scheduler = settings.get("scheduler", {})
+    if version == 1 and isinstance(scheduler, dict) and scheduler.get("name", "jopd") in _URGENT_IN_FORMAT_1:
+        defaults["scheduler.admission"] = "urgent"
+    for key, value in defaults.items():
+        table, name = key.split(".")
+        if isinstance(keys := settings.get(table, {}), dict):
+            settings[table] = {name: value} | keys
+    return settings
+
+
+def corrected_between(older: int, newer: int) -> dict[str, Any]:
+    """The defaults of the older format that the newer one does not share, by dotted key."""
+    return {
+        key: value
+        for version, defaults in RELEASED_DEFAULTS.items()
+        for key, value in defaults.items()
+        if older <= version < newer
+    }

@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 
 MAX_BEAMS = 500
+MAX_SURROUNDING_RINGS = 8
 MAX_TERMINALS = 20_000
 MAX_PERIODS = 200_000_000  # steps, in a sampled run
 MAX_WINDOWS = 1_000_000
@@ -16,9 +17,9 @@ MAX_PLAN_CELLS = 50_000_000  # slots x beams x (beams + group_size)
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def require_at_most(count: int, limit: int, what: str, mend: str) -> None:
+def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
     if count > limit:
-        raise ValueError(f"the scenario has {count:,} {what}, past the limit of {limit:,}; {mend}")
+        raise ValueError(f"the scenario has {count:,} {what}, past the limit of {limit:,}; {remedy}")
 
 
 def free_memory_bytes() -> int:
@@ -38,10 +39,10 @@ def free_memory_bytes() -> int:
     return max(min(room), 0)
 
 
-def require_memory(needed_bytes: int, what: str, mend: str) -> None:
+def require_memory(needed_bytes: int, what: str, remedy: str) -> None:
     free_bytes = free_memory_bytes()
     if needed_bytes > free_bytes:
         raise ValueError(
             f"{what} would take about {needed_bytes / 1e9:,.1f} GB of memory, "
-            f"and {free_bytes / 1e9:,.1f} GB is free; {mend}"
+            f"and {free_bytes / 1e9:,.1f} GB is free; {remedy}"
         )

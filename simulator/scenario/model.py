@@ -8,25 +8,15 @@ from typing import Annotated, Any, Self
 import tomli_w
 from pydantic import Field, ValidationError, model_validator
 
-from fairbeam.simulator import hooks
 from fairbeam.simulator.scenario import sections
 from fairbeam.simulator.scenario.clocks import Clocks, check_times
 from fairbeam.simulator.scenario.durations import format_duration, periods_until
 from fairbeam.simulator.scenario.errors import describe, known_keys, unknown_key
 from fairbeam.simulator.scenario.fields import PositiveDuration, Section, Start, Whole
-from fairbeam.simulator.scenario.formats import FORMAT_1_RAIN_CURVE, FORMAT_VERSION, check_format
+from fairbeam.simulator.scenario.formats import FORMAT_VERSION, check_format, upgraded
 from fairbeam.simulator.scenario.overrides import apply_overrides
 from fairbeam.simulator.scenario.paths import locate, repoint_files
 from fairbeam.simulator.scenario.toml_files import read_toml
-
-# At their defaults these are left out of a format 1 scenario, whose text is then what its release wrote.
-_SINCE_FORMAT_1 = {
-    "weather.rain_curve": FORMAT_1_RAIN_CURVE,
-    "weather.seasons": False,
-    "traffic.burst_bytes": 0,
-    "link.phase_error_deg": 0,
-    "link.hopping": "queue",
-}
 
 _EXAMPLES = Path(__file__).with_name("examples")
 
@@ -34,7 +24,19 @@ _EXAMPLES = Path(__file__).with_name("examples")
 class Scenario(Section):
     """Everything that a run depends on. It never changes: `with_overrides` makes another.
 
-    Tables are given as dicts: `Scenario(duration="1h", link={"slots": 10})`.
+    Parameters
+    ----------
+    **settings
+        The keys of a scenario file, with tables as dicts. docs/scenario.md lists them with their units.
+
+    Raises
+    ------
+    ValueError
+        If a key is unknown, a value is out of range, or two keys contradict each other.
+
+    Examples
+    --------
+    >>> Scenario(duration="1h", link={"eirp_dbw": 60, "symbol_rate_baud": "200 Msym/s"})
     """
 
     format_version: int = FORMAT_VERSION
@@ -59,15 +61,16 @@ class Scenario(Section):
         check_format(settings.get("format_version", FORMAT_VERSION), "the scenario")
         if isinstance(settings.get("scheduler"), str):
             settings["scheduler"] = {"name": settings["scheduler"]}
-        if settings.get("format_version") == 1 and isinstance(settings.get("weather", {}), dict):
-            settings["weather"] = {"rain_curve": FORMAT_1_RAIN_CURVE} | settings.get("weather", {})
         try:
-            super().__init__(**settings)
+            super().__init__(**upgraded(settings))
         except ValidationError as error:
             raise ValueError(describe(error, Scenario)) from None
 
     @model_validator(mode="after")
-    def _check_times(self) -> Self:
+    def _derive_and_check(self) -> Self:
+        if self.link.symbol_rate_baud is not None:
+            bandwidth_hz = self.link.symbol_rate_baud * (1 + self.link.roll_off) * self.beams.colour_count
+            self.__dict__["link"] = self.link.model_copy(update={"bandwidth_hz": bandwidth_hz})
         if self.traffic.max_wait is not None:
             periods = max(round(self.traffic.max_wait / self.period), 1)
             self.__dict__["traffic"] = self.traffic.model_copy(update={"max_wait_periods": periods})
@@ -76,7 +79,15 @@ class Scenario(Section):
 
     @classmethod
     def from_file(cls, path: str | Path, overrides: Mapping[str, Any] | None = None) -> Self:
-        """Read a TOML file, whose paths are relative to it, then apply `overrides` (dotted keys)."""
+        """Read a scenario file.
+
+        Parameters
+        ----------
+        path : str or Path
+            A TOML file. The paths in it are relative to it.
+        overrides : mapping, optional
+            Dotted keys to change, as for `with_overrides`.
+        """
         path = Path(path)
         settings = read_toml(path)
         check_format(settings.get("format_version", FORMAT_VERSION), path)
@@ -92,14 +103,29 @@ class Scenario(Section):
 
     @classmethod
     def from_example(cls, name: str, overrides: Mapping[str, Any] | None = None) -> Self:
-        """A packaged scenario, as by --example."""
+        """Read one of the packaged examples.
+
+        Parameters
+        ----------
+        name : str
+            Such as "month" or "hts".
+        overrides : mapping, optional
+            Dotted keys to change, as for `with_overrides`.
+        """
         files = {file.stem: file for file in sorted(_EXAMPLES.glob("*.toml"))}
         if name not in files:
             raise ValueError(f"there is no example {name!r}; choose from {', '.join(files)}")
         return cls.from_file(files[name], overrides)
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Self:
-        """A copy with dotted keys changed, as by --set: `{"link.slots": 10}`. None restores a default."""
+        """Make a copy with some keys changed.
+
+        Parameters
+        ----------
+        overrides : mapping
+            Dotted keys and their values, such as `{"link.slots": 10}`. None restores a default. Setting a key
+            removes the keys that say the same in other terms, as `link.eirp_dbw` removes `link.beam_power_w`.
+        """
         return self._overridden(self.to_dict(), overrides)
 
     @classmethod
@@ -127,6 +153,7 @@ class Scenario(Section):
             (self.step or self.period) // self.period,
             self.traffic.max_wait_periods,
             None if warm_up is None else periods_until(warm_up, self.period),
+            self.sampling.adaptive and warm_up is None,
         )
 
     @property
@@ -137,15 +164,14 @@ class Scenario(Section):
     def to_dict(self) -> dict[str, Any]:
         """The tables as TOML holds them. `Scenario(**scenario.to_dict())` is an equal scenario."""
         settings = _plain(self.model_dump())
-        if self.traffic.max_wait is not None:
-            del settings["traffic"]["max_wait_periods"]
-        for key, default in _SINCE_FORMAT_1.items() if self.format_version == 1 else ():
-            table, name = key.split(".")
-            if settings[table][name] == default:
-                del settings[table][name]
+        for table, section in self:
+            for key, replaced in getattr(section, "replacements", {}).items():
+                for name in replaced if getattr(section, key) is not None else ():
+                    settings[table].pop(name, None)
         return settings
 
     def to_toml(self) -> str:
+        """The text of a scenario file, with every default filled in."""
         settings = self.to_dict()
         # Written out empty, these would clash with the tables that a user adds to the file.
         for table, key in (
@@ -174,9 +200,20 @@ class Scenario(Section):
         return type(self)(**settings)
 
     def check(self) -> None:
-        """Raise the ValueError that a run would start with: read the files, place the sites, make the
-        schedulers and try the events, but fit no weather and run no period."""
-        hooks.check_scenario(self)
+        """Raise the ValueError that a run would start with, if there is one.
+
+        It reads the files, places the sites, makes the schedulers and tries the events, but simulates
+        nothing.
+        """
+        # This is the one import that goes against the order of the folders, and .importlinter lists it.
+        from fairbeam.simulator.world.preparation import prepare
+
+        prepare(self)
+
+
+def in_format(scenario: Scenario, version: int) -> Scenario:
+    """The scenario with the defaults of a stored run's format, so that it can resume that run."""
+    return scenario.with_overrides({"format_version": min(version, scenario.format_version)})
 
 
 def scenario_or_default(scenario: object, taker: str) -> Scenario:

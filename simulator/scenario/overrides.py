@@ -5,46 +5,57 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
-from fairbeam.simulator.scenario.formats import FORMAT_1_RAIN_CURVE
+from fairbeam.simulator.scenario import sections
+from fairbeam.simulator.scenario.formats import FORMAT_VERSION, check_format, corrected_between
 
 logger = logging.getLogger(__name__)
 
-
-# Two keys that say one thing: setting the first takes the second away.
-_RIVALS = (
-    ("traffic.max_wait", "traffic.max_wait_periods"),
-    ("traffic.max_wait_periods", "traffic.max_wait"),
-    ("terminals.gain_dbi", "terminals.dish_m"),
-    ("terminals.noise_dbw", "terminals.noise_temperature_k"),
-)
+_SECTIONS = {
+    "link": sections.LinkSection,
+    "terminals": sections.TerminalsSection,
+    "traffic": sections.TrafficSection,
+}
+# A table may hold both keys of these pairs, and the second then wins. So setting the first removes it.
+_OUTRANKED_BY = {"terminals.gain_dbi": "dish_m", "terminals.noise_dbw": "noise_temperature_k"}
 
 
 def apply_overrides(settings: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     """Set each dotted key in place. None gives a key its default back."""
     if "scheduler.name" in overrides and isinstance(settings.get("scheduler"), dict):
         _drop_foreign_options(settings["scheduler"], overrides["scheduler.name"])
-    for key, rival in _RIVALS:
-        section, name = rival.split(".")
-        if (
-            overrides.get(key) is not None
-            and rival not in overrides
-            and isinstance(settings.get(section), dict)
-        ):
-            settings[section].pop(name, None)
-    if overrides.get("format_version") == 1 != settings.get("format_version"):
-        apply_overrides(settings, {"weather.rain_curve": FORMAT_1_RAIN_CURVE})
+    if "format_version" in overrides:
+        check_format(version := overrides["format_version"] or FORMAT_VERSION, "the scenario")
+        for key in corrected_between(*sorted((version, settings.get("format_version", FORMAT_VERSION)))):
+            _table_of(settings, key).pop(key.rpartition(".")[2], None)
     for key, value in overrides.items():
-        *tables, name = key.split(".")
-        table: Any = settings
-        for depth, part in enumerate(tables, start=1):
-            table = _inner(table, part, key)
-            is_list_of_classes = part == "classes" and depth < len(tables) and isinstance(table, list)
-            if not isinstance(table, dict) and not is_list_of_classes:
-                raise ValueError(f"cannot set {key}: {'.'.join(tables[:depth])} is not a table")
+        table, (prefix, _, name) = _table_of(settings, key), key.rpartition(".")
+        for rival in _rivals(key) if value is not None else ():
+            if f"{prefix}.{rival}" not in overrides:
+                table.pop(rival, None)
         if value is None and name in table:
             del table[name]
         else:
             table[name] = deepcopy(value)
+
+
+def _rivals(key: str) -> list[str]:
+    """The names in the same table that say what `key` says in other terms."""
+    prefix, _, name = key.rpartition(".")
+    section = sections.TerminalClass if prefix.startswith("terminals.classes.") else _SECTIONS.get(prefix)
+    replacements = section.replacements if section else {}
+    replacing = [other for other, replaced in replacements.items() if name in replaced]
+    return [*replacements.get(name, ()), *replacing, *filter(None, [_OUTRANKED_BY.get(key)])]
+
+
+def _table_of(settings: dict[str, Any], key: str) -> Any:
+    *tables, _ = key.split(".")
+    table: Any = settings
+    for depth, part in enumerate(tables, start=1):
+        table = _inner(table, part, key)
+        is_list_of_classes = part == "classes" and depth < len(tables) and isinstance(table, list)
+        if not isinstance(table, dict) and not is_list_of_classes:
+            raise ValueError(f"cannot set {key}: {'.'.join(tables[:depth])} is not a table")
+    return table
 
 
 def _inner(table: Any, part: str, key: str) -> Any:

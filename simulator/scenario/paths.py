@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-_SECTIONS_WITH_A_FILE = ("beams", "terminals", "weather", "traffic")
+_FILE_KEYS = ("beams.file", "terminals.file", "weather.file", "traffic.file", "link.modcod_file")
 # What TOML makes of "data\traffic.csv" and its like. No real file name holds these characters.
 _ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r", "\x1b": r"\e"})
 
@@ -38,10 +38,10 @@ def plugin_file(scheduler_name: object) -> tuple[str, str] | None:
 
 def repoint_files(settings: dict[str, Any], new_path: Callable[[str, str], str | Path]) -> None:
     """Replace, in place, each path in a scenario's tables with `new_path(key, path)`."""
-    for name in _SECTIONS_WITH_A_FILE:
-        section = settings.get(name)
-        if isinstance(section, dict) and isinstance(section.get("file"), str) and section["file"].strip():
-            section["file"] = str(new_path(f"{name}.file", section["file"]))
+    for key in _FILE_KEYS:
+        section, name = settings.get(key.split(".")[0]), key.split(".")[1]
+        if isinstance(section, dict) and isinstance(section.get(name), str) and section[name].strip():
+            section[name] = str(new_path(key, section[name]))
     for key, table, entry in _scheduler_names(settings):
         if plugin := plugin_file(table.get(entry)):
             table[entry] = f"{new_path(key, plugin[0])}:{plugin[1]}"

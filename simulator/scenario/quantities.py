@@ -17,25 +17,36 @@ def _prefixed(spellings: str, size: float = 1, prefixes: dict[str, int] = _PREFI
 
 _HERTZ = _prefixed("Hz")
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1, "km": 1000, "in": 0.0254, "ft": 0.3048}
-_RATES = _prefixed("bps b/s bit/s bits/s") | _prefixed("Bps B/s byte/s bytes/s", 8)
 _BYTES = _prefixed("B byte bytes", 1, _PREFIXES | _BINARY_PREFIXES) | _prefixed("b bit bits", 0.125)
+_SECONDS = {"min": 60, "minute": 60, "h": 3600, "hour": 3600, "d": 86400, "day": 86400, "week": 7 * 86400}
+_SECONDS |= {"mo": 30 * 86400, "month": 30 * 86400, "y": 365 * 86400, "year": 365 * 86400}
+_RATES = _prefixed("bps b/s bit/s bits/s") | _prefixed("Bps B/s byte/s bytes/s", 8)
+_RATES |= {
+    f"{volume}{per}{time}": 8 * size / seconds
+    for volume, size in _BYTES.items()
+    for time, seconds in _SECONDS.items()
+    for per in ("/", "per", "a")
+}
 
 # By the end of a key: what it measures, an example, its spellings, and the one in which it is kept.
 _KINDS: dict[str, tuple[str, str, Units, str]] = {
     "hz": ("frequency", "500 MHz", _HERTZ, "Hz"),
     "ghz": ("frequency", "20 GHz", _HERTZ, "GHz"),
-    "bps": ("rate", "30 Mbit/s", _RATES, "bps"),
+    "bps": ("rate", '30 Mbit/s" or "150 GB/month', _RATES, "bps"),
+    "baud": ("symbol rate", "200 Msym/s", _prefixed("Bd baud sym/s symbol/s symbols/s sps"), "Bd"),
     "bytes": ("size", "150 kB", _BYTES, "B"),
     "w": ("power", "120 W", {"mW": 0.001, "W": 1, "kW": 1000, "watt": 1, "watts": 1}, "W"),
     "m": ("length", "74 cm", _METRES, "m"),
     "km": ("length", "80 km", _METRES, "km"),
     "k": ("temperature", "235 K", {"K": 1, "kelvin": 1}, "K"),
-    "db": ("ratio in dB", "3 dB", {"dB": 1}, "dB"),
+    "db": ("ratio in dB", "3 dB", {"dB": 1, "dB/K": 1, "dBi/K": 1, "dBc": 1}, "dB"),
     "dbi": ("gain", "42 dBi", {"dBi": 1, "dB": 1}, "dBi"),
     "dbw": ("power in dBW", "-126 dBW", {"dBW": 1}, "dBW"),
     "deg": ("number of degrees", "13 deg", {"deg": 1, "degree": 1, "degrees": 1, "°": 1}, "deg"),
-    **dict.fromkeys(("share", "precision", "error", "off"), ("fraction", "10 %", {"%": 0.01, "": 1}, "")),
 }
+_KINDS |= dict.fromkeys(
+    ("share", "precision", "error", "off", "overhead"), ("fraction", "10 %", {"%": 0.01, "": 1}, "")
+)
 
 
 def in_own_unit(key: str, value: Any) -> Any:

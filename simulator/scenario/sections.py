@@ -2,7 +2,7 @@
 
 import math
 from datetime import timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -24,12 +24,14 @@ from fairbeam.simulator.scenario.fields import (
     Section,
     When,
     Whole,
+    plausible,
 )
-from fairbeam.simulator.scenario.limits import MAX_BEAMS, MAX_TERMINALS, MAX_WINDOWS
+from fairbeam.simulator.scenario.limits import MAX_BEAMS, MAX_SURROUNDING_RINGS, MAX_TERMINALS, MAX_WINDOWS
 from fairbeam.simulator.scenario.quantities import in_own_unit
 
 DEFAULT_MEAN_BPS = 25e6
 DEFAULT_POWER_PER_BEAM_W = 100.0
+USUAL_TEMPERATURE_K = 235.0  # of a terminal that is given by its G/T alone
 
 Gain = Annotated[Number, Field(ge=-50, le=100)]
 Power = Annotated[Positive, Field(le=1e9)]
@@ -37,6 +39,13 @@ Rate = Annotated[NonNegative, Field(le=1e13)]
 Dish = Annotated[Number, Field(ge=0.05, le=35)]
 Temperature = Annotated[Number, Field(ge=1, le=1e5)]
 Ratio = Annotated[Number, Field(ge=0, le=200)]
+Spread = Annotated[Number, Field(ge=0, le=5)]
+Eirp = Annotated[
+    Number, plausible(10, 85, "dBW", "give a whole beam's EIRP, which is about 60 dBW in Ka band")
+]
+GOverT = Annotated[Number, plausible(-30, 50, "dB/K", "a Ka-band dish of 74 cm has about 18 dB/K")]
+SymbolRate = Annotated[Number, plausible(1e3, 1e11, "baud", 'write it with its unit, as in "200 Msym/s"')]
+CsiError = Annotated[Number, plausible(-200, 0, "dB", "it is the error's power over the gain, such as -20")]
 
 
 class FileSection(Section):
@@ -72,7 +81,9 @@ class SatelliteSection(Section):
 class BeamsSection(FileSection):
     count: Annotated[Count, Field(le=MAX_BEAMS)] = 4
     centre: Place = (48.5, 9.0)
-    colours: Annotated[Count, Field(le=4)] = 1
+    colours: int | tuple[int, ...] = 1
+    pattern: Annotated[Literal["bessel", "reflector", "3gpp"], AnyCase] = "bessel"
+    surround: Annotated[Index, Field(le=MAX_SURROUNDING_RINGS)] = 0
     peak_gain_dbi: Gain = 51.6
     half_width_deg: Annotated[Positive, Field(le=10)] = 0.234
     spacing_deg: Annotated[Positive, Field(le=20)] = 0.43
@@ -80,22 +91,47 @@ class BeamsSection(FileSection):
     pick: Annotated[tuple[str | int, ...], OneOrMany, Field(min_length=1)] | None = None
     failed: Annotated[tuple[Index, ...], OneOrMany] = ()
 
+    @field_validator("colours", mode="before")
+    @classmethod
+    def _count_or_list(cls, value: Any) -> Any:
+        if (
+            isinstance(value, list | tuple)
+            and value
+            and all(type(each) is int and each >= 0 for each in value)
+        ):
+            return value
+        if (text := str(value).strip().removesuffix(".0")) in ("1", "2", "3", "4"):
+            return int(text)
+        raise ValueError(f"must be from 1 to 4, or each beam's colour as in [0, 1, 1, 0], not {value!r}")
+
+    @property
+    def colour_count(self) -> int:
+        return self.colours if isinstance(self.colours, int) else len(set(self.colours))
+
 
 class TerminalClass(Section):
     """What the terminals of one kind of customer have, in place of the table's own values."""
+
+    replacements: ClassVar = {"g_over_t_db": ("gain_dbi", "dish_m")}
 
     name: Annotated[str, Field(min_length=1)]
     share: Annotated[Number, Field(ge=0, le=1)] | None = None
     dish_m: Dish | None = None
     gain_dbi: Gain | None = None
+    g_over_t_db: GOverT | None = None
     noise_temperature_k: Temperature | None = None
     mean_bps: Rate | None = None
+    spread: Spread | None = None
     committed_bps: Rate | None = None
     peak_bps: Annotated[Rate, Field(gt=0)] | None = None
     weight: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
 
     @model_validator(mode="after")
-    def _commitment_within_peak(self) -> Self:
+    def _rates_agree(self) -> Self:
+        if self.spread and self.mean_bps is None:
+            raise ValueError(
+                f"the spread of {self.name!r} needs its own mean_bps; give one, or set traffic.spread"
+            )
         if self.committed_bps and self.peak_bps and self.committed_bps > self.peak_bps:
             raise ValueError(
                 f"committed_bps ({self.committed_bps:g}) of {self.name!r} is above its peak_bps "
@@ -105,10 +141,13 @@ class TerminalClass(Section):
 
 
 class TerminalsSection(FileSection):
+    replacements: ClassVar = {"g_over_t_db": ("gain_dbi", "dish_m", "noise_dbw")}
+
     per_beam: Annotated[Count, Field(le=MAX_TERMINALS)] = 70
     gain_dbi: Gain = 42.1
     noise_dbw: Annotated[Number, Field(ge=-200, le=-50)] = -126.47
     dish_m: Dish | None = None
+    g_over_t_db: GOverT | None = None
     noise_temperature_k: Temperature | None = None
     columns: dict[str, str] | None = None
     classes: tuple[TerminalClass, ...] = ()
@@ -126,23 +165,42 @@ class TerminalsSection(FileSection):
 
 
 class LinkSection(Section):
+    replacements: ClassVar = {
+        "symbol_rate_baud": ("bandwidth_hz",),
+        "eirp_dbw": ("beam_power_w", "total_power_w"),
+        "modcod_file": ("rate",),
+    }
+
     bandwidth_hz: Annotated[Positive, Field(le=1e12)] = 500e6
+    symbol_rate_baud: SymbolRate | None = None
     slots: int | Literal["all"] = 5
     group_size: Count = 2
     beam_power_w: Power = 120.0
     total_power_w: Power | None = None
+    eirp_dbw: Eirp | None = None
     precoder: Annotated[Literal["mmse", "none"], AnyCase] = "mmse"
     regulariser: NonNegative | None = None
     power_limit: Annotated[Literal["feed", "nominal"], AnyCase] = "feed"
     sic_error: Annotated[Number, Field(ge=0, le=1)] = 0.0
     rate: Annotated[Literal["shannon", "dvb-s2", "dvb-s2x"], AnyCase] = "shannon"
+    modcod_file: InputPath | None = None
+    modcod_threshold: Annotated[Literal["es/n0", "eb/n0"], AnyCase] | None = None
+    modcod_efficiency: Annotated[Literal["per-symbol", "per-hertz"], AnyCase] | None = None
+    noise_bandwidth: Annotated[Literal["symbol-rate", "occupied"], AnyCase] = "symbol-rate"
+    overhead: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     roll_off: Annotated[Number, Field(ge=0, le=1)] = 0.2
     margin_db: Annotated[Number, Field(ge=0, le=60)] = 0.0
     csi_delay: Duration = timedelta(0)
+    csi_error_db: CsiError | None = None
     c_im_db: Ratio | None = None
+    c_i_db: Annotated[Number, Field(ge=-30, le=200)] | None = None
     phase_error_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
     lit_beams: Count | None = None
     hopping: Literal["queue", "round-robin"] | tuple[tuple[int, ...], ...] = "queue"
+
+    @property
+    def has_modcods(self) -> bool:
+        return self.rate != "shannon" or self.modcod_file is not None
 
     @field_validator("hopping", mode="before")
     @classmethod
@@ -200,6 +258,7 @@ class WeatherSection(TimeSeriesSection):
     storms: Annotated[tuple[Storm, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)] = ()
     rain_curve: Annotated[Literal["p618", "lognormal"], AnyCase] = "p618"
     seasons: bool = False
+    max_sites: Annotated[Count, Field(le=MAX_TERMINALS)] = 2500
     clear_sky_db: float | Literal["auto"] | None = None
 
     @field_validator("clear_sky_db", mode="before")
@@ -214,21 +273,17 @@ class WeatherSection(TimeSeriesSection):
 
 
 class TrafficSection(TimeSeriesSection):
+    replacements: ClassVar = {"max_wait": ("max_wait_periods",)}
+
     model: Annotated[Literal["diurnal", "uniform"], AnyCase] = "diurnal"
     mean_bps: Rate | None = None
+    spread: Spread = 0.5
     max_wait_periods: Count = 30
     unit: str | None = None
     scale: Factor = 1.0
     beam_scale: dict[Annotated[Whole, Field(ge=0)], Factor] = Field(default_factory=dict)
     max_wait: PositiveDuration | None = None
     burst_bytes: Annotated[NonNegative, Field(le=1e12)] = 0.0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_kind_of_wait(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and keys.get("max_wait") is not None and "max_wait_periods" in keys:
-            raise ValueError("max_wait and max_wait_periods both say how long a bit may wait; keep only one")
-        return keys
 
     @property
     def target_bps(self) -> float | None:
@@ -240,6 +295,7 @@ class SamplingSection(Section):
     windows: Annotated[Index, Field(le=MAX_WINDOWS)] = 0
     precision: Annotated[Number, Field(ge=0.01, le=1)] | None = None
     warm_up: Duration | None = None
+    adaptive: bool = True
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
 

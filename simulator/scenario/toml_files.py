@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PATH_VALUE = re.compile(r'(\b(?:file|name)"?\s*=\s*)"([^"\n]*\\[^"\n]*)"')
+_PATH_VALUE = re.compile(r'(\b(?:file|modcod_file|name)"?\s*=\s*)"([^"\n]*\\[^"\n]*)"')
 _WORD_PROCESSOR = str.maketrans("“”„‘’\u00a0\u202f\u2212", '"""\'\'  -', "\u200b\ufeff\x1a")
 
 
@@ -61,7 +61,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not equals or not key:
         raise ValueError(f"{text!r} is not KEY=VALUE, such as link.slots=10")
     parsed = parse_value(value)
-    is_path = key.endswith(".file") and parsed is not None and not isinstance(parsed, str)
+    is_path = key.endswith((".file", "_file")) and parsed is not None and not isinstance(parsed, str)
     return key, value.strip() if is_path else parsed
 
 

@@ -26,12 +26,11 @@ class Links(NamedTuple):
 
 
 def state_of_links(world: World, edges: Integers, conditions: Conditions) -> Links:
-    budget, beam, link = world.setup.budget, world.setup.sites.beam, conditions.link
+    links, beam = world.setup.budget.links(conditions), world.setup.sites.beam
     low_db, high_db = world.fades.slow.bounds(edges)
     storm_db = np.zeros(len(beam)) if conditions.storm_db is None else conditions.storm_db
     if conditions.storm_db is not None:
         low_db, high_db = low_db + storm_db, high_db + storm_db
-    snr = budget.snr(link, conditions.failed_beams)
 
     def self_noise(periods: Integers, gateway_db: Floats) -> Floats:
         assert world.feeder is not None
@@ -42,11 +41,11 @@ def state_of_links(world: World, edges: Integers, conditions: Conditions) -> Lin
     most = least
     if world.feeder:
         least, most = (self_noise(edges[:-1], each) for each in world.gateway_bounds_db(edges, conditions))
-    at_risk = high_db > budget.deepest_fade_db(link, snr, most)
+    at_risk = high_db > links.outage_fade_db(most)
     if not at_risk.any():
         return Links(low_db, high_db, most, None, np.empty((0, 3), dtype=np.int64))
 
-    down = low_db > budget.deepest_fade_db(link, snr, least)
+    down = low_db > links.outage_fade_db(least)
     down_periods, spans = down * np.diff(edges)[:, None], [_runs(down, edges, np.arange(len(beam)))]
     changing = at_risk & ~down
     for segment in np.flatnonzero(changing.any(axis=1)):
@@ -58,7 +57,7 @@ def state_of_links(world: World, edges: Integers, conditions: Conditions) -> Lin
                 self_noise(periods, world.gateway_fade_db(periods))[:, terminals] if world.feeder else least
             )
             fade_db = world.fades.slow.at(periods, terminals) + storm_db[terminals]
-            is_down = fade_db > budget.deepest_fade_db(link, snr, noise, terminals)
+            is_down = fade_db > links.outage_fade_db(noise, terminals)
             down_periods[segment, terminals] += is_down.sum(axis=0)
             spans.append(_runs(is_down, np.r_[periods, periods[-1] + 1], terminals))
     return Links(low_db, high_db, most, down_periods, np.concatenate(spans))

@@ -1,15 +1,15 @@
 """What may change in mid-run, and the timeline on which the scenario's events change it."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fairbeam import channels
+from fairbeam import channels, traces
 from fairbeam.channels import Beams
+from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers import Link
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration, periods_until
@@ -22,11 +22,10 @@ from fairbeam.simulator.world.sites import Sites
 
 logger = logging.getLogger(__name__)
 
-_LINK_KEYS = [key for key in LinkSection.model_fields if key != "csi_delay"]
-_NOT_THE_SCHEDULERS = ("c_im_db", "phase_error_deg", "hopping")  # They reach it through each Problem.
+_FIXED_LINK_KEYS = ("csi_delay", "modcod_file", "modcod_threshold", "modcod_efficiency")
 CHANGEABLE_KEYS = (
     "scheduler",
-    *(f"link.{key}" for key in _LINK_KEYS),
+    *(f"link.{key}" for key in LinkSection.model_fields if key not in _FIXED_LINK_KEYS),
     "traffic.mean_bps",
     "traffic.scale",
     "traffic.beam_scale",
@@ -40,15 +39,29 @@ class Conditions:
     """What holds from one event to the next. The arrays are by terminal, and None where they do nothing."""
 
     scheduler: NamedScheduler
-    link: Link
+    link: Link  # what a scheduler is told
+    keys: LinkSection  # all of the scenario's link keys
     failed_beams: tuple[int, ...]
-    traffic_factor: NDArray[np.float64] | None
-    storm_db: NDArray[np.float64] | None
-    reported_storm_db: NDArray[np.float64] | None
-    gateway_storm_db: NDArray[np.float64]
-    distortion: float  # the amplifier's, over the signal
-    phase_error_rad: float
-    hopping: Any  # the rule
+    traffic_factor: Floats | None
+    storm_db: Floats | None
+    reported_storm_db: Floats | None
+    gateway_storm_db: Floats
+
+    @property
+    def distortion(self) -> float:
+        """The amplifier's intermodulation over the signal."""
+        return 0.0 if self.keys.c_im_db is None else 10 ** (-self.keys.c_im_db / 10)
+
+    @property
+    def lit_share(self) -> float:
+        """The share of the beams that may be illuminated at once."""
+        return self.link.lit_beams / len(self.link.colour or ()) if self.link.lit_beams else 1.0
+
+    @property
+    def equal_power_w(self) -> float:
+        """A beam's power when all the illuminated beams have the same."""
+        link = self.link
+        return min(link.beam_power_w, link.total_power_w / (link.lit_beams or len(link.colour or ())))
 
 
 def ordered_events(scenario: Scenario, start: datetime) -> list[tuple[int, Event]]:
@@ -70,27 +83,44 @@ def build_timeline(
     scenario: Scenario,
     start: datetime,
     antenna: Beams,
+    colours: list[int],
     sites: Sites,
     customers: Customers,
     scheduler: NamedScheduler,
 ) -> dict[int, Conditions]:
     """The conditions by the period at which they begin, in order. Building them validates every event."""
+    modcods = _read_modcods(scenario.link)
+
+    def conditions_of(current: Scenario, scheduler: NamedScheduler) -> Conditions:
+        _require_known_beams(current, antenna.count)
+        storm_db, gateway_storm_db = np.split(_storm_db(current, sites), [len(sites)])
+        return Conditions(
+            scheduler,
+            _link(current, antenna, sites, colour=colours, modcods=current.link.modcod_file and modcods),
+            current.link,
+            current.beams.failed,
+            _traffic_factor(current, scenario, sites, customers),
+            storm_db=storm_db if current.weather.storms else None,
+            reported_storm_db=None,
+            gateway_storm_db=gateway_storm_db,
+        )
+
     current = scenario.model_copy(update={"events": ()})
-    timeline = {0: _conditions(current, scenario, antenna, sites, customers, scheduler)}
+    timeline = {0: conditions_of(current, scheduler)}
     for period, event in ordered_events(scenario, start):
         try:
             _require_changeable(event.set)
             previous, current = current, current.with_overrides(event.set)
             if "scheduler.name" in event.set or current.scheduler != previous.scheduler:
                 scheduler = NamedScheduler.from_scenario(current, period)
-            timeline[period] = _conditions(current, scenario, antenna, sites, customers, scheduler)
+            timeline[period] = conditions_of(current, scheduler)
         except ValueError as error:
             raise ValueError(f"the event at {_when(event)}: {error}") from None
         if period >= scenario.periods:
             logger.warning(
                 "The event at %s comes after the run's last period, so it never happens.", _when(event)
             )
-    return _with_late_reports(timeline, scenario.link.csi_delay, scenario.period)
+    return _with_csi_delay(timeline, scenario.link.csi_delay, scenario.period)
 
 
 def total_power_w(scenario: Scenario, beams: int) -> float:
@@ -109,39 +139,32 @@ def _require_changeable(changes: dict[str, Any]) -> None:
             others = ", ".join(known for known in CHANGEABLE_KEYS[1:] if not known.startswith("link."))
             raise ValueError(
                 f"{key} cannot change in mid-run; an event may set the scheduler's keys, the link's "
-                f"(but not link.csi_delay), {others}"
+                f"(but not link.csi_delay or the MODCOD file), {others}"
             )
 
 
-def _conditions(
-    current: Scenario,
-    initial: Scenario,
-    antenna: Beams,
-    sites: Sites,
-    customers: Customers,
-    scheduler: NamedScheduler,
-) -> Conditions:
+def _read_modcods(keys: LinkSection) -> tuple[tuple[str, float, float], ...] | None:
+    if keys.modcod_file is None:
+        return None
+    table = traces.read_modcods(
+        keys.modcod_file,
+        threshold=keys.modcod_threshold,
+        efficiency=keys.modcod_efficiency,
+        roll_off=keys.roll_off,
+    )
+    logger.info("Read %s", table.attrs["summary"])
+    return tuple(table[["name", "esn0_db", "bits_per_symbol"]].itertuples(index=False, name=None))
+
+
+def _require_known_beams(current: Scenario, count: int) -> None:
     link = current.link
     for key, beams in (
         ("beams.failed", current.beams.failed),
         ("traffic.beam_scale", current.traffic.beam_scale),
         ("link.hopping", () if isinstance(link.hopping, str) else sum(link.hopping, ())),
     ):
-        if beams and max(beams) >= antenna.count:
-            raise ValueError(f"{key} names beam {max(beams)}, but the beams are 0 to {antenna.count - 1}")
-    storm_db, gateway_storm_db = np.split(_storm_db(current, sites), [len(sites)])
-    return Conditions(
-        scheduler,
-        _link(current, antenna, sites),
-        current.beams.failed,
-        _traffic_factor(current, initial, sites, customers),
-        storm_db=storm_db if current.weather.storms else None,
-        reported_storm_db=None,
-        gateway_storm_db=gateway_storm_db,
-        distortion=0.0 if link.c_im_db is None else 10 ** (-link.c_im_db / 10),
-        phase_error_rad=np.radians(link.phase_error_deg),
-        hopping=link.hopping,
-    )
+        if beams and max(beams) >= count:
+            raise ValueError(f"{key} names beam {max(beams)}, but the beams are 0 to {count - 1}")
 
 
 def _lit_beams(scenario: Scenario, beams: int) -> int | None:
@@ -159,10 +182,14 @@ def _lit_beams(scenario: Scenario, beams: int) -> int | None:
     return lit or most
 
 
-def _link(scenario: Scenario, antenna: Beams, sites: Sites) -> Link:
-    settings = {key: getattr(scenario.link, key) for key in _LINK_KEYS if key not in _NOT_THE_SCHEDULERS}
+def _link(scenario: Scenario, antenna: Beams, sites: Sites, **settings: Any) -> Link:
+    """A link key reaches the schedulers if `Link` has a field of its name."""
+    settings |= {key: value for key, value in scenario.link if key in {field.name for field in fields(Link)}}
     settings["total_power_w"] = total_power_w(scenario, antenna.count)
-    settings["lit_beams"] = _lit_beams(scenario, antenna.count)
+    lit_beams = settings["lit_beams"] = _lit_beams(scenario, antenna.count)
+    if scenario.link.eirp_dbw is not None:
+        settings["beam_power_w"] = 10 ** ((scenario.link.eirp_dbw - antenna.peak_gains_dbi.max()) / 10)
+        settings["total_power_w"] = settings["beam_power_w"] * (lit_beams or antenna.count)
     slots, group_size = scenario.link.slots, scenario.link.group_size
     if slots == "all":
         slots = settings["slots"] = -(-int(np.bincount(sites.beam).max()) // group_size)
@@ -172,12 +199,12 @@ def _link(scenario: Scenario, antenna: Beams, sites: Sites) -> Link:
         "numbers in a plan (slots x beams x (beams + group size))",
         "lower link.slots or link.group_size",
     )
-    return Link(colour=antenna.colours(scenario.beams.colours).tolist(), **settings)
+    return Link(**settings)
 
 
 def _traffic_factor(
     current: Scenario, initial: Scenario, sites: Sites, customers: Customers
-) -> NDArray[np.float64] | None:
+) -> Floats | None:
     traffic, initial_bps = current.traffic, initial.traffic.target_bps
     factor = np.full(len(sites), traffic.scale)
     for beam, scale in traffic.beam_scale.items():
@@ -191,7 +218,7 @@ def _traffic_factor(
     return None if (factor == 1).all() else factor
 
 
-def _storm_db(scenario: Scenario, sites: Sites) -> NDArray[np.float64]:
+def _storm_db(scenario: Scenario, sites: Sites) -> Floats:
     """At the terminals, and then at the gateways."""
     places_deg = np.vstack(
         [np.column_stack([sites.latitude_deg, sites.longitude_deg]), *scenario.feeder.gateways]
@@ -205,10 +232,10 @@ def _storm_db(scenario: Scenario, sites: Sites) -> NDArray[np.float64]:
     return storm_db
 
 
-def _with_late_reports(
+def _with_csi_delay(
     timeline: dict[int, Conditions], delay: timedelta, period: timedelta
 ) -> dict[int, Conditions]:
-    """A storm reaches the channel reports `delay` after it reaches the channel."""
+    """A storm reaches the CSI `delay` after it reaches the channel."""
     lag = periods_until(delay, period)
     starts = np.array(list(timeline))
 

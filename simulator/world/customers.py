@@ -2,14 +2,14 @@
 
 import logging
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fairbeam import channels
 from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.scenario.sections import TerminalClass
+from fairbeam.simulator.scenario.sections import USUAL_TEMPERATURE_K, TerminalClass
+from fairbeam.simulator.world import streams
 from fairbeam.simulator.world.sites import Sites
 
 logger = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ class Customers:
     weight: Floats
 
     @property
-    def have_plans(self) -> bool:
+    def have_service_plans(self) -> bool:
         return bool(self.committed_bps.any() or np.isfinite(self.peak_bps).any())
 
 
@@ -46,20 +46,24 @@ def equip(scenario: Scenario, sites: Sites) -> Customers:
     def value(key: str, default: float | None = None) -> Floats:
         return _first_known(own(key), of_class(key), np.array(default, dtype=float))
 
-    def gain_of(dish_m: Any, gain_dbi: Any) -> Floats:
-        dish_m = np.array(dish_m, dtype=float)
+    # The site's own row, its class and the scenario each give a G/T, a dish or a gain. The first to do so
+    # wins.
+    gain_dbi, g_over_t_db = np.full((2, len(sites)), np.nan)
+    for given in (own, of_class, lambda key: np.full(len(sites), getattr(terminals, key), dtype=float)):
+        is_open, dish_m = np.isnan(gain_dbi) & np.isnan(g_over_t_db), given("dish_m")
         dish_dbi = channels.dish_gain_dbi(np.nan_to_num(dish_m, nan=1.0), frequency_ghz)
-        return np.where(np.isnan(dish_m), gain_dbi, dish_dbi)
-
+        gain_dbi[is_open] = np.where(np.isnan(dish_m), given("gain_dbi"), dish_dbi)[is_open]
+        g_over_t_db[is_open] = given("g_over_t_db")[is_open]
+    is_thermal = ~np.isnan(g_over_t_db) | (terminals.g_over_t_db is not None)
+    temperature_k = _first_known(
+        value("noise_temperature_k", terminals.noise_temperature_k),
+        np.where(is_thermal, USUAL_TEMPERATURE_K, np.nan),
+    )
     customers = Customers(
         kind,
-        _first_known(
-            gain_of(own("dish_m"), own("gain_dbi")),
-            gain_of(of_class("dish_m"), of_class("gain_dbi")),
-            gain_of(terminals.dish_m, terminals.gain_dbi),
-        ),
-        value("noise_temperature_k", terminals.noise_temperature_k),
-        value("mean_bps"),
+        _first_known(g_over_t_db + 10 * np.log10(temperature_k), gain_dbi),
+        temperature_k,
+        _first_known(own("mean_bps"), of_class("mean_bps") * _spread_factors(scenario, kind)),
         value("committed_bps", 0.0),
         value("peak_bps", np.inf),
         value("weight", 1.0),
@@ -70,6 +74,17 @@ def equip(scenario: Scenario, sites: Sites) -> Customers:
             f"peak_bps ({customers.peak_bps[terminal]:g}); change the site's value or its class's"
         )
     return customers
+
+
+def _spread_factors(scenario: Scenario, kind: list[str | None]) -> Floats:
+    """Log-normal factors on the mean rate of each class that has a spread. They average 1 in each class."""
+    factors = np.ones(len(kind))
+    for index, each in enumerate(scenario.terminals.classes):
+        if each.spread and (members := np.array(kind) == each.name).any():
+            rng = streams.generator(scenario.seed, streams.CLASS_RATES, index)
+            drawn = rng.lognormal(0, each.spread, members.sum())
+            factors[members] = drawn / drawn.mean()
+    return factors
 
 
 def _first_known(*choices: Floats) -> Floats:

@@ -14,7 +14,7 @@ _PERIODS_AT_A_TIME = 8192
 
 
 class Feeder:
-    """Each block of beams has a seat, which one gateway holds at a time. Those without one stand by.
+    """Each block of beams is carried by one gateway at a time. The other gateways stand by.
 
     A switch depends on all those before it, so they are found in order of time and kept.
     """
@@ -23,14 +23,14 @@ class Feeder:
         self._keys = scenario.feeder
         self._delay = max(periods_until(self._keys.switch_delay, scenario.period), 1)
         self.gateways = len(self._keys.gateways)
-        self._seats = self.gateways - self._keys.spares
-        self._seat_of_beam = np.arange(beams) * self._seats // beams
-        self.switches = np.empty((0, 3), dtype=np.int64)  # its first period, its seat, the new gateway
+        self._blocks = self.gateways - self._keys.spares
+        self._block_of_beam = np.arange(beams) * self._blocks // beams
+        self.switches = np.empty((0, 3), dtype=np.int64)  # its first period, its block, the new gateway
         self.watched = 0  # Every switch that was decided before this period is known.
 
     def gateway_of(self, periods: Integers) -> Integers:
         """(periods, beams): the gateway that carries each beam."""
-        return self._holders(periods)[:, self._seat_of_beam]
+        return self._carriers(periods)[:, self._block_of_beam]
 
     def noise(self, periods: Integers, fade_db: Floats) -> Floats:
         """(periods, beams): the uplink's noise over its signal, from the gateways' fades."""
@@ -53,20 +53,20 @@ class Feeder:
     def set_state(self, state: dict[str, Any]) -> None:
         self.switches, self.watched = state["switches"], state["watched"]
 
-    def _holders(self, periods: Integers) -> Integers:
-        holders = np.empty((len(periods), self._seats), dtype=np.int64)
-        for seat in range(self._seats):
-            times, _, gateways = self.switches[self.switches[:, 1] == seat].T
-            holders[:, seat] = np.r_[seat, gateways][np.searchsorted(times, periods, side="right")]
-        return holders
+    def _carriers(self, periods: Integers) -> Integers:
+        carriers = np.empty((len(periods), self._blocks), dtype=np.int64)
+        for block in range(self._blocks):
+            times, _, gateways = self.switches[self.switches[:, 1] == block].T
+            carriers[:, block] = np.r_[block, gateways][np.searchsorted(times, periods, side="right")]
+        return carriers
 
     def _switch_once(self, periods: Integers, fade_db: Floats) -> int:
         """Decide the first switch in these periods, and return the period to go on from."""
-        holders, rows = self._holders(periods), np.arange(len(periods))
-        own_db, spare_db = np.take_along_axis(fade_db, holders, axis=1), fade_db.copy()
-        spare_db[rows[:, None], holders] = np.inf
-        for time, seat, gateway in self.switches[self.switches[:, 0] > periods[0]]:  # Still under way.
-            own_db[periods < time, seat], spare_db[periods < time, gateway] = -np.inf, np.inf
+        carriers, rows = self._carriers(periods), np.arange(len(periods))
+        own_db, spare_db = np.take_along_axis(fade_db, carriers, axis=1), fade_db.copy()
+        spare_db[rows[:, None], carriers] = np.inf
+        for time, block, gateway in self.switches[self.switches[:, 0] > periods[0]]:  # Still under way.
+            own_db[periods < time, block], spare_db[periods < time, gateway] = -np.inf, np.inf
         deepest_db = own_db.max(axis=1)
         due = (deepest_db > self._keys.power_control_db) & (spare_db.min(axis=1) <= deepest_db - _BETTER_DB)
         if not due.any():

@@ -3,7 +3,7 @@
 `edges` are rising period numbers. They cut time into segments, none of which crosses a step's end.
 """
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,11 +64,11 @@ class SteppedFades:
         clocks, self._source = scenario.clocks, source
         self._step, self._period_s = clocks.step, scenario.period.total_seconds()
         self._lag = scenario.link.csi_delay / scenario.period
-        self.stepper = Stepper(source, self._advance, terminals, clocks.steps + (clocks.step > 1))
+        self.stepper = Stepper(source, _advance_fades, terminals, clocks.steps + (clocks.step > 1))
         self.slow = Line(self.stepper, _SLOW, clocks.step)
         self.gateways = Line(self.stepper, _GATEWAYS, clocks.step)
 
-    def heard(self, first: int, end: int) -> tuple[Floats, ...]:
+    def in_periods(self, first: int, end: int) -> tuple[Floats, ...]:
         """The true and the reported fades of those periods, and the same without scintillation."""
         if self._step == 1:
             return tuple(
@@ -92,10 +92,15 @@ class SteppedFades:
         fade_db = self.stepper.rows(_FADE, steps[0], steps[-1] + 1)[steps - steps[0]]
         return fade_db if storm_db is None else fade_db + storm_db
 
-    def _advance(self, steps: int) -> tuple[Any, ...]:
-        if isinstance(self._source, channels.Weather):
-            return self._source.advance_terms(steps)
-        return *2 * self._source.advance(steps), None, None
+
+def _advance_fades(source: Any, steps: int) -> tuple[Any, ...]:
+    if isinstance(source, channels.Weather):
+        return source.advance_terms(steps)
+    return *2 * source.advance(steps), None, None
+
+
+def _advance_traffic(source: Any, steps: int) -> tuple[Any, ...]:
+    return (source.advance(steps),)
 
 
 class TracedFades:
@@ -104,9 +109,12 @@ class TracedFades:
     def __init__(self, trace: Any, scenario: Scenario) -> None:
         self._trace, self._period_s = trace, scenario.period.total_seconds()
         self._delay_s = scenario.link.csi_delay.total_seconds()
-        self.slow = self
 
-    def heard(self, first: int, end: int) -> tuple[Floats, ...]:
+    @property
+    def slow(self) -> Self:
+        return self
+
+    def in_periods(self, first: int, end: int) -> tuple[Floats, ...]:
         times_s = np.arange(first, end) * self._period_s
         fade_db = self._trace.at(times_s)
         return 2 * (
@@ -130,9 +138,7 @@ class SteppedTraffic:
 
     def __init__(self, source: Any, scenario: Scenario, terminals: int) -> None:
         self._step = scenario.clocks.step
-        self.stepper = Stepper(
-            source, lambda steps: (source.advance(steps),), terminals, scenario.clocks.steps
-        )
+        self.stepper = Stepper(source, _advance_traffic, terminals, scenario.clocks.steps)
 
     def bits_between(self, edges: Integers) -> Floats:
         if self._step == 1:

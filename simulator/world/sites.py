@@ -1,4 +1,4 @@
-"""The beams, and the terminals under them."""
+"""The terminals under the beams."""
 
 import logging
 from collections.abc import Sequence
@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fairbeam import channels, traces
 from fairbeam.channels import MIN_ELEVATION_DEG, Beams
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.scenario.limits import MAX_BEAMS, MAX_TERMINALS, require_at_most
+from fairbeam.simulator.scenario.limits import MAX_TERMINALS, require_at_most
 from fairbeam.simulator.world import streams
+from fairbeam.simulator.world.antenna import build_antenna  # noqa: F401
 
 logger = logging.getLogger(__name__)
 
@@ -25,12 +26,12 @@ _OUTSIDE, _PAST_PER_BEAM, _TOO_LOW = "outside the coverage", "past terminals.per
 @dataclass(frozen=True)
 class Sites:
     name: list[str]
-    beam: NDArray[np.int64]
-    latitude_deg: NDArray[np.float64]
-    longitude_deg: NDArray[np.float64]
-    elevation_deg: NDArray[np.float64]
+    beam: Integers
+    latitude_deg: Floats
+    longitude_deg: Floats
+    elevation_deg: Floats
     listed: list[str]  # the names before any site was dropped
-    row: NDArray[np.int64]  # of each terminal among those
+    row: Integers  # of each terminal among those
     label: str = ""  # of the file
     extras: dict[str, Any] = field(default_factory=dict)  # its other columns
     dropped: dict[str, Any] | None = None  # the columns of the table of that name
@@ -39,7 +40,7 @@ class Sites:
         return len(self.name)
 
     @property
-    def height_m(self) -> NDArray[np.float64]:
+    def height_m(self) -> Floats:
         """NaN where the map's is used."""
         return np.asarray(self.extras.get("height_m", np.full(len(self), np.nan)), dtype=float)
 
@@ -49,45 +50,20 @@ class Sites:
         return f"{line}terminal {self.name[terminal]}"
 
 
-def build_antenna(scenario: Scenario) -> Beams:
-    beams, satellite_deg = scenario.beams, scenario.satellite.longitude_deg
-    if beams.file is None:
-        return channels.BesselBeams(
-            count=beams.count,
-            centre_deg=beams.centre,
-            satellite_longitude_deg=satellite_deg,
-            peak_gain_dbi=beams.peak_gain_dbi,
-            half_width_deg=beams.half_width_deg,
-            spacing_deg=beams.spacing_deg,
-        )
-    pick = list(beams.pick) if beams.pick else None
-    grid = traces.read_antenna(
-        beams.file,
-        pick,
-        satellite_longitude_deg=satellite_deg,
-        pointing_deg=beams.centre,
-        **beams.reader_settings(),
-    )
-    require_at_most(len(grid.names), MAX_BEAMS, "beams", "choose some with beams.pick")
-    return channels.GridBeams(
-        grid.latitude_deg, grid.longitude_deg, grid.gain_dbi, grid.phase_deg, satellite_deg
-    )
-
-
 def place_terminals(scenario: Scenario, antenna: Beams, frame: Any = None, channel: Any = None) -> Sites:
     """`frame` replaces terminals.file. A `channel` says how many there are, and which beam serves each."""
     beam = None if channel is None else np.abs(channel).argmax(axis=1)
     if frame is None and scenario.terminals.file is None:
-        sites, mend = _drawn(scenario, antenna, beam), "move beams.centre or satellite.longitude_deg"
+        sites, remedy = _drawn(scenario, antenna, beam), "move beams.centre or satellite.longitude_deg"
     else:
         sites = _listed(scenario, antenna, frame, beam)
         require_at_most(len(sites), MAX_TERMINALS, "terminals", "lower terminals.per_beam")
-        mend = f"take such sites out of {sites.label}, or move satellite.longitude_deg"
-    require_elevation(sites.name, sites.elevation_deg, mend)
+        remedy = f"take such sites out of {sites.label}, or move satellite.longitude_deg"
+    require_elevation(sites.name, sites.elevation_deg, remedy)
     return sites
 
 
-def _drawn(scenario: Scenario, antenna: Beams, wanted: NDArray[np.int64] | None) -> Sites:
+def _drawn(scenario: Scenario, antenna: Beams, wanted: Integers | None) -> Sites:
     per_beam = scenario.terminals.per_beam if wanted is None else int(np.bincount(wanted).max())
     require_at_most(antenna.count * per_beam, MAX_TERMINALS, "terminals", "lower terminals.per_beam")
     rng = streams.generator(scenario.seed, streams.TERMINALS)
@@ -102,12 +78,12 @@ def _drawn(scenario: Scenario, antenna: Beams, wanted: NDArray[np.int64] | None)
     return Sites(names, beam, latitude, longitude, elevation, names, np.arange(len(names)))
 
 
-def require_elevation(names: Sequence[str], elevation_deg: NDArray[np.float64], mend: str) -> None:
+def require_elevation(names: Sequence[str], elevation_deg: Floats, remedy: str) -> None:
     if complaint := _too_low(names, elevation_deg):
-        raise ValueError(f"{complaint}, where the propagation models do not hold; {mend}")
+        raise ValueError(f"{complaint}, where the propagation models do not hold; {remedy}")
 
 
-def _too_low(names: Sequence[str], elevation_deg: NDArray[np.float64]) -> str:
+def _too_low(names: Sequence[str], elevation_deg: Floats) -> str:
     low = np.flatnonzero(elevation_deg < MIN_ELEVATION_DEG)
     if not len(low):
         return ""
@@ -116,11 +92,13 @@ def _too_low(names: Sequence[str], elevation_deg: NDArray[np.float64]) -> str:
     return f"the satellite is below {MIN_ELEVATION_DEG:g} degrees of elevation from {named}{others}"
 
 
-def _listed(scenario: Scenario, antenna: Beams, frame: Any, beam: NDArray[np.int64] | None) -> Sites:
+def _listed(scenario: Scenario, antenna: Beams, frame: Any, beam: Integers | None) -> Sites:
     """The first `per_beam` sites that each beam covers, in the file's order."""
     terminals = scenario.terminals
     source, label = (terminals.file, str(terminals.file)) if frame is None else (frame, "the sites frame")
     table = traces.read_sites(source, extras=True, columns=terminals.columns, **terminals.reader_settings())
+    if frame is None:
+        logger.info("Read %s", table.attrs["summary"])
     names = [str(name) for name in table["name"]]
     latitude, longitude = (table[column].to_numpy(dtype=float) for column in _PLACE)
     if beam is None:

@@ -17,10 +17,6 @@ from fairbeam.simulator.world.sites import Sites
 logger = logging.getLogger(__name__)
 
 
-MOST_WEATHER_SITES = 2500  # Beyond this, the correlation of all pairs would cost more than the periods.
-_FIRST_REAL_YEAR = 1974  # Times from zero, and dates without a year, are placed before it.
-
-
 def read_traces(scenario: Scenario, inputs: Inputs) -> dict[str, Any]:
     """The frames of "traffic" and of "weather", where a file or the caller gives them."""
     traffic, weather, frames = scenario.traffic, scenario.weather, {}
@@ -29,6 +25,8 @@ def read_traces(scenario: Scenario, inputs: Inputs) -> dict[str, Any]:
     if inputs.weather is None and weather.file is not None:
         settings = weather.reader_settings()
         frames["weather"] = traces.read_fades(weather.file, clear_sky_db=weather.clear_sky_db, **settings)
+    for frame in frames.values():
+        logger.info("Read %s", frame.attrs["summary"])
     for name in ("traffic", "weather"):
         if is_frame(frame := getattr(inputs, name)):
             frames[name] = checked_frame(frame, name)
@@ -65,10 +63,10 @@ def align(scenario: Scenario, frames: dict[str, Any]) -> tuple[datetime, dict[st
 
 
 def _dates_of(frame: Any) -> tuple[datetime, datetime] | None:
-    from fairbeam.traces.replay import measured_part
+    from fairbeam.traces.replay import FIRST_REAL_YEAR, measured_part
 
     index = measured_part(frame).index
-    if index.dtype.kind != "M" or not len(index) or index[0].year < _FIRST_REAL_YEAR:
+    if index.dtype.kind != "M" or not len(index) or index[0].year < FIRST_REAL_YEAR:
         return None
     index = index.tz_convert(UTC) if index.tz else index.tz_localize(UTC)
     return index[0].floor("us").to_pydatetime(), index[-1].floor("us").to_pydatetime()
@@ -107,7 +105,7 @@ def build_traffic(
     rng = streams.generator(scenario.seed, streams.TRAFFIC)
     if traffic.model == "uniform":
         return traces.UniformTraffic(len(sites), rng=rng, **rates)
-    return traces.DiurnalTraffic(sites.longitude_deg, start=start, rng=rng, **rates)
+    return traces.DiurnalTraffic(sites.longitude_deg, start=start, rng=rng, spread=traffic.spread, **rates)
 
 
 def measured_fades(scenario: Scenario, sites: Sites, own: Any, frame: Any, offset_s: float) -> Any:
@@ -152,7 +150,7 @@ def fit_weather(
         seasons_from=start if weather.seasons else None,
         gateways_deg=gateway_paths_deg(scenario),
         gateway_frequency_ghz=scenario.feeder.frequency_ghz,
-        most_sites=None if scenario.format_version == 1 else MOST_WEATHER_SITES,
+        most_sites=weather.max_sites,
     )
 
 

@@ -11,7 +11,7 @@ from fairbeam.channels.arrays import Floats
 Mark = tuple[int, Any]  # a block's number, and the source's state before it
 
 _VALUES_IN_A_BLOCK = 2**17
-_BLOCKS_KEPT = 3  # for looking a step ahead and a report's delay back
+_BLOCKS_KEPT = 3  # for looking a step ahead and the CSI delay back
 _VALUES_IN_MARKS = 2**19
 
 
@@ -27,11 +27,11 @@ class _Block(NamedTuple):
 class Stepper:
     """Makes rows in blocks of one length, and goes to any block from the nearest mark before it.
 
-    `advance(count)` gives a tuple of (count, columns) arrays, of which some may be None.
+    `advance(source, count)` gives a tuple of (count, columns) arrays, of which some may be None.
     """
 
     def __init__(
-        self, source: Any, advance: Callable[[int], tuple[Any, ...]], terminals: int, steps: int
+        self, source: Any, advance: Callable[[Any, int], tuple[Any, ...]], terminals: int, steps: int
     ) -> None:
         self._source, self._advance, self._steps = source, advance, steps
         self.length = block_length(terminals)
@@ -81,7 +81,7 @@ class Stepper:
             self._marks[index] = state
         self._blocks.pop(index, None)
         self._blocks[index] = _Block(
-            state, self._advance(min(self.length, self._steps - index * self.length))
+            state, self._advance(self._source, min(self.length, self._steps - index * self.length))
         )
         self._next += 1
         if len(self._blocks) > _BLOCKS_KEPT:

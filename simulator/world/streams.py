@@ -2,7 +2,9 @@
 
 import numpy as np
 
-TERMINALS, PHASES, WEATHER, TRAFFIC, SCHEDULER, LUMPS, PHASE_ERRORS, WINDOWS = range(8)
+TERMINALS, PHASES, WEATHER, TRAFFIC, SCHEDULER, BURSTS, PHASE_ERRORS, WINDOWS, CSI_ERRORS, CLASS_RATES = (
+    range(10)
+)
 
 
 def generator(seed: int, stream: int, *place: int) -> np.random.Generator:

@@ -1,19 +1,16 @@
-"""The course of a run's world: fades, arrivals and the state of each link, for any stretch of time."""
+"""A run's world: fades, arrivals and the state of each link, for any stretch of time."""
 
 import logging
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.simulator.scenario.durations import periods_until
 from fairbeam.simulator.world import streams
 from fairbeam.simulator.world.conditions import Conditions
 from fairbeam.simulator.world.feeder import Feeder
-from fairbeam.simulator.world.garbage import free_earlier_runs
 from fairbeam.simulator.world.inputs import OwnSource
 from fairbeam.simulator.world.preparation import Setup
 from fairbeam.simulator.world.series import SteppedFades, SteppedTraffic, TracedFades
@@ -32,25 +29,31 @@ class Stretch(NamedTuple):
     arrived_bits: Floats
     fade_db: Floats
     loss_db: Floats  # with the sky's noise
-    reported_loss_db: Floats | None  # None where reports are never stale
+    reported_loss_db: Floats | None  # None where the CSI is never outdated
     feeder_noise: Floats | None  # by beam
-    phase_error: NDArray[np.complex128] | None  # by feed, as a factor
+    phase_error: Complexes | None  # by feed, as a factor
 
 
 class World:
     """A stretch is the same however it is reached, and needs none of the periods before it."""
 
     def __init__(self, setup: Setup) -> None:
-        free_earlier_runs()
         self.setup, scenario, sites = setup, setup.scenario, setup.sites
-        self._step, self._starts = scenario.clocks.step, np.array(list(setup.timeline))
+        self._step = scenario.clocks.step
         self.block = block_length(len(sites))
         self._steppers: dict[str, Stepper] = {}
         self.feeder = Feeder(scenario, setup.antenna.count) if scenario.feeder.gateways else None
         self._is_own = isinstance(setup.measured_fades, OwnSource)
+        self.greedy: tuple[int, float] | None = (
+            None  # a terminal, and the rate in bit/s that replaces its own
+        )
+        self.dry_air_db = np.zeros(len(sites))
         self.fades: Any
         if setup.measured_fades is None or self.feeder:
-            self.fades = self._model = SteppedFades(_weather_model(setup), scenario, len(sites))
+            weather = _weather_model(setup)
+            self.fades = self._model = SteppedFades(weather, scenario, len(sites))
+            if setup.measured_fades is None:
+                self.dry_air_db = weather.dry_air_db
             self._steppers["weather"] = self._model.stepper
         if self._is_own:
             self.fades = SteppedFades(setup.measured_fades, scenario, len(sites))
@@ -69,13 +72,13 @@ class World:
             periods = np.arange(first, end)
             self._watch_feeder(end)
             feeder_noise = self.feeder.noise(periods, self.gateway_fade_db(periods))
-        fade_db, reported_db, slow_db, reported_slow_db = self.fades.heard(first, end)
-        is_stale = bool(scenario.link.csi_delay) or (
+        fade_db, reported_db, slow_db, reported_slow_db = self.fades.in_periods(first, end)
+        is_outdated = bool(scenario.link.csi_delay) or (
             self._is_own and not np.array_equal(reported_db, fade_db)
         )
         fade_db, slow_db = (self._plus(each, first, "storm_db") for each in (fade_db, slow_db))
         loss_db, reported_loss_db = budget.with_sky_noise(fade_db, slow_db), None
-        if is_stale:
+        if is_outdated:
             reported = (
                 self._plus(each, first, "reported_storm_db") for each in (reported_db, reported_slow_db)
             )
@@ -99,9 +102,29 @@ class World:
             yield edges, conditions
 
     def mean_arrivals(self, edges: Integers, conditions: Conditions) -> Floats:
-        """The bits of each segment, before they are made into lumps."""
+        """The bits of each segment, before they are divided into bursts."""
         bits = self._traffic.bits_between(edges)
-        return bits if conditions.traffic_factor is None else bits * conditions.traffic_factor
+        if conditions.traffic_factor is not None:
+            bits = bits * conditions.traffic_factor
+        if self.greedy:
+            (terminal, rate_bps), bits = self.greedy, bits.copy()
+            bits[:, terminal] = rate_bps * self.setup.scenario.period.total_seconds() * np.diff(edges)
+        return bits
+
+    def policed(self, edges: Integers, bits: Floats) -> Floats:
+        """What the peak rates let through of each segment's bits."""
+        peak_bps = self.setup.customers.peak_bps
+        if not np.isfinite(peak_bps).any():
+            return bits
+        return np.minimum(
+            bits, np.diff(edges)[:, None] * (peak_bps * self.setup.scenario.period.total_seconds())
+        )
+
+    def csi_errors(self, period: int) -> Complexes:
+        """Complex Gaussian numbers (N, B) of unit power, which are new in every period."""
+        rng = streams.generator(self.setup.scenario.seed, streams.CSI_ERRORS, period)
+        parts = rng.standard_normal((len(self.setup.sites), 2 * self.setup.antenna.count))
+        return parts.view(np.complex128) / np.sqrt(2)
 
     def gateway_fade_db(self, periods: Integers) -> Floats:
         fade_db = self._model.gateways.at(periods)
@@ -112,9 +135,6 @@ class World:
     def gateway_bounds_db(self, edges: Integers, conditions: Conditions) -> tuple[Floats, Floats]:
         low_db, high_db = self._model.gateways.bounds(edges)
         return low_db + conditions.gateway_storm_db, high_db + conditions.gateway_storm_db
-
-    def conditions_at(self, period: int) -> Conditions:
-        return self.setup.timeline[int(self._starts[np.searchsorted(self._starts, period, side="right") - 1])]
 
     def leave_marks(self) -> None:
         """From now on, so that `bookmark` has one near any time that was passed."""
@@ -130,15 +150,13 @@ class World:
         return marks | {"feeder": self.feeder.get_state()} if self.feeder else marks
 
     def go_to(self, bookmark: dict[str, Any]) -> None:
-        for name, stepper in self._steppers.items():
-            stepper.start_from(bookmark[name])
-        if self.feeder:
+        for name in bookmark.keys() & self._steppers.keys():
+            self._steppers[name].start_from(bookmark[name])
+        if self.feeder and "feeder" in bookmark:
             self.feeder.set_state(bookmark["feeder"])
 
     def _eras(self, first: int, end: int) -> Iterator[tuple[int, int, Conditions]]:
-        inside = self._starts[(first < self._starts) & (self._starts < end)]
-        for start, stop in pairwise([int(first), *inside.tolist(), int(end)]):
-            yield start, stop, self.conditions_at(start)
+        return ((era.start, era.stop, conditions) for era, conditions in self.setup.eras(range(first, end)))
 
     def _steps(self, first: int, end: int) -> Iterator[tuple[Integers, Conditions]]:
         span = self.block * self._step
@@ -155,26 +173,28 @@ class World:
         return fade_db
 
     def _arrivals(self, first: int, end: int) -> Floats:
-        lump_bits = 8 * self.setup.scenario.traffic.burst_bytes
-        start = first - first % _KEYED_PERIODS if lump_bits else first
+        burst_bits = 8 * self.setup.scenario.traffic.burst_bytes
+        start = first - first % _KEYED_PERIODS if burst_bits else first
         eras = [
             self.mean_arrivals(np.arange(a, b + 1), conditions) for a, b, conditions in self._eras(start, end)
         ]
         bits = eras[0] if len(eras) == 1 else np.concatenate(eras)
-        if lump_bits:
-            lumps = [
-                rng.poisson(bits[rows] / lump_bits) for rng, rows in self._keyed(streams.LUMPS, start, end)
+        if burst_bits:
+            bursts = [
+                rng.poisson(bits[rows] / burst_bits) for rng, rows in self._keyed(streams.BURSTS, start, end)
             ]
-            bits = np.concatenate(lumps, dtype=np.float64) * lump_bits
+            bits = np.concatenate(bursts, dtype=np.float64) * burst_bits
         return bits[first - start :]
 
-    def _phase_errors(self, first: int, end: int) -> NDArray[np.complex128] | None:
+    def _phase_errors(self, first: int, end: int) -> Complexes | None:
         eras = list(self._eras(first, end))
-        if not any(conditions.phase_error_rad for *_, conditions in eras):
+        if not any(conditions.keys.phase_error_deg for *_, conditions in eras):
             return None
         start, shape = first - first % _KEYED_PERIODS, (_KEYED_PERIODS, self.setup.antenna.count)
         draws = [rng.standard_normal(shape) for rng, _ in self._keyed(streams.PHASE_ERRORS, start, end)]
-        spread = np.repeat([each.phase_error_rad for *_, each in eras], [b - a for a, b, _ in eras])
+        spread = np.repeat(
+            [np.radians(each.keys.phase_error_deg) for *_, each in eras], [b - a for a, b, _ in eras]
+        )
         return np.exp(1j * spread[:, None] * np.concatenate(draws)[first - start : end - start])
 
     def _keyed(self, stream: int, start: int, end: int) -> Iterator[tuple[np.random.Generator, slice]]:

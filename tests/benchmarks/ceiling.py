@@ -73,7 +73,9 @@ def least_loss(scenario):
     moments = [world.stretch(first, first + 1) for first in range(0, scenario.periods, 5 * step)]
     bits = np.array([moment.arrived_bits.sum() for moment in moments])
     order, chance = np.argsort(bits), bits**2 / (bits**2).sum()
-    link_only = Problem(link, world.setup.budget.channel(link, ()), sites.beam, np.zeros(len(sites)))
+    link_only = Problem(
+        link, world.setup.budget.links(world.setup.timeline[0]).channel, sites.beam, np.zeros(len(sites))
+    )
     top_bits = modcod_staircase(link_only).bits_per_hz[-1] * link.bandwidth_hz * period_s
     past_top_bits = np.array([(moment.arrived_bits - top_bits).clip(0).sum() for moment in moments])
     lost_bits = past_top_bits.sum()

@@ -39,7 +39,7 @@ class Trial:
         self.scenario = Scenario().with_overrides(settings)
         self.truth = simulate(self.scenario, tables=False).summary["unmet_fraction"]
         self._world = World(prepare(self.scenario))
-        self._survey = PreScan(self._world, lambda done: None)
+        self._prescan = PreScan(self._world, lambda done: None)
         self._outline = cache(self._run)
 
     def estimates(self, sampling, seeds):
@@ -47,22 +47,22 @@ class Trial:
         rows, load = [], load_of(self._world.setup)[0]
         for seed in range(seeds):
             scenario = self.scenario.with_overrides({"sampling": sampling | {"seed": seed}})
-            found = Rounds(self._survey, scenario, load, self._outlines).go()
+            found = Rounds(self._prescan, scenario, load, self._outlines).go()
             rows.append((*np.array([found.lost, found.low, found.high]) / self.truth, len(found.weights)))
         return np.array(rows)
 
     def of_every_window(self):
         """The loss over the truth with nothing left to chance: what the windows' fresh starts cost."""
-        every = self.scenario.with_overrides({"sampling.windows": self._survey.tiling.count})
+        every = self.scenario.with_overrides({"sampling.windows": self._prescan.tiling.count})
         return (
-            Rounds(self._survey, every, load_of(self._world.setup)[0], self._outlines).go().lost / self.truth
+            Rounds(self._prescan, every, load_of(self._world.setup)[0], self._outlines).go().lost / self.truth
         )
 
     def _outlines(self, tiles):
         return np.array(list(map(self._outline, tiles)))
 
     def _run(self, tile):
-        span = self._survey.tiling.span(tile)
+        span = self._prescan.tiling.span(tile)
         bookmark = self._world.bookmark(start_of_warm_up(self.scenario, span))
         return outline(run_window(self._world, span, bookmark, with_tables=False), len(span))
 

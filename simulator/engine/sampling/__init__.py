@@ -1,1 +1,1 @@
-"""A long run from a few windows: the pass, the draw, the windows themselves, and their weights."""
+"""A long run from a few windows: the pre-scan, the draw, the windows themselves, and their weights."""

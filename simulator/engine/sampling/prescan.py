@@ -1,4 +1,4 @@
-"""The pass: through every step of a run, with no scheduler."""
+"""The pre-scan, which goes through every step of a run with no scheduler."""
 
 import json
 import shutil
@@ -13,23 +13,25 @@ from numpy.typing import NDArray
 
 from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine.calendar import months_of, times_of
+from fairbeam.simulator.engine.hours import spread_over_hours
 from fairbeam.simulator.engine.links import LinkRecord
-from fairbeam.simulator.engine.sampling.load_estimate import strain_of, traffic_of
+from fairbeam.simulator.engine.sampling.load_estimate import load_estimate_of, traffic_of
 from fairbeam.simulator.engine.sampling.tiling import Tiling
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.world.preparation import Setup
 from fairbeam.simulator.world.world import World
 
-# Cells are of one kind if the logarithms of their four strains fall in the same bins of these widths.
+# Cells are of one kind if the logarithms of their four load estimates fall in the same bins of these widths.
 _BIN_WIDTHS = np.array([0.02, 0.15, 0.08, 1.0])
-_NO_STRAIN = -(2**14)
+_NO_LOAD = -(2**14)
 _ROWS_AT_A_TIME = 2**16
 
 
 class PreScan:
-    """What grows with the run is kept in scratch files, so a long pass takes no more memory than a short one.
+    """Whatever grows with the run is kept in scratch files, so memory does not depend on its length.
 
-    Bits and strains are for a load of 1, as `load_of` counts it, so that one pass serves every load.
+    Bits and load estimates are for a load of 1, as `load_of` counts it, so that one pre-scan serves every
+    load.
     """
 
     def __init__(self, world: World, progress: Callable[[float], None]) -> None:
@@ -38,11 +40,10 @@ class PreScan:
         self.months = months_of(setup, range(clocks.periods))
         self.traffic = np.zeros((len(self.months), 3, len(setup.sites)))  # by month, as `traffic_of` sums it
         self.fade_sum_db, self.max_fade_db = np.zeros(len(setup.sites)), np.full(len(setup.sites), -np.inf)
-        self.links = LinkRecord(world, 0, self._keep)
+        self.bits_by_hour = np.zeros((24, len(setup.sites)))
         self._load = load_of(setup)[0]
-        self._folder = Path(tempfile.mkdtemp(prefix="fairbeam-"))
-        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-        self._types: dict[str, np.dtype[Any]] = {}
+        self._scratch = _Scratch()
+        self.rows, self.links = self._scratch.rows, LinkRecord(world, 0, self._scratch.append)
         self._kinds: dict[tuple[int, ...], int] = {}
 
         world.leave_marks()
@@ -51,28 +52,25 @@ class PreScan:
             self._go_through(first, min(first + stride, clocks.periods))
             progress(self.links.until / clocks.periods)
         bins = np.array(list(self._kinds), dtype=float)
-        self.log_strain = np.where(bins == _NO_STRAIN, -np.inf, (bins + 0.5) * _BIN_WIDTHS)  # by kind
+        self.log_strain = np.where(bins == _NO_LOAD, -np.inf, (bins + 0.5) * _BIN_WIDTHS)  # by kind
         self.tiles_of_kind, self.periods_of_kind = self._count_kinds()
-
-    def rows(self, table: str, count: int = _ROWS_AT_A_TIME) -> Iterator[NDArray[Any]]:
-        """Those of "steps", "gateways" or "cells", so many at a time."""
-        with (self._folder / table).open("rb") as file:
-            while len(rows := np.fromfile(file, self._types[table], count)):
-                yield rows
 
     def _go_through(self, first: int, end: int) -> None:
         world, step, cell = self.world, self.world.setup.scenario.clocks.step, self.tiling.cell
         step_edges, cell_edges = (np.r_[np.arange(first, end, length), end] for length in (step, cell))
         arrived_bits, links_down = np.zeros((2, len(step_edges) - 1))
-        max_fade_db, strain = np.full(len(arrived_bits), -np.inf), np.zeros((len(cell_edges) - 1, 4))
+        max_fade_db, load = np.full(len(arrived_bits), -np.inf), np.zeros((len(cell_edges) - 1, 4))
         for month, periods in enumerate(self.months.values()):
             start, stop = max(first, periods.start), min(end, periods.stop)
             for edges, conditions in world.segments(start, stop) if start < stop else ():
                 links = self.links.observe(edges, conditions)
                 bits, sums = traffic_of(world, edges, conditions, links)
                 self.traffic[month] += sums / self._load
+                self.bits_by_hour += spread_over_hours(world.setup, edges, bits) / self._load
                 np.add.at(
-                    strain, (edges[:-1] - first) // cell, strain_of(world, edges, conditions, links, bits)
+                    load,
+                    (edges[:-1] - first) // cell,
+                    load_estimate_of(world, edges, conditions, links, bits),
                 )
                 self.fade_sum_db += np.einsum("s,sn->n", np.diff(edges) / 2, links.low_db + links.high_db)
                 fade_db = world.fades.of_steps(edges, links.high_db, conditions.storm_db)
@@ -83,14 +81,16 @@ class PreScan:
                 if links.down_periods is not None:
                     np.add.at(links_down, steps, links.down_periods.sum(axis=1))
         columns = {"time": times_of(world.setup, step_edges[:-1]), "arrived_bits": arrived_bits}
-        self._keep(
+        self._scratch.append(
             "steps", columns | {"max_fade_db": max_fade_db, "links_down": links_down / np.diff(step_edges)}
         )
-        self._keep("cells", {"kind": self._kinds_of(strain / np.diff(cell_edges)[:, None] / self._load)})
+        self._scratch.append(
+            "cells", {"kind": self._kinds_of(load / np.diff(cell_edges)[:, None] / self._load)}
+        )
 
-    def _kinds_of(self, strain: Floats) -> NDArray[np.int32]:
+    def _kinds_of(self, load: Floats) -> NDArray[np.int32]:
         with np.errstate(divide="ignore"):
-            bins = np.floor(np.log(strain) / _BIN_WIDTHS).clip(_NO_STRAIN).astype(np.int64)
+            bins = np.floor(np.log(load) / _BIN_WIDTHS).clip(_NO_LOAD).astype(np.int64)
         kinds = self._kinds
         return np.array(
             [kinds.setdefault(key, len(kinds)) for key in map(tuple, bins.tolist())], dtype=np.int32
@@ -106,11 +106,26 @@ class PreScan:
         periods[self.last_kind] -= periods.sum() - self.tiling.periods
         return tiles, periods
 
-    def _keep(self, table: str, columns: Columns) -> None:
+
+class _Scratch:
+    """Tables in temporary files, which are deleted with this object."""
+
+    def __init__(self) -> None:
+        self._folder = Path(tempfile.mkdtemp(prefix="fairbeam-"))
+        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._types: dict[str, np.dtype[Any]] = {}
+
+    def append(self, table: str, columns: Columns) -> None:
         rows = as_rows(columns)
         self._types[table] = rows.dtype
         with (self._folder / table).open("ab") as file:
             file.write(rows.tobytes())
+
+    def rows(self, table: str, count: int = _ROWS_AT_A_TIME) -> Iterator[NDArray[Any]]:
+        """The rows of "steps", "gateways" or "cells", so many at a time."""
+        with (self._folder / table).open("rb") as file:
+            while len(rows := np.fromfile(file, self._types[table], count)):
+                yield rows
 
 
 def as_rows(columns: Columns) -> NDArray[Any]:
@@ -124,7 +139,7 @@ def as_rows(columns: Columns) -> NDArray[Any]:
 
 
 def load_of(setup: Setup) -> tuple[float, str]:
-    """A factor in all of the run's traffic, and a name for the rest of what its pass depends on."""
+    """A factor in all of the run's traffic, and a name for the rest of what its pre-scan depends on."""
     settings, load = setup.scenario.to_dict(), 1.0
     set_by_events = {key for event in setup.scenario.events for key in event.set}
     scales_all = {
@@ -135,6 +150,7 @@ def load_of(setup: Setup) -> tuple[float, str]:
         if is_linear and settings["traffic"].get(key) and f"traffic.{key}" not in set_by_events:
             load *= settings["traffic"][key]
             settings["traffic"][key] = "any"
-    del settings["scheduler"], settings["sampling"], settings["link"]["sic_error"]
+    del settings["scheduler"], settings["sampling"], settings["link"]["sic_error"], settings["link"]["slots"]
+    settings["tile_periods"] = setup.scenario.clocks.measured
     files = {key: digest for key, digest in setup.input_hashes.items() if "scheduler" not in key}
     return load, json.dumps([settings, files], default=str)

@@ -1,4 +1,4 @@
-"""A sampled run from end to end: the pass, a pilot, and rounds of windows until the loss is known."""
+"""A sampled run from end to end: the pre-scan, the windows, and the weighted tables."""
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fairbeam.simulator.engine import tallies
 from fairbeam.simulator.engine.calendar import times_of
-from fairbeam.simulator.engine.metrics import Sums, metrics_of, totals_of
+from fairbeam.simulator.engine.hours import hours_table
+from fairbeam.simulator.engine.metrics import Sums, metrics_of, tables_of
 from fairbeam.simulator.engine.plugins import SchedulerError
 from fairbeam.simulator.engine.sampling.estimates import Estimate, outline
 from fairbeam.simulator.engine.sampling.prescan import PreScan, load_of
@@ -25,13 +25,14 @@ from fairbeam.simulator.results.checkpoint import read_checkpoint, write_checkpo
 from fairbeam.simulator.results.folder import SCENARIO, WINDOWS
 from fairbeam.simulator.results.headline import loss_text
 from fairbeam.simulator.results.tables import SCHEMAS
+from fairbeam.simulator.results.upgrade import upgraded_window
 from fairbeam.simulator.results.writer import FolderWriter, Writer
 from fairbeam.simulator.world.world import World
 
 _WINDOWS_IN_A_BATCH = 4
-_SURVEYS_KEPT = 4
+_PRESCANS_KEPT = 4
 _SAVE_INTERVAL_S = 3.0
-_PARTS, _SHARE_OF_THE_PASS = 1000, 0.05  # of a progress bar
+_PARTS, _SHARE_OF_THE_PRESCAN = 1000, 0.05  # of a progress bar
 
 
 @dataclass
@@ -40,11 +41,11 @@ class Sharing:
 
     spread: Callable[[list[Batch]], Iterable[dict[str, Any]]] | None = None  # gives each batch's answer
     decisive_loss: float | None = None  # A run may stop once its loss is far to one side of this.
-    surveys: dict[str, PreScan] = field(default_factory=dict)
+    prescans: dict[str, PreScan] = field(default_factory=dict)
 
 
 class SampledRun:
-    """Each window is kept in a file as it ends, until all can be weighed."""
+    """Each window is kept in a file as it ends, until all the weights are known."""
 
     def __init__(self, world: World, writer: Writer, sharing: Sharing, progress: Progress | None) -> None:
         self._world, self._setup, self._writer, self._sharing = world, world.setup, writer, sharing
@@ -67,12 +68,12 @@ class SampledRun:
             )
             self._store.mkdir(exist_ok=True)
             self._load, name = load_of(self._setup)
-            surveys = self._sharing.surveys
-            if name not in surveys:
-                surveys[name] = PreScan(self._world, lambda done: self._show(done * _SHARE_OF_THE_PASS))
-            self._survey = surveys[name] = surveys.pop(name)  # The least recently used is the first.
-            while len(surveys) > _SURVEYS_KEPT:
-                del surveys[next(iter(surveys))]
+            prescans = self._sharing.prescans
+            if name not in prescans:
+                prescans[name] = PreScan(self._world, lambda done: self._show(done * _SHARE_OF_THE_PRESCAN))
+            self._prescan = prescans[name] = prescans.pop(name)  # The least recently used is the first.
+            while len(prescans) > _PRESCANS_KEPT:
+                del prescans[next(iter(prescans))]
             try:
                 estimate = self._sample()
             except SchedulerError as error:
@@ -87,10 +88,10 @@ class SampledRun:
         tell("")  # In a study, the last note was of another run.
 
         def note(estimate: Estimate) -> None:
-            tell(f"{loss_text(estimate.figures())} lost, from {len(estimate.weights):,} windows")
+            tell(f"{loss_text(estimate.metrics())} lost, from {len(estimate.weights):,} windows")
 
         scenario, decisive_loss = self._setup.scenario, self._sharing.decisive_loss
-        self._rounds = Rounds(self._survey, scenario, self._load, self._run, decisive_loss)
+        self._rounds = Rounds(self._prescan, scenario, self._load, self._run, decisive_loss)
         return self._rounds.go(note)
 
     def _run(self, tiles: list[int]) -> Any:
@@ -108,10 +109,10 @@ class SampledRun:
         return np.array([self._outlines[tile] for tile in tiles])
 
     def _windows(self, tiles: list[int]) -> Iterator[tuple[int, Window]]:
-        setup, survey, with_tables = self._setup, self._survey, bool(self._writer.growing)
-        spans = {tile: survey.tiling.span(tile) for tile in tiles}
+        setup, prescan, with_tables = self._setup, self._prescan, bool(self._writer.growing)
+        spans = {tile: prescan.tiling.span(tile) for tile in tiles}
         work = [
-            (tile, (span, survey.world.bookmark(start_of_warm_up(setup.scenario, span))))
+            (tile, (span, prescan.world.bookmark(start_of_warm_up(setup.scenario, span))))
             for tile, span in spans.items()
         ]
         if self._sharing.spread is None:
@@ -133,71 +134,82 @@ class SampledRun:
             yield from answer["windows"].items()
 
     def _take(self, tile: int, window: Window) -> None:
-        self._outlines[tile] = outline(window, len(self._survey.tiling.span(tile)))
+        self._outlines[tile] = outline(window, len(self._prescan.tiling.span(tile)))
         self._schedule_s += window["schedule_s"]
         self._show(
-            _SHARE_OF_THE_PASS
-            + (0.99 - _SHARE_OF_THE_PASS) * min(len(self._outlines) / self._rounds.expected, 1)
+            _SHARE_OF_THE_PRESCAN
+            + (0.99 - _SHARE_OF_THE_PRESCAN) * min(len(self._outlines) / self._rounds.expected, 1)
         )
 
     def _write(self, estimate: Estimate) -> None:
-        setup, survey, writer, periods = self._setup, self._survey, self._writer, self._setup.scenario.periods
-        rows: list[tuple[Any, ...]] = []
-        whole, arrived_bits, dropped_bits = estimate.by_terminal(self._written(estimate.weights, rows))
+        setup, prescan, writer, periods = (
+            self._setup,
+            self._prescan,
+            self._writer,
+            self._setup.scenario.periods,
+        )
+        rows: list[dict[str, Any]] = []
+        whole, arrived_bits, dropped_bits = estimate.by_terminal(self._written(estimate, rows))
         for name in writer.growing & {"steps", "gateways"}:
-            for table in survey.rows(name):
+            for table in prescan.rows(name):
                 if name == "steps":
                     table["arrived_bits"] *= self._load
                 writer.append(name, {column: table[column] for column in SCHEMAS[name].names})
 
-        down_periods = survey.links.down_periods()
-        figures = (
-            metrics_of(whole, periods, setup.scenario.period.total_seconds(), down_periods)
-            | estimate.figures()
-        )
-        tables = {
-            "totals": totals_of(whole, periods, setup.sites.beam, down_periods),
-            "outages": survey.links.outages(),
-            "months": survey.links.months(survey.months, arrived_bits, dropped_bits),
-            "windows": dict(zip(SCHEMAS["windows"].names, zip(*rows, strict=True), strict=True)),
+        down_periods = prescan.links.down_periods()
+        metrics = metrics_of(setup, whole, range(periods), down_periods) | estimate.metrics()
+        tables = tables_of(setup, whole, periods, down_periods) | {
+            "outages": prescan.links.outages(),
+            "months": prescan.links.months(prescan.months, arrived_bits, dropped_bits),
+            "hours": hours_table(self._world, range(periods), prescan.bits_by_hour * self._load),
+            "windows": {name: [row[name] for row in rows] for name in SCHEMAS["windows"].names},
         }
-        writer.save(self._summary(figures | {"feeder_switches": survey.links.switches()}), tables)
+        writer.save(self._summary(metrics | {"feeder_switches": prescan.links.switches()}), tables)
 
-    def _written(self, weights: dict[int, float], rows: list[tuple[Any, ...]]) -> Iterator[Window]:
+    def _written(self, estimate: Estimate, rows: list[dict[str, Any]]) -> Iterator[Window]:
         """Each window, once its tables are passed on and its row of the windows table is in `rows`."""
-        for number, (tile, weight) in enumerate(weights.items()):
-            window, span = self._read(tile), self._survey.tiling.span(tile)
+        for number, (tile, weight) in enumerate(estimate.weights.items()):
+            window, span = self._read(tile), self._prescan.tiling.span(tile)
             for name, table in window["tables"].items():
                 columns = {column: table[column] for column in table.dtype.names}
                 labels = {"window": np.full(len(table), number), "weight": np.full(len(table), weight)}
                 self._writer.append(name, columns | labels)
-            sums = Sums(*window["sums"]).by_terminal
-            bits = sums[tallies.ARRIVED : tallies.BACKLOG + 1].sum(axis=1)
-            time = times_of(self._setup, span.start)
-            rows.append((number, time, weight, len(span), *bits, sums[tallies.MAX_FADE].max()))
+            sums = window["sums"]["by_terminal"]
+            rows.append(
+                {name: sums[name].sum() for name in sums.dtype.names}
+                | {
+                    "window": number,
+                    "time": times_of(self._setup, span.start),
+                    "weight": weight,
+                    "periods": len(span),
+                    "max_fade_db": sums["max_fade_db"].max(),
+                    "warm_up_periods": window["warm_up_periods"],
+                    "stratum": estimate.stratum.get(tile, -1),
+                }
+            )
             yield window
 
     def _summary_so_far(self) -> dict[str, Any]:
-        """Windows stand for no period until they are weighed."""
-        terminals = len(self._setup.sites)
-        nothing = Sums(tallies.empty_sums(terminals), np.zeros((3, terminals)), np.zeros(1), np.zeros(3))
-        figures = metrics_of(nothing, 0, 0.0, np.zeros(terminals))
+        """Windows stand for no period until their weights are known."""
+        metrics = metrics_of(self._setup, Sums.empty(self._setup), range(0), np.zeros(1))
         unknown = dict.fromkeys(
-            key for key in figures if key.startswith(("unmet_fraction", "sustained", "worst"))
+            key for key in metrics if key.startswith(("unmet_fraction", "sustained", "worst"))
         )
-        return self._summary(figures | unknown | {"windows": len(self._outlines), "feeder_switches": 0})
+        return self._summary(metrics | unknown | {"windows": len(self._outlines), "feeder_switches": 0})
 
-    def _summary(self, figures: dict[str, Any]) -> dict[str, Any]:
+    def _summary(self, metrics: dict[str, Any]) -> dict[str, Any]:
         return summarise(
             self._setup,
-            figures | {"wall_s": perf_counter() - self._started_s, "schedule_s": self._schedule_s},
+            metrics | {"wall_s": perf_counter() - self._started_s, "schedule_s": self._schedule_s},
         )
 
     def _path(self, tile: int) -> Path:
         return self._store / f"{tile}.npz"
 
     def _read(self, tile: int) -> Window:
-        return read_checkpoint(self._path(tile))
+        span = self._prescan.tiling.span(tile)
+        warm_up = span.start - start_of_warm_up(self._setup.scenario, span)
+        return upgraded_window(read_checkpoint(self._path(tile)), warm_up)
 
     def _show(self, share: float) -> None:
         self._shown = max(self._shown, int(share * _PARTS))

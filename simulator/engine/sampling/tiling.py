@@ -6,7 +6,7 @@ from fairbeam.simulator.scenario.clocks import Clocks
 
 
 class Tiling:
-    """A cell is the fewest whole steps that hold a tile. Its tiles share one measure of strain."""
+    """A cell is the fewest whole steps that hold a tile. Its tiles share one load estimate."""
 
     def __init__(self, clocks: Clocks) -> None:
         self.periods = clocks.periods

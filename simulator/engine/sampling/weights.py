@@ -1,4 +1,4 @@
-"""The weight of each window, and the interval of the loss that the weights give."""
+"""The weight of each window, and the confidence interval of the loss that the weights give."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _MOST_TILT = 5.0  # the factor by which a weight may be moved to meet a known to
 _WINDOWS_FOR_A_TOTAL = 8
 
 
-class Weighed(NamedTuple):
+class Weights(NamedTuple):
     """Of windows drawn at random within strata. Values are given as means over each window's periods."""
 
     stratum: Integers
@@ -43,26 +43,28 @@ class Weighed(NamedTuple):
         return len(self.stratum) - len(np.unique(self.stratum)) - self.controls.shape[1]
 
 
-def weigh(stratum: Integers, lengths: Floats, periods: Floats, controls: Floats, totals: Floats) -> Weighed:
-    """Each stratum's windows stand for its `periods`, tilted to meet as many of `totals` as they can.
+def calibrated_weights(
+    stratum: Integers, lengths: Floats, periods: Floats, controls: Floats, totals: Floats
+) -> Weights:
+    """Each stratum's windows stand for its `periods`, calibrated to meet as many of `totals` as they can.
 
-    Meeting a total that the pass knows takes out the part of the error that goes with it (raking).
+    Meeting a total that the pre-scan knows takes out the part of the error that goes with it (raking).
     """
     measured = (np.bincount(stratum, lengths, len(periods)) / periods.clip(1))[stratum]
     even, unrun = lengths / measured, (1 - measured).clip(0)
-    weighed = Weighed(stratum, even, unrun, controls[:, :0])
+    calibrated = Weights(stratum, even, unrun, controls[:, :0])
     met: list[int] = []
     for column in np.flatnonzero(totals > 0)[: len(stratum) // _WINDOWS_FOR_A_TOTAL].tolist():
         shares = controls[:, [*met, column]] / totals[[*met, column]]
         if (tilted := _rake(stratum, even, periods, shares)) is not None:
-            weighed, met = Weighed(stratum, tilted, unrun, shares * periods.sum()), [*met, column]
-    return weighed
+            calibrated, met = Weights(stratum, tilted, unrun, shares * periods.sum()), [*met, column]
+    return calibrated
 
 
 def interval(
     total: float, deviations: Floats, freedom: int, costliest: float = 0.0, doubt: float = 0.0
 ) -> tuple[float, float]:
-    """The 95 % interval of a total of rare, skewed losses.
+    """The 95 % confidence interval of a total of rare, skewed losses.
 
     It is that of a gamma variable. Its top allows for half of one more window like the costliest, as Fay and
     Feuer's does for a whole one (Statistics in Medicine 16, 1997), or for three usual ones if that is more.

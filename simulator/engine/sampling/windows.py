@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fairbeam.simulator.engine.gateway import Gateway, run_until
+from fairbeam.simulator.engine.gateway import Gateway
+from fairbeam.simulator.engine.metrics import Sums
 from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.engine.sampling.load_estimate import traffic_of
 from fairbeam.simulator.engine.sampling.prescan import as_rows
+from fairbeam.simulator.engine.tallies import BITS
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world.availability import state_of_links
@@ -21,7 +22,7 @@ from fairbeam.simulator.world.world import World
 
 Window = dict[str, Any]  # arrays and numbers, as a checkpoint can hold them
 
-_worlds: dict[str, World] = {}  # A worker keeps that of the run at hand.
+_worlds: dict[str, World] = {}  # A worker keeps the world of the run at hand.
 
 
 def start_of_warm_up(scenario: Scenario, span: range) -> int:
@@ -29,26 +30,48 @@ def start_of_warm_up(scenario: Scenario, span: range) -> int:
 
 
 def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables: bool) -> Window:
-    """It depends on nothing but the scenario and the span."""
+    """The result depends on nothing but the scenario and the span.
+
+    An adaptive window measures the same span again after a longer warm-up if its queues had not settled.
+    Since the span never moves, the test does not favour calm stretches.
+    """
     world.go_to(bookmark)
-    pieces: dict[str, list[Any]] = defaultdict(list)
+    schedule_s = 0.0
+    for warm_up in world.setup.scenario.clocks.warm_ups:
+        first, rows = max(span.start - warm_up, 0), _Rows()
+        recorder = Recorder(world.setup, span, rows.append if with_tables else None)
+        gateway = Gateway(world, recorder, first, afresh=True)
+        gateway.run()
+        sums, schedule_s = gateway.sums(), schedule_s + recorder.schedule_s
+        if first == 0 or has_settled(sums):
+            break
 
-    def append(name: str, columns: Columns) -> None:
-        pieces[name].append(as_rows(columns))
-
-    recorder = Recorder(world.setup, span, append if with_tables else None, len(span))
-    gateway = Gateway(world, recorder, start_of_warm_up(world.setup.scenario, span), afresh=True)
-    env = gateway.start()
-    run_until(env, env.process(gateway.run_periods(env)))
-    sums = recorder.sums(gateway.queues.served_by_age, gateway.queues.plan_sums)
-
-    foreseen = np.zeros((4, len(world.setup.sites)))  # as the pass sums the traffic, then the periods down
+    # The traffic as the pre-scan sums it, and then the periods in outage.
+    foreseen = np.zeros((4, len(world.setup.sites)))
     for edges, conditions in world.segments(span.start, span.stop):
         links = state_of_links(world, edges, conditions)
         foreseen[:3] += traffic_of(world, edges, conditions, links)[1]
         foreseen[3] += 0 if links.down_periods is None else links.down_periods.sum(axis=0)
-    tables = {name: np.concatenate(rows) for name, rows in pieces.items()}
-    return {"sums": tuple(sums), "foreseen": foreseen, "schedule_s": recorder.schedule_s, "tables": tables}
+    return {
+        "sums": sums.by_name(),
+        "foreseen": foreseen,
+        "warm_up_periods": span.start - first,
+        "schedule_s": schedule_s,
+        "tables": {name: np.concatenate(pieces) for name, pieces in rows.pieces.items()},
+    }
+
+
+def has_settled(sums: Sums) -> bool:
+    arrived, served, dropped, _ = sums.by_terminal[BITS].sum(axis=1)
+    return abs(arrived - served - dropped) <= max(0.05 * dropped, 0.001 * arrived)
+
+
+class _Rows:
+    def __init__(self) -> None:
+        self.pieces: dict[str, list[Any]] = defaultdict(list)
+
+    def append(self, table: str, columns: Columns) -> None:
+        self.pieces[table].append(as_rows(columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +85,6 @@ class Batch:
     run_name: str
     windows: dict[int, tuple[range, dict[str, Any]]]  # by tile, with its bookmark
     with_tables: bool
-    folder: Path | None = None
-    from_checkpoint: bool = False
 
     def run(self, progress: Callable[[int, int], None] | None = None) -> dict[str, Any]:
         if self.run_name not in _worlds:

@@ -131,8 +131,8 @@ def test_a_strangers_folder_runs_no_plugin_and_its_text_stays_text(folder, tmp_p
 
 
 def test_a_newer_format_or_no_results_is_refused(folder):
-    (folder / "summary.json").write_text(json.dumps({"format_version": 3}))
-    with pytest.raises(ValueError, match="format_version 3.*upgrade"):
+    (folder / "summary.json").write_text(json.dumps({"format_version": 4}))
+    with pytest.raises(ValueError, match="format_version 4.*upgrade"):
         load(folder)
     with pytest.raises(ValueError, match="holds no results"):
         load(folder.parent)

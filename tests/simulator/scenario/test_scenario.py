@@ -109,7 +109,7 @@ def test_windows_paths_find_their_files(tmp_path, written, meant):
         ({"duration": "1000y"}, "3,153,600,000 periods, past the limit"),
         ({"output.terminal_interval": "25s"}, 'such as "20s"'),
         ({"output.transmissions": ["2h", "1h"]}, "must end after it starts"),
-        ({"format_version": 3}, "upgrade fairbeam"),
+        ({"format_version": 4}, "upgrade fairbeam"),
         ({"seed.x": 1}, "seed is not a table"),
     ],
 )

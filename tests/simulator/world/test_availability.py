@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fairbeam.schedulers import Link, Problem
-from fairbeam.schedulers.blocks import modcod_staircase
+from fairbeam.schedulers import Link
 from fairbeam.simulator import Scenario, simulate
 from fairbeam.simulator.engine.links import LinkRecord
-from fairbeam.simulator.world.budget import LOWEST_MODCOD_DB
+from fairbeam.simulator.world.budget import lowest_sinr
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import prepare
 from fairbeam.simulator.world.world import World
@@ -75,8 +74,8 @@ def test_the_shortcuts_agree_with_every_period_in_rain_and_under_a_feeder():
         events=[{"at": "100min30s", "set": {"beams.failed": [2]}}, {"at": "3h", "set": {"beams.failed": []}}],
     )
     world = World(prepare(scenario))
-    stretch, link = world.stretch(0, scenario.periods), world.conditions_at(0).link
-    snr = 120 * np.abs(world.setup.budget.channel(link, ())).max(axis=1) ** 2
+    stretch, conditions = world.stretch(0, scenario.periods), world.setup.conditions_at(0)
+    snr = 120 * np.abs(world.setup.budget.links(conditions).channel).max(axis=1) ** 2
     sinr = 1 / (10 ** (stretch.fade_db / 10) / snr + stretch.feeder_noise[:, world.setup.sites.beam])
     down = 10 * np.log10(sinr) < 20 - 2.35
     down[201:360, world.setup.sites.beam == 2] = True
@@ -86,7 +85,7 @@ def test_the_shortcuts_agree_with_every_period_in_rain_and_under_a_feeder():
     assert links.switches() > 3
 
 
-@pytest.mark.parametrize("rate", ["dvb-s2", "dvb-s2x"])
-def test_the_threshold_is_the_lowest_modcod(rate):
-    problem = Problem(Link(5e8, 1, 1, 120, 120, rate=rate), [[1.0]], [0], [1.0])
-    assert 10 * np.log10(modcod_staircase(problem).least_sinr[0]) == pytest.approx(LOWEST_MODCOD_DB)
+@pytest.mark.parametrize("rate", ["shannon", "dvb-s2", "dvb-s2x"])
+def test_the_threshold_is_that_of_qpsk_one_quarter(rate):
+    link = Link(5e8, 1, 1, 120, 120, rate=rate, margin_db=1)
+    assert 10 * np.log10(lowest_sinr(link)) == pytest.approx(-2.35 + 1)

@@ -140,8 +140,8 @@ def test_a_stopped_run_keeps_its_windows_and_ends_as_an_unbroken_one(sampled, tm
 
 
 def test_a_study_shares_its_pass_and_its_windows_on_any_workers(sampled, tmp_path, monkeypatch):
-    passes, survey = [], sampler.PreScan
-    monkeypatch.setattr(sampler, "PreScan", lambda *arguments: passes.append(1) or survey(*arguments))
+    passes, prescan = [], sampler.PreScan
+    monkeypatch.setattr(sampler, "PreScan", lambda *arguments: passes.append(1) or prescan(*arguments))
     compare(SAMPLED, ["oma", "jopd"], workers=2, out=tmp_path)
     assert_same(load(tmp_path / "jopd_seed-3"), sampled, ALL_TABLES)
     assert load(tmp_path / "oma_seed-3").windows["time"].isin(sampled.windows["time"]).mean() > 0.7

@@ -3,26 +3,26 @@ import pytest
 from scipy import stats
 
 from fairbeam.simulator.engine.sampling import load_estimate
-from fairbeam.simulator.engine.sampling.weights import interval, weigh
+from fairbeam.simulator.engine.sampling.weights import calibrated_weights, interval
 
 
 def test_weights_meet_each_stratum_and_the_totals_that_they_can():
     rng, stratum = np.random.default_rng(1), np.arange(60) % 3
     controls = np.column_stack([rng.uniform(1, 2, 60), np.zeros(60), rng.uniform(0, 1, 60)])
-    weighed = weigh(
+    calibrated = calibrated_weights(
         stratum, np.full(60, 10.0), np.array([1e3, 2e3, 7e3]), controls, np.array([1.55e4, 5.0, 9e4])
     )
-    assert np.bincount(stratum, weighed.stands_for) == pytest.approx([1e3, 2e3, 7e3])
-    assert weighed.stands_for @ controls[:, 0] == pytest.approx(1.55e4)
-    assert weighed.controls.shape[1] == 1 and weighed.stands_for.min() > 0
-    assert weighed.deviations(3 * controls[:, 0]) == pytest.approx(0, abs=1e-9)
+    assert np.bincount(stratum, calibrated.stands_for) == pytest.approx([1e3, 2e3, 7e3])
+    assert calibrated.stands_for @ controls[:, 0] == pytest.approx(1.55e4)
+    assert calibrated.controls.shape[1] == 1 and calibrated.stands_for.min() > 0
+    assert calibrated.deviations(3 * controls[:, 0]) == pytest.approx(0, abs=1e-9)
 
 
 def test_one_stratum_gives_the_textbooks_interval():
     values, none = np.random.default_rng(2).normal(1, 1, 2000), np.empty((2000, 0))
-    weighed = weigh(np.zeros(2000, int), np.ones(2000), np.array([2e9]), none, np.empty(0))
+    calibrated = calibrated_weights(np.zeros(2000, int), np.ones(2000), np.array([2e9]), none, np.empty(0))
     expected = stats.t.interval(0.95, 1999, values.mean(), stats.sem(values))
-    assert interval(values.mean(), weighed.deviations(values) / 2e9, weighed.freedom) == pytest.approx(
+    assert interval(values.mean(), calibrated.deviations(values) / 2e9, calibrated.freedom) == pytest.approx(
         expected, rel=0.003
     )
 
