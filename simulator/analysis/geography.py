@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.results.loading import Results
-from fairbeam.simulator.world.sites import build_antenna
+from fairbeam.simulator.world.antenna import build_antenna
 
 CREDIT = "Coasts and borders: Natural Earth."
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from fairbeam.simulator.engine.compiling import announcing_compilation
-from fairbeam.simulator.engine.destination import disk_gb, warn_of_much_disk, writing
+from fairbeam.simulator.engine.opening import open_run
 from fairbeam.simulator.engine.resuming import changed_inputs
 from fairbeam.simulator.engine.stepwise import Progress, StepwiseRun
 from fairbeam.simulator.results import Results
@@ -16,7 +15,6 @@ from fairbeam.simulator.scenario.durations import format_duration, parse_duratio
 from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
 from fairbeam.simulator.world.inputs import Inputs
 from fairbeam.simulator.world.preparation import DEFAULT_TERMINAL_ROWS, prepare
-from fairbeam.simulator.world.world import World
 
 logger = logging.getLogger(__name__)
 
@@ -47,28 +45,31 @@ def replay_stretch(
         )
     setup = prepare(scenario, plugin, inputs)
     differences = [
-        text for text in changed_inputs(stored.summary, setup) if not (is_swapped and "scheduler" in text)
+        text
+        for key, text in changed_inputs(stored.summary, setup).items()
+        if not (is_swapped and key in ("scheduler", "scheduler.name"))
     ]
     if differences:
         raise ValueError(f"cannot replay: {'; '.join(differences)}. Undo that, or run the scenario again")
 
     is_exact = not scenario.sampled and span.start <= _MOST_PERIODS_FROM_THE_START
-    first = 0 if is_exact else max(span.start - scenario.clocks.warm_up, 0)
+    first = 0 if is_exact else max(span.start - _warm_up(stored, span), 0)
     if first and not scenario.sampled:
         logger.warning("The replay starts from a warm-up, so its queues are near the run's but not the same.")
     interval = -(-len(span) * len(setup.sites) // DEFAULT_TERMINAL_ROWS) * scenario.period
     setup = replace(setup, scenario=setup.scenario.with_overrides({"output.terminal_interval": interval}))
-    rows = setup.table_rows(span)
-    if folder:
-        warn_of_much_disk(folder, disk_gb(rows))
-    with announcing_compilation():
-        world = World(setup)
-        with writing(folder, rows) as writer:
-            run = StepwiseRun(world, writer, span, first)
-            run.remarks = {"replay": {"first_period": span.start, "warm_up_periods": span.start - first}}
-            run.begin()
-            run.go(progress)
+    with open_run(setup, folder, force=force, replayed=span) as (world, writer):
+        StepwiseRun(world, writer, span, first).go(progress)
     return writer.results()
+
+
+def _warm_up(stored: Results, span: range) -> int:
+    """The replay of a window takes that window's own warm-up, and so repeats it."""
+    if stored.has("windows"):
+        start = stored.moment(span.start * stored.scenario.period)
+        for periods in stored.windows.loc[stored.windows["time"] == start, "warm_up_periods"].dropna():
+            return int(periods)
+    return stored.scenario.clocks.warm_up
 
 
 def _span(stored: Results, at: When, duration: str | timedelta) -> range:
