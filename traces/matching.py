@@ -19,13 +19,16 @@ _PLACE = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[ °]*([ns])[\W_]*(\d+(?:\.\d+)?)
 _EARTH_RADIUS_KM = 6371.0
 
 
-class Origin(NamedTuple):
+class Placement(NamedTuple):
     """Where the terminals are, and the whole list of sites that they were taken from."""
 
     latitude_deg: Floats
     longitude_deg: Floats
     listed: Sequence[str]
     row: Integers  # of each terminal in `listed`
+
+
+Origin = Placement  # The former name.
 
 
 class Match(NamedTuple):
@@ -36,24 +39,28 @@ class Match(NamedTuple):
     furthest_km: float = 0.0  # from a terminal to the place of its series
 
 
-def match_series(series: Sequence[str], terminals: Sequence[str], origin: Origin | None = None) -> Match:
+def match_series(
+    series: Sequence[str], terminals: Sequence[str], placement: Placement | None = None
+) -> Match:
     """By name, then by the place in a series' name, and then in turn.
 
     The turn leaves out series that a site claims by name, even one that was dropped, unless no other is left.
     """
-    listed = _by_name(series, origin.listed if origin else terminals)
-    column = listed[origin.row] if origin else listed.copy()
+    listed = _by_name(series, placement.listed if placement else terminals)
+    column = listed[placement.row] if placement else listed.copy()
     named = column >= 0
     free = np.setdiff1d(np.arange(len(series)), listed)
     places = {index: place for index in free if (place := _place_in(series[index]))}
-    if origin and places and not named.all():
-        nearest, distance_km = _nearest(np.array(list(places.values())), origin)
+    if placement and places and not named.all():
+        nearest, distance_km = _nearest(np.array(list(places.values())), placement)
         column[~named] = np.array(list(places))[nearest[~named]]
         furthest_km = float(distance_km[~named].max())
         return Match(column, np.zeros_like(column), int(named.sum()), int((~named).sum()), furthest_km)
 
-    if origin and len(free) == len(series) == len(listed):  # A column for each listed site, in their order.
-        column = origin.row.copy()
+    if placement and len(free) == len(series) == len(
+        listed
+    ):  # A column for each listed site, in their order.
+        column = placement.row.copy()
     else:
         pool = free if len(free) else np.unique(column[named]) if named.any() else np.arange(len(series))
         column[~named] = np.resize(pool, np.count_nonzero(~named))
@@ -92,12 +99,12 @@ def _place_in(header: str) -> tuple[float, float] | None:
     return float(found[1]) * (1 if found[2] == "n" else -1), float(found[3]) * (1 if found[4] == "e" else -1)
 
 
-def _nearest(places_deg: Floats, origin: Origin) -> tuple[Integers, Floats]:
+def _nearest(places_deg: Floats, placement: Placement) -> tuple[Integers, Floats]:
     from scipy.spatial import KDTree
 
     def on_sphere(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
         north, east = np.radians(latitude_deg), np.radians(longitude_deg)
         return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
-    chord, nearest = KDTree(on_sphere(*places_deg.T)).query(on_sphere(*origin[:2]))
+    chord, nearest = KDTree(on_sphere(*places_deg.T)).query(on_sphere(*placement[:2]))
     return nearest, 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))

@@ -1,20 +1,21 @@
-"""Synthetic traffic: a day's curve with bursts, and the paper's uniform demand."""
+"""Synthetic traffic: a daily profile with bursts, and the paper's uniform demand."""
 
 import math
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fairbeam.channels.arrays import Complexes, Floats
 from fairbeam.channels.kernels import kernel
 
 DAY_S = 86400.0
 
-# The day's curve is 1 plus these (amplitude, hour of the crest) harmonics of 24 and 12 hours: the shape of
+# The daily profile is 1 plus these (amplitude, hour of the crest) harmonics of 24 and 12 hours: the shape of
 # household broadband, a third of the mean before dawn and one and a half times it in the evening.
 HARMONICS = ((0.5, 18.0), (0.22, 22.0))
-MOST_SPREAD = 5  # Beyond this, one terminal would have nearly all the traffic.
+MAX_SPREAD = 5  # Beyond this, one terminal would have nearly all the traffic.
 BURST_SIGMA = 0.6
 BURST_TIME_S = 120.0
 
@@ -31,7 +32,15 @@ def require_rate(mean_bps: float) -> None:
 
 
 class UniformTraffic:
-    """Each terminal's demand is drawn anew each period, uniform in 0.5 to 1.5 times `mean_bps`."""
+    """The paper's traffic: in each period, each demand is uniform between 0.5 and 1.5 times its mean.
+
+    Parameters
+    ----------
+    terminals : int
+        The number of terminals.
+    mean_bps, period_s, rng, own_mean_bps
+        As for `DiurnalTraffic`.
+    """
 
     def __init__(
         self,
@@ -48,26 +57,44 @@ class UniformTraffic:
         self._mean_bits = np.where(np.isnan(own_mean_bps), mean_bps, own_mean_bps) * period_s
         self._rng = rng
 
-    def advance(self, periods: int) -> NDArray[np.float64]:
-        """The bits that arrive in the next periods, (periods, terminals)."""
+    def advance(self, periods: int) -> Floats:
+        """Return the bits that arrive in the next periods, with shape (periods, terminals)."""
         bits = self._rng.random((periods, self._terminals))
         bits += 0.5
         bits *= self._mean_bits
         return bits
 
     def get_state(self) -> dict[str, Any]:
+        """Return what a checkpoint needs to continue from here."""
         return {"rng": self._rng.bit_generator.state}
 
     def set_state(self, state: dict[str, Any]) -> None:
+        """Continue from a result of `get_state`."""
         self._rng.bit_generator.state = state["rng"]
 
 
 class DiurnalTraffic:
-    """Demand = `mean_bps` x the terminal's weight x the day's curve in its solar time x its bursts.
+    """Demand that is the product of a terminal's mean rate, a daily profile in its solar time, and bursts.
 
-    The weights are log-normal and average exactly 1. The bursts are a log-normal process of mean 1. The
-    curve is averaged over each period, and a long period's bursts are as much calmer as their average is.
-    Where `own_mean_bps` is not NaN, it replaces a terminal's `mean_bps` x weight.
+    The bursts are a log-normal process with a mean of 1. The profile and the bursts are both averaged over
+    each period, so long periods have smoother traffic.
+
+    Parameters
+    ----------
+    longitude_deg : array_like, shape (terminals,)
+        Each terminal's longitude, which sets its solar time.
+    mean_bps : float
+        The mean rate over time and over the terminals, in bit/s.
+    period_s : float
+        The length of a period in seconds.
+    start : datetime
+        The start of the first period. A time without a zone is UTC.
+    rng : numpy.random.Generator
+        The source of random numbers.
+    own_mean_bps : array_like, shape (terminals,), optional
+        Each terminal's own mean rate in bit/s, or NaN where the mean is to be drawn.
+    spread : float
+        The sigma of the log-normal distribution from which the terminals' mean rates are drawn.
     """
 
     def __init__(
@@ -83,8 +110,8 @@ class DiurnalTraffic:
     ) -> None:
         require_rate(mean_bps)
         require_positive(period_s=period_s)
-        if not 0 <= spread <= MOST_SPREAD:
-            raise ValueError(f"spread must be a number from 0 to {MOST_SPREAD}, not {spread}")
+        if not 0 <= spread <= MAX_SPREAD:
+            raise ValueError(f"spread must be a number from 0 to {MAX_SPREAD}, not {spread}")
         longitude = np.asarray(longitude_deg, dtype=float)
         weight = np.exp(spread * rng.standard_normal(len(longitude)))
         drawn = np.broadcast_to(np.isnan(own_mean_bps), weight.shape)
@@ -108,8 +135,8 @@ class DiurnalTraffic:
         self._burst = rng.standard_normal(len(longitude))
         self._period = 0
 
-    def advance(self, periods: int) -> NDArray[np.float64]:
-        """The bits that arrive in the next periods, (periods, terminals)."""
+    def advance(self, periods: int) -> Floats:
+        """Return the bits that arrive in the next periods, with shape (periods, terminals)."""
         bits = self._rng.standard_normal((periods, len(self._burst)))
         autoregress(bits, self._burst, self._memory, self._sigma)
         np.exp(bits, out=bits)
@@ -118,9 +145,11 @@ class DiurnalTraffic:
         return bits
 
     def get_state(self) -> dict[str, Any]:
+        """Return what a checkpoint needs to continue from here."""
         return {"rng": self._rng.bit_generator.state, "burst": self._burst.copy(), "period": self._period}
 
     def set_state(self, state: dict[str, Any]) -> None:
+        """Continue from a result of `get_state`."""
         self._rng.bit_generator.state = state["rng"]
         self._burst = np.array(state["burst"], dtype=float)
         self._period = int(state["period"])
@@ -134,7 +163,7 @@ def _averaged_sigma(correlation_times: float) -> float:
 
 
 @kernel
-def autoregress(noise: NDArray[np.float64], level: NDArray[np.float64], memory: float, sigma: float) -> None:
+def autoregress(noise: Floats, level: Floats, memory: float, sigma: float) -> None:
     """Turn white `noise` (periods, N) into the log of a process of mean 1, advancing `level` (N,)."""
     fresh = math.sqrt(1 - memory * memory)
     for period in range(noise.shape[0]):
@@ -145,9 +174,9 @@ def autoregress(noise: NDArray[np.float64], level: NDArray[np.float64], memory: 
 
 @kernel
 def apply_day_curve(
-    bits: NDArray[np.float64],
-    mean_bits: NDArray[np.float64],
-    phasors: NDArray[np.complex128],
+    bits: Floats,
+    mean_bits: Floats,
+    phasors: Complexes,
     first_period: int,
     period_s: float,
 ) -> None:

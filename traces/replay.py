@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from fairbeam.traces.matching import Match, Origin, match_series
+from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.traces.matching import Match, Placement, match_series
 from fairbeam.traces.models import DAY_S, require_positive, require_rate
 from fairbeam.traces.resampling import integrate_periods, sample_periods, widen_to_samples
 from fairbeam.traces.wording import count, duration, quote, some
@@ -36,7 +37,7 @@ class _Replay:
         period_s: float,
         duration_s: float,
         offset_s: float,
-        origin: Origin | None,
+        origin: Placement | None,
         one_for_all: bool = False,
     ) -> None:
         require_positive(period_s=period_s, duration_s=duration_s)
@@ -72,12 +73,14 @@ class _Replay:
         self._track = track.ravel()
 
     def get_state(self) -> dict[str, Any]:
+        """Return what a checkpoint needs to continue from here."""
         return {"period": self._period}
 
     def set_state(self, state: dict[str, Any]) -> None:
+        """Continue from a result of `get_state`."""
         self._period = int(state["period"])
 
-    def _by_terminal(self, by_track: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _by_terminal(self, by_track: Floats) -> Floats:
         return np.take(by_track, self._track, axis=1)
 
     def _without_empty_series(self, frame: "pd.DataFrame") -> "pd.DataFrame":
@@ -129,10 +132,24 @@ class _Replay:
 
 
 class TraceTraffic(_Replay):
-    """A frame of bit/s, as `read_traffic` gives it, as arrivals. Each rate holds until the next row's time.
+    """Measured traffic, played as arrivals. Each rate holds until the time of the next row.
 
-    `mean_bps` rescales each series to that mean over time; without it the rates are the frame's own.
-    `own_mean_bps` does the same for the terminals where it is not NaN.
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Rates in bit/s, as `read_traffic` returns them.
+    names : sequence of str
+        The terminals' names, which are matched with the frame's columns.
+    period_s, duration_s : float
+        The lengths of a period and of the run, in seconds. A shorter trace repeats.
+    mean_bps : float, optional
+        The mean over time to which every series is rescaled. By default the rates are not rescaled.
+    own_mean_bps : array_like, shape (terminals,), optional
+        The same for each terminal, or NaN where `mean_bps` applies.
+    offset_s : float
+        How far into the trace the run starts, in seconds.
+    origin : Placement, optional
+        Where the terminals are, so that a series can be matched by the place in its name.
     """
 
     def __init__(
@@ -145,7 +162,7 @@ class TraceTraffic(_Replay):
         mean_bps: float | None = None,
         own_mean_bps: ArrayLike = np.nan,
         offset_s: float = 0.0,
-        origin: Origin | None = None,
+        origin: Placement | None = None,
     ) -> None:
         super().__init__(
             measured_part(frame),
@@ -164,19 +181,19 @@ class TraceTraffic(_Replay):
             self._rescale(mean_bps)
         self._factor = self._own_factor(np.broadcast_to(np.asarray(own_mean_bps, float), self._track.shape))
 
-    def advance(self, periods: int) -> NDArray[np.float64]:
-        """The bits that arrive in the next periods, (periods, terminals)."""
+    def advance(self, periods: int) -> Floats:
+        """Return the bits that arrive in the next periods, with shape (periods, terminals)."""
         self._period += periods
         return self.bits_between(np.arange(self._period - periods, self._period + 1))
 
-    def bits_between(self, periods: NDArray[np.int64]) -> NDArray[np.float64]:
-        """The bits that arrive from the start of each of these periods to that of the next."""
+    def bits_between(self, periods: Integers) -> Floats:
+        """Return the bits that arrive between these period numbers, with shape (periods - 1, terminals)."""
         bits = np.empty((len(periods) - 1, len(self._series)))
         trace = (self._edges_s, self._values, self._bits_before)
         integrate_periods(*trace, self._series, self._shift_s, periods, self._period_s, bits)
         return self._by_terminal(bits) if self._factor is None else self._by_terminal(bits) * self._factor
 
-    def _own_factor(self, own_mean_bps: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    def _own_factor(self, own_mean_bps: Floats) -> Floats | None:
         if np.isnan(own_mean_bps).all():
             return None
         now_bps = (self._bits_before[:, -1] / self._edges_s[-1])[self._series[self._track]]
@@ -204,9 +221,16 @@ class TraceTraffic(_Replay):
 
 
 class TraceFades(_Replay):
-    """A frame of dB, as `read_fades` gives it, as weather. A single column is every terminal's fade.
+    """Measured fades, interpolated linearly to the start of each period.
 
-    The fade at the start of each period is read off a straight line between the frame's rows.
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Attenuation in dB, as `read_fades` returns it. A single column applies to every terminal.
+    names, period_s, duration_s, offset_s, origin
+        As for `TraceTraffic`.
+    report_delay_s : float
+        The age of the channel state information (CSI) that the gateway holds, in seconds.
     """
 
     def __init__(
@@ -218,7 +242,7 @@ class TraceFades(_Replay):
         duration_s: float,
         report_delay_s: float = 0.0,
         offset_s: float = 0.0,
-        origin: Origin | None = None,
+        origin: Placement | None = None,
     ) -> None:
         if not 0 <= report_delay_s < np.inf:
             raise ValueError(f"report_delay_s must be zero or a positive number, not {report_delay_s}")
@@ -235,15 +259,15 @@ class TraceFades(_Replay):
         )
         self._delay_s = float(report_delay_s)
 
-    def advance(self, steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The true and the reported fades in dB, each (steps, terminals). No report predates the run."""
+    def advance(self, steps: int) -> tuple[Floats, Floats]:
+        """Return the true fades and those in the CSI, in dB, each with shape (steps, terminals)."""
         times_s = (self._period + np.arange(steps, dtype=np.float64)) * self._period_s
         self._period += steps
         fade_db = self.at(times_s)
         return fade_db, self.at(np.maximum(times_s - self._delay_s, 0)) if self._delay_s else fade_db
 
-    def at(self, times_s: NDArray[np.float64], terminals: Any = slice(None)) -> NDArray[np.float64]:
-        """The fades (times, terminals) at these times from the run's start."""
+    def at(self, times_s: Floats, terminals: Any = slice(None)) -> Floats:
+        """Return the fades in dB at these times from the run's start, with shape (times, terminals)."""
         tracks, track = np.unique(self._track[terminals], return_inverse=True)
         fade_db = np.empty((len(times_s), len(tracks)))
         sample_periods(
@@ -251,8 +275,8 @@ class TraceFades(_Replay):
         )
         return np.take(fade_db, track, axis=1)
 
-    def bounds(self, times_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The least and the deepest fade (spans, terminals) between the times (spans, 2)."""
+    def bounds(self, times_s: Floats) -> tuple[Floats, Floats]:
+        """Return the least and the deepest fade in dB (spans, terminals) between the times (spans, 2)."""
         low, high = np.full((2, len(times_s), len(self._series)), np.array([np.inf, -np.inf])[:, None, None])
         widen_to_samples(self._edges_s, self._values, self._series, self._shift_s, times_s, low, high)
         first, last = (self.at(np.ascontiguousarray(end_s)) for end_s in times_s.T)
@@ -263,11 +287,11 @@ class TraceFades(_Replay):
 
 
 def measured_part(frame: "pd.DataFrame") -> "pd.DataFrame":
-    """Without the padding that the reader found at its start."""
+    """The frame without the padding that the reader found at its start."""
     return frame[frame.index >= frame.attrs["measured_from"]] if "measured_from" in frame.attrs else frame
 
 
-def sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> NDArray[np.float64]:
+def sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> Floats:
     """When each row starts, from 0, and when the last ends: it is as long as the filled row before it."""
     if frame.empty:
         raise ValueError(f"The {subject} trace is empty.")

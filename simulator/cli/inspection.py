@@ -11,10 +11,10 @@ import pandas as pd
 from fairbeam.simulator.cli.console import printable
 from fairbeam.traces.readers.antenna import AntennaGrid, antenna_from
 from fairbeam.traces.readers.fades import fades_from
-from fairbeam.traces.readers.levels import given_clear_sky
 from fairbeam.traces.readers.modcods import has_modcods, modcods_from, with_tabs
 from fairbeam.traces.readers.reading import Reading
 from fairbeam.traces.readers.recognition import recognise
+from fairbeam.traces.readers.signal_levels import given_clear_sky
 from fairbeam.traces.readers.sites import ROLES, has_coordinates, sites_from
 from fairbeam.traces.readers.traffic import given_unit, traffic_from
 from fairbeam.traces.tables.grasp import GraspFile

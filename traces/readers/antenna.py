@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.traces.readers import summaries
 from fairbeam.traces.readers.far_fields import View, on_the_ground
 from fairbeam.traces.readers.patterns import Pattern, read_patterns
@@ -30,13 +30,27 @@ Pick = str | int | Sequence[str | int] | None
 
 @dataclass(frozen=True)
 class AntennaGrid:
-    """Gain and phase as (beams, latitudes, longitudes), on rising axes, with NaN outside the field."""
+    """The patterns of an antenna's beams on a grid of latitude and longitude.
+
+    Attributes
+    ----------
+    names : list of str
+        The name of each beam.
+    latitude_deg, longitude_deg : ndarray
+        The grid's axes, in rising order.
+    gain_dbi, phase_deg : ndarray, shape (beams, latitudes, longitudes)
+        Gain and phase, with NaN outside the pattern. `phase_deg` is None if the file has no phase.
+    frequencies_ghz : tuple of float
+        The frequencies that GRASP files state for these beams.
+    summary : str
+        One line that says what was read.
+    """
 
     names: list[str]
-    latitude_deg: NDArray[np.float64]
-    longitude_deg: NDArray[np.float64]
-    gain_dbi: NDArray[np.float64]
-    phase_deg: NDArray[np.float64] | None
+    latitude_deg: Floats
+    longitude_deg: Floats
+    gain_dbi: Floats
+    phase_deg: Floats | None
     frequencies_ghz: tuple[float, ...] = ()
     summary: str = ""
 
@@ -51,11 +65,24 @@ def read_antenna(
     satellite_longitude_deg: float | None = None,
     pointing_deg: tuple[float, float] | None = None,
 ) -> AntennaGrid:
-    """The beams of a table, a GRASP grid, or a folder with a file a beam, in the natural order of names.
+    """Read antenna patterns from a table, a GRASP grid, or a folder with a file for each beam.
 
-    `pick` chooses beams, and their order, by name or by the number that ends the name. A GRASP grid
-    holds directions, so it needs `satellite_longitude_deg`, and `pointing_deg`: the latitude and longitude
-    at which the antenna's axis points. Its y axis is taken towards north, and x towards west.
+    Parameters
+    ----------
+    path, decimal, sheet, encoding
+        As for `read_traffic`. The path may also be a folder.
+    pick : str, int or list, optional
+        The beams to read, in this order, by name or by the number that ends the name.
+    satellite_longitude_deg : float, optional
+        The satellite's longitude in degrees east, which a GRASP grid needs.
+    pointing_deg : (float, float), optional
+        The latitude and longitude of the antenna's boresight, which a GRASP grid needs. The grid's y axis is
+        taken to point north, and its x axis west.
+
+    Returns
+    -------
+    AntennaGrid
+        All the beams on one grid.
     """
     options = Options("beams", decimal=decimal, sheet=sheet, encoding=encoding)
     grid, origin = antenna_from(path, pick, options, satellite_longitude_deg, pointing_deg)
@@ -85,7 +112,7 @@ def antenna_from(
         patterns = on_the_ground(sets, _view(origin, satellite_longitude_deg, pointing_deg))
     for file in files:
         origin.format = file.format
-        for text in file.told:
+        for text in file.cases_by_notice:
             origin.notice(text, Path(file.label).name)
     grid = _stack(patterns, origin)
     frequencies_ghz = tuple(sorted({one.frequency_ghz for one in sets if one.frequency_ghz}))
@@ -105,10 +132,10 @@ def _beams(content: Table | GraspFile, pick: Pick, *, one_beam: bool = False) ->
         return list(read_patterns(content, one_beam=one_beam))
     if len(content.frequencies_ghz) > 1 and len(content.sets) > 1 and pick is None:
         listed = some(f"{ghz:g} GHz" for ghz in content.frequencies_ghz)
-        mend = f"Choose those of one frequency, by number from 1, with {content.origin.options.key('pick')}"
+        remedy = f"Choose those of one frequency, by number from 1, with {content.origin.options.key('pick')}"
         raise content.origin.error(
             f"its {len(content.sets)} sets are at several frequencies ({listed}), so they "
-            f"are not all beams. {'Export one frequency' if one_beam else mend}."
+            f"are not all beams. {'Export one frequency' if one_beam else remedy}."
         )
     return list(content.sets)
 

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.traces.tables.cells import GAP
 from fairbeam.traces.tables.numbers import read_measures
 from fairbeam.traces.tables.qualifiers import divisor, stated_hemisphere
@@ -62,17 +62,17 @@ def axis_columns(table: Table, axis: Axis) -> dict[int, int]:
     return dict(sorted(doubts.items(), key=lambda item: item[1]))
 
 
-def read_places(table: Table, columns: list[int], *, blanks: bool = False) -> NDArray[np.float64]:
+def read_places(table: Table, columns: list[int], *, blanks: bool = False) -> Floats:
     """Latitudes and longitudes, as (2, rows). With `blanks`, a row may lack both, but never one alone."""
     places = np.array([read_degrees(table, at, axis) for at, axis in zip(columns, AXES, strict=True)])
     missing = np.isnan(places)
     missing &= ~(blanks & missing.all(axis=0))
     for rows, at, axis in zip(missing, columns, AXES, strict=True):
-        table.refuse(rows, at, f"is no {axis}. Fill it in, or remove the row.")
+        table.refuse(rows, at, f"is not a {axis}. Fill it in, or remove the row.")
     return places
 
 
-def read_degrees(table: Table, column: int, axis: Axis) -> NDArray[np.float64]:
+def read_degrees(table: Table, column: int, axis: Axis) -> Floats:
     """Signed decimal degrees, NaN where the cell is empty. Longitudes may run to 360."""
     cells = table.columns[column]
     try:
@@ -99,9 +99,7 @@ def read_degrees(table: Table, column: int, axis: Axis) -> NDArray[np.float64]:
     return degrees
 
 
-def _with_other_columns(
-    table: Table, column: int, axis: Axis, degrees: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _with_other_columns(table: Table, column: int, axis: Axis, degrees: Floats) -> Floats:
     """Add minutes, seconds and a hemisphere that stand in the next columns, or a hemisphere in the header."""
     sign = np.where(np.signbit(degrees), -1.0, 1.0)
     size = np.abs(degrees)
@@ -138,7 +136,7 @@ def _are_hemispheres(cells: pa.Array, axis: Axis) -> bool:
     return bool(matches(cells, letters).mean() > 0.5)
 
 
-def _sixtieths(table: Table, column: int) -> NDArray[np.float64]:
+def _sixtieths(table: Table, column: int) -> Floats:
     amount = np.nan_to_num(read_measures(table, column, ()))
     table.refuse((amount < 0) | (amount > 60), column, "is not a number of minutes or seconds, from 0 to 60.")
     return amount

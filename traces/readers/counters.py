@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairbeam.channels.arrays import Flags, Floats, Integers
-from fairbeam.traces.readers.sampling import Clock, Samples
+from fairbeam.traces.readers.timing import Clock, Samples
 from fairbeam.traces.tables.dates import SECOND_US
 from fairbeam.traces.tables.numbers import Numbers
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from fairbeam.traces.readers.reading import BOOKKEEPING, TimedTable
+from fairbeam.channels.arrays import Floats
+from fairbeam.traces.readers.reading import IDENTIFIER, TimedTable
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.series import Series
 from fairbeam.traces.tables.table import words
@@ -36,7 +36,7 @@ CLEAR_BELOW_DB = 3.0
 
 def meaning_of(name: str) -> str:
     """One of MEANINGS, or "rain", "decibels" or "unknown", from a name's words with spaces between."""
-    if BOOKKEEPING.search(name):
+    if IDENTIFIER.search(name):
         return "other"
     meaning = next((meaning for meaning, pattern in MEANINGS.items() if pattern.search(name)), None)
     if "db" in name.split():
@@ -52,11 +52,11 @@ def meaning_with_unit(timed: TimedTable, series: Series) -> str:
     return meaning_of(" ".join([timed.wording(series), *words(suffix.lower())]).strip())
 
 
-def levels_mend(options: Options) -> str:
+def levels_remedy(options: Options) -> str:
     return f'Set {options.key("clear_sky_db")} to the level in clear sky, or to "auto".'
 
 
-def looks_like_levels(values_db: NDArray[np.float64]) -> bool:
+def looks_like_levels(values_db: Floats) -> bool:
     """A fade rests near 0 dB and rises; a level rests high and dips."""
     known = values_db[~np.isnan(values_db)]
     if len(known) < 3 or min(known[0], known[-1]) < CLEAR_BELOW_DB:
@@ -76,7 +76,7 @@ def choose_fades(timed: TimedTable) -> None:
     fades = fades or found["unknown"] * (len(found["unknown"]) > foreign)
     if not fades:
         if levels:
-            problem = f"{_names(levels)} is a signal level, not a fade. {levels_mend(origin.options)}"
+            problem = f"{_names(levels)} is a signal level, not a fade. {levels_remedy(origin.options)}"
         elif rain := found["rain rate"] + found["rain"]:
             problem = f"{_names(rain)} is taken for a rain rate, not a fade. Give the attenuation in dB."
         else:

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from fairbeam.channels.arrays import Complexes, Floats
-from fairbeam.traces.readers.patterns import MOST_GAIN_DBI, Pattern
+from fairbeam.traces.readers.patterns import MAX_GAIN_DBI, Pattern
 from fairbeam.traces.tables.grasp import FieldSet
 from fairbeam.traces.wording import quote
 
 ORBIT_RADII = 42164.17 / 6371.0  # The orbit and the spherical Earth of fairbeam.channels.
 SCAN_STEP_DEG = 0.5
 COARSEST_STEP_DEG = 0.1
-MOST_POINTS, MOST_POINTS_A_BEAM = 10_000_000, 500_000
+MAX_POINTS, MAX_POINTS_A_BEAM = 10_000_000, 500_000
 OVERLAP = 6  # Points, over which a spline forgets its edge.
 PURE_SHARE = 0.95
-LEAST_PEAK_DBI = 10.0
+MIN_PEAK_DBI = 10.0
 
 
 def _theta_cosines(u: Floats, v: Floats, w: Floats) -> tuple[Floats, Floats]:
@@ -83,7 +83,7 @@ def on_the_ground(sets: list[FieldSet], view: View) -> list[Pattern]:
     area = np.prod(bounds_deg[:, 1].max(axis=0) - bounds_deg[:, 0].min(axis=0))
     step_deg = max(
         min(finest_deg * (ORBIT_RADII - 1) / 2, COARSEST_STEP_DEG),
-        np.sqrt(area / min(MOST_POINTS / len(sets), MOST_POINTS_A_BEAM)),
+        np.sqrt(area / min(MAX_POINTS / len(sets), MAX_POINTS_A_BEAM)),
     )
     if longitude_deg + bounds_deg[:, 0, 1].min() < -180:
         longitude_deg += 360
@@ -162,10 +162,10 @@ def _co_polar(one: FieldSet) -> Complexes:
             [field[0] * cosine - field[1] * sine, field[0] * sine + field[1] * cosine]
         )  # Ludwig 3
     power = np.nan_to_num(np.abs(field) ** 2).sum(axis=0)
-    if not 0 < power.max() < 10 ** (MOST_GAIN_DBI / 10):
+    if not 0 < power.max() < 10 ** (MAX_GAIN_DBI / 10):
         raise origin.error(f"the field of {quote(one.name)} is zero, or too large to be scaled to dBi.")
-    if power.max() < 10 ** (LEAST_PEAK_DBI / 10):
-        origin.notice(f"a peak is under {LEAST_PEAK_DBI:g} dBi; is the field scaled to dBi?", quote(one.name))
+    if power.max() < 10 ** (MIN_PEAK_DBI / 10):
+        origin.notice(f"a peak is under {MIN_PEAK_DBI:g} dBi; is the field scaled to dBi?", quote(one.name))
     peak = field.reshape(2, -1)[:, power.argmax()] / np.sqrt(power.max())
     if abs(peak[0]) ** 2 > PURE_SHARE:
         return field[0]

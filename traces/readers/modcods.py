@@ -36,7 +36,7 @@ HEADING = re.compile(
     r"(?:e[sb]/?n[0o]|c/n|snr|threshold|efficiency|bits?/\S+)"
     r"(?: (?:threshold|e[sb]/?n[0o]|bits?/\S+))?(?: ?[(\[].*?[)\]])*"
 )
-MOST_PASTED_BYTES = 100_000
+MAX_PASTED_BYTES = 100_000
 LIMITS = {"threshold": (-30, 40), "efficiency": (0.001, 12)}
 UNITS = {"threshold": ("db",), "efficiency": ()}
 
@@ -122,7 +122,7 @@ def modcods_from(
 
 def with_tabs(data: bytes) -> bytes:
     """Text copied from a PDF has single spaces both between cells and inside them. Find the cells."""
-    lines = [line.strip() for line in data.decode().split("\n")] if len(data) < MOST_PASTED_BYTES else []
+    lines = [line.strip() for line in data.decode().split("\n")] if len(data) < MAX_PASTED_BYTES else []
     for at, header in enumerate(lines[:20]):
         starts = [found.start() for found in HEADING.finditer(header)]
         if (

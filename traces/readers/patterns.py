@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.traces.readers.coordinates import AXES, axis_columns, read_places
 from fairbeam.traces.tables.cells import Kind
 from fairbeam.traces.tables.numbers import read_measures
@@ -14,8 +14,8 @@ from fairbeam.traces.tables.series import column_kinds
 from fairbeam.traces.tables.table import Table, distinct, matches, numbered, tidy, words
 from fairbeam.traces.wording import quote, some
 
-MOST_GAIN_DBI = 100.0
-MOST_POINTS_PER_ROW = 20
+MAX_GAIN_DBI = 100.0
+MAX_POINTS_PER_ROW = 20
 AXIS_DECIMALS = 6
 BEAM_COLUMN = re.compile(r"(beam|feed|spot)( ?(id|name|no|nr|number|index))?|id|name")
 GAIN_WORDS = frozenset(["gain", "dbi", "db", "directivity", "gewinn"])
@@ -24,10 +24,10 @@ GAIN_WORDS = frozenset(["gain", "dbi", "db", "directivity", "gewinn"])
 @dataclass
 class Pattern:
     name: str
-    latitude_deg: NDArray[np.float64]
-    longitude_deg: NDArray[np.float64]
-    gain_dbi: NDArray[np.float64]
-    phase_deg: NDArray[np.float64] | None
+    latitude_deg: Floats
+    longitude_deg: Floats
+    gain_dbi: Floats
+    phase_deg: Floats | None
 
 
 def read_patterns(table: Table, *, one_beam: bool = False) -> list[Pattern]:
@@ -36,9 +36,7 @@ def read_patterns(table: Table, *, one_beam: bool = False) -> list[Pattern]:
     latitude, longitude = read_places(table, axes)
     longitude = _unbroken(longitude)
     gain_dbi = [_gain_dbi(table, at) for at in gains]
-    phase_deg: list[NDArray[np.float64] | None] = [_phase_deg(table, at) for at in phases] or [None] * len(
-        gains
-    )
+    phase_deg: list[Floats | None] = [_phase_deg(table, at) for at in phases] or [None] * len(gains)
 
     if label is None:
         every = np.arange(len(table))
@@ -111,20 +109,20 @@ def _roles(table: Table, one_beam: bool) -> tuple[list[int], int | None, list[in
     return axes, label, gains, phases
 
 
-def _gain_dbi(table: Table, column: int) -> NDArray[np.float64]:
+def _gain_dbi(table: Table, column: int) -> Floats:
     gain = read_measures(table, column, ("db", "dbi"), infinite=True)
     table.refuse(
-        gain > MOST_GAIN_DBI, column, "is too large for a gain in dBi. Give 10 log10 of the power ratio."
+        gain > MAX_GAIN_DBI, column, "is too large for a gain in dBi. Give 10 log10 of the power ratio."
     )
     return np.where(np.isinf(gain), np.nan, gain)
 
 
-def _phase_deg(table: Table, column: int) -> NDArray[np.float64]:
+def _phase_deg(table: Table, column: int) -> Floats:
     phase = read_measures(table, column, ("deg", "°"))
     return np.degrees(phase) if {"rad", "radians"} & set(words(table.heading(column))) else phase
 
 
-def _unbroken(longitude: NDArray[np.float64]) -> NDArray[np.float64]:
+def _unbroken(longitude: Floats) -> Floats:
     """Longitudes from -180 to 180, or from 0 to 360 for a grid that crosses the date line."""
     if longitude.max() <= 180 and np.ptp(longitude) <= 180:
         return longitude
@@ -134,16 +132,16 @@ def _unbroken(longitude: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _place(
     table: Table,
-    rows: NDArray[np.int64],
-    latitude: NDArray[np.float64],
-    longitude: NDArray[np.float64],
-    gain: NDArray[np.float64],
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
+    rows: Integers,
+    latitude: Floats,
+    longitude: Floats,
+    gain: Floats,
+) -> tuple[Floats, Floats, Integers]:
     """The grid's two axes, and each row's flat position on it."""
     y, latitudes = pd.factorize(latitude.round(AXIS_DECIMALS) + 0.0, sort=True)
     x, longitudes = pd.factorize(longitude.round(AXIS_DECIMALS) + 0.0, sort=True)
     size = len(latitudes) * len(longitudes)
-    scattered = size > MOST_POINTS_PER_ROW * len(rows) or len(rows) == len(latitudes) == len(longitudes)
+    scattered = size > MAX_POINTS_PER_ROW * len(rows) or len(rows) == len(latitudes) == len(longitudes)
     if scattered or min(len(latitudes), len(longitudes)) < 2:
         raise table.origin.error(
             f"{len(rows):,} points at {len(latitudes):,} latitudes and {len(longitudes):,} longitudes "
@@ -160,9 +158,7 @@ def _place(
     return latitudes, longitudes, points
 
 
-def _on_grid(
-    values: NDArray[np.float64], points: NDArray[np.int64], shape: tuple[int, int]
-) -> NDArray[np.float64]:
+def _on_grid(values: Floats, points: Integers, shape: tuple[int, int]) -> Floats:
     grid = np.full(shape[0] * shape[1], np.nan)
     grid[points] = values
     return grid.reshape(shape)

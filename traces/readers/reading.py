@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from fairbeam.channels.arrays import Integers
-from fairbeam.traces.readers.sampling import Clock, make_clock
+from fairbeam.traces.readers.timing import Clock, make_clock
 from fairbeam.traces.tables.numbers import QUANTITY
 from fairbeam.traces.tables.series import Series, column_kinds, find_series
 from fairbeam.traces.tables.table import Origin, Table, as_text, matches, spread, words
@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 MEAN = re.compile(r"\b(mean|avg|average|mittel\w*|moy(enne)?)\b")
 # These end a column's name: "Server ID" and "src_port" are no measures, but "Port 7" and "Port Said" may be.
-BOOKKEEPING = re.compile(
+IDENTIFIER = re.compile(
     r"\b((item|host|cell|node|site|[pu]|uu)?id|(if)?index|idx|num|number|nr|seq|asn|port|vlan|samples)$"
     r"|\b(ip|mac|addr|address|bssid|imsi|imei|mmsi|serial)$"
     r"|^(n|no|count|cnt|(n|num|sample) ?(obs|count))$"
@@ -92,7 +92,7 @@ class TimedTable:
         kept = set(map(id, series))
         if left := [quote(other.name) for other in self.series if id(other) not in kept]:
             key = self.table.origin.options.key("columns")
-            self.table.origin.notice(f"left out {some(left)} {reason}; choose otherwise with {key}")
+            self.table.origin.notice(f"left out {some(left)} {reason}; choose other columns with {key}")
         self.series = [one for one in self.series if id(one) in kept]
 
     def ask(self, series: list[Series], problem: str) -> ValueError:

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from fairbeam.traces.readers import summaries
 from fairbeam.traces.readers.coordinates import AXES, NAMES, Axis, axis_columns, read_degrees, read_places
-from fairbeam.traces.readers.extras import EXTRAS, is_named, is_of_ships, read_extras
 from fairbeam.traces.readers.reading import Reading, announce
+from fairbeam.traces.readers.site_columns import EXTRAS, is_named, is_of_ships, read_extras
 from fairbeam.traces.tables.cells import POINT, Kind
 from fairbeam.traces.tables.loading import Source, load_table
 from fairbeam.traces.tables.options import Options
@@ -40,13 +40,25 @@ def read_sites(
     extras: bool = False,
     columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """A frame of `name`, `latitude_deg` and `longitude_deg` (-180 to 180), in the file's order.
+    """Read the terminals' sites from a table or a map.
 
-    Names are unique: a missing one becomes "site 7", and a repeated one "Neustadt (2)". `extras` adds each
-    row's `line`, and those that the file has of `height_m`, `class`, `dish_m`, `gain_dbi`,
-    `noise_temperature_k`, `mean_bps`, `committed_bps`, `peak_bps` and `weight`. `columns` maps any of these
-    names to the file's, as in {"class": "Tarif"}, or to "" for none. `attrs["order_guessed"]` is set if
-    nothing showed that the latitude comes first.
+    Parameters
+    ----------
+    path, decimal, sheet, encoding
+        As for `read_traffic`.
+    extras : bool
+        Whether to add each row's `line`, and any that the file has of `height_m`, `class`, `dish_m`,
+        `gain_dbi`, `noise_temperature_k`, `g_over_t_db`, `mean_bps`, `committed_bps`, `peak_bps` and
+        `weight`.
+    columns : dict, optional
+        The file's name for any of our columns, as in `{"class": "Tarif"}`, or "" to leave a column out.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A unique `name`, `latitude_deg` and `longitude_deg` (-180 to 180) for each site, in the file's order.
+        `attrs["summary"]` says in one line what was read, and `attrs["order_guessed"]` is set if nothing
+        showed that the latitude comes first.
     """
     options = Options("terminals", decimal=decimal, sheet=sheet, encoding=encoding)
     reading = sites_from(load_table(path, options, has_coordinates), extras, columns or {})

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from fairbeam.traces.readers import sampling, summaries
+from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.traces.readers import summaries, timing
 from fairbeam.traces.readers.counters import rates_from_counter
 from fairbeam.traces.readers.reading import Reading, TimedTable, announce
 from fairbeam.traces.readers.traffic_columns import (
@@ -27,10 +27,10 @@ from fairbeam.traces.tables.table import Origin, Table, distinct
 from fairbeam.traces.tables.unpacking import check_cells
 from fairbeam.traces.wording import bit_rate, quote
 
-LEAST_PADDING_ROWS = 100
-MOST_RATE_BPS = 1e15
+MIN_PADDING_ROWS = 100
+MAX_RATE_BPS = 1e15
 SPIKE_RATIO = 1000
-LEAST_SPIKE_BPS = 2e9  # An idle link may well burst up to this.
+MIN_SPIKE_BPS = 2e9  # An idle link may well burst up to this.
 WIDE_COUNTER_NAME = re.compile(r"hc(in|out)|(?<![a-z])hc(?![a-z])|counter64|64.?bit|octets64", re.IGNORECASE)
 COUNTER_NAME = re.compile(r"if(hc)?(in|out)octets|_total\b|counter|cumul", re.IGNORECASE)
 
@@ -46,12 +46,38 @@ def read_traffic(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """A frame of bit/s from a file or a frame: a column a series, a sorted UTC index, NaN in gaps.
+    """Read measured traffic from a table or a monitoring system's export.
 
-    `unit` is bit/s, kbit/s, Mbit/s, Gbit/s or bytes/s; bits or bytes in each interval; or counter, for
-    cumulative bytes. `columns` picks series by name. The others settle what a file may leave open:
-    `date_order` is "day-first", "month-first" or "year-first", `timezone` that of times without an offset,
-    `decimal` is "." or ",", and `sheet` a name or a number from 1. A ValueError says which is needed.
+    Parameters
+    ----------
+    path : str, path or pandas.DataFrame
+        The file, whose format is recognised by its content, or a frame.
+    unit : str, optional
+        The unit, if the file states none: a rate such as "Mbit/s" or "0.1 kbit/s"; "bits" or "bytes" for
+        the volume of each interval or packet; or "counter" for cumulative bytes.
+    columns : str or list of str, optional
+        The series to read. By default these are all that look like traffic.
+    date_order : {"day-first", "month-first", "year-first"}, optional
+        The order of a date's fields, if no date in the file shows it.
+    timezone : str, optional
+        The zone of times without an offset, such as "Europe/Berlin". The default is the header's, or UTC.
+    decimal : {".", ","}, optional
+        The decimal mark, if no cell shows it.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        The encoding of a text file, if it is not recognised correctly.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Rates in bit/s, with a column for each series, a sorted UTC index and NaN in gaps.
+        `attrs["summary"]` says in one line what was read.
+
+    Raises
+    ------
+    ValueError
+        If a cell is bad, or the file is ambiguous. The message names the line or the argument to set.
     """
     options = Options("traffic", date_order, timezone, decimal, sheet, encoding)
     given = given_unit(unit, options)
@@ -86,23 +112,18 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
                 own, series, numbers.values, timed.chosen or len(timed.series) > 1
             )
             unit, place, numbers.values = _unit_and_values(own, series, numbers, given)
-            unit = _settle_amount(own, series, unit, given, numbers.values[clock.rows])
+            unit = _volume_or_counter(own, series, unit, given, numbers.values[clock.rows])
             if series is timed.series[0] and unit.kind == "volume":
                 edges_us = _packet_edges_us(timed)
-            meaning = {
-                "volume": " in each interval",
-                "counter": " as a counter" * (unit.spelling != "counter"),
-            }
             if edges_us is not None and unit.kind == "volume":
-                meaning["volume"] = " of each packet"
                 bits = numbers.values * unit.bits
-                rates.append(sampling.rates_from_packets(edges_us, timed.stamps_us(series), bits))
+                rates.append(timing.rates_from_packets(edges_us, timed.stamps_us(series), bits))
             else:
                 rates.append(_without_spikes(own, series, clock, _rates(own, series, clock, unit, numbers)))
-        sources.append(f"{unit.spelling}{meaning.get(unit.kind, '')}, from {place}")
+        sources.append(f"{unit.describe(packets=edges_us is not None)}, from {place}")
     if edges_us is None:
         timed.report_repeated_times()
-    frame = sampling.to_frame([series.name for series in timed.series], rates, table.origin)
+    frame = timing.to_frame([series.name for series in timed.series], rates, table.origin)
     if not timed.chosen:
         frame = drop_total_or_parts(timed, frame)
     if table.origin.format.startswith("MRTG"):
@@ -112,9 +133,7 @@ def traffic_from(table: Table, given: Unit | None, columns: str | Sequence[str] 
     return Reading(frame, table.origin, facts, summaries.of_series(frame, "traffic", units, bit_rate))
 
 
-def _without_signs(
-    table: Table, series: Series, values: NDArray[np.float64], may_mirror: bool
-) -> NDArray[np.float64]:
+def _without_signs(table: Table, series: Series, values: Floats, may_mirror: bool) -> Floats:
     """A negative value is a fill value, or one of a series that a graph draws below its axis."""
     negative = values < 0
     if not negative.any():
@@ -134,7 +153,7 @@ def _without_signs(
 def _mark_padding(frame: pd.DataFrame, origin: Origin) -> None:
     """MRTG's log always reaches back two years, with zeros where nothing was measured yet."""
     first = int((frame > 0).any(axis=1).argmax())
-    if first >= LEAST_PADDING_ROWS:
+    if first >= MIN_PADDING_ROWS:
         frame.attrs["measured_from"] = frame.index[first].isoformat()
         origin.notice(
             f"the {first:,} rows before {frame.index[first]:%Y-%m-%d %H:%M} UTC are all zero and are taken "
@@ -144,7 +163,7 @@ def _mark_padding(frame: pd.DataFrame, origin: Origin) -> None:
 
 def _unit_and_values(
     table: Table, series: Series, numbers: Numbers, given: Unit | None
-) -> tuple[Unit, str, NDArray[np.float64]]:
+) -> tuple[Unit, str, Floats]:
     """The unit, where it came from, and the values in it. A cell's own unit comes before any other."""
     origin, column, values = table.origin, series.column, numbers.values
     stated = stated_unit(table, series)
@@ -175,7 +194,7 @@ def _unit_and_values(
             return Unit("rate", 1, "no unit"), "an empty series", values
         if whole is None:
             raise origin.error(
-                f"the unit of {quote(series.name)} is not stated, or not beyond doubt. "
+                f"the unit of {quote(series.name)} is not stated, or is ambiguous. "
                 f"Set {origin.options.key('unit')} to {CHOICES}."
             )
         if given and stated and not stated[0].agrees_with(given):
@@ -188,11 +207,13 @@ def _unit_and_values(
         origin.notice(f"the cells' own units are used, and not the unit setting, {given.spelling}")
     fallback = whole[0] if whole and (whole[0].kind == "rate") == (first.kind == "rate") else None
     bits = np.array([unit.bits if unit else fallback.bits if fallback else np.nan for unit in units])[suffix]
-    mend = f"Write it, or set {origin.options.key('unit')}."
-    table.refuse(np.isnan(bits) & (values > 0), series.column, f"has no unit, though other cells do. {mend}")
+    remedy = f"Write it, or set {origin.options.key('unit')}."
+    table.refuse(
+        np.isnan(bits) & (values > 0), series.column, f"has no unit, though other cells do. {remedy}"
+    )
     other_kind = np.array([bool(unit and unit.kind != first.kind) for unit in units])[suffix]
     table.refuse(
-        other_kind & (values > 0), column, f"mixes rates and amounts with {first.spelling}. Use one kind."
+        other_kind & (values > 0), column, f"mixes rates and volumes with {first.spelling}. Use one kind."
     )
     spelling = ", ".join(unit.spelling for unit in units if unit)
     return Unit(first.kind, 1, spelling), "the cells", values * np.nan_to_num(bits, nan=1)
@@ -212,9 +233,7 @@ def _scale_apart_from_unit(table: Table, series: Series, given: Unit | None) -> 
     return 1.0 if unit_in_name(heading) else scale.factor
 
 
-def _settle_amount(
-    table: Table, series: Series, unit: Unit, given: Unit | None, ordered: NDArray[np.float64]
-) -> Unit:
+def _volume_or_counter(table: Table, series: Series, unit: Unit, given: Unit | None, ordered: Floats) -> Unit:
     """Bytes are a running count if they rise and their name agrees; if only one holds, the user must say."""
     if unit.kind == "rate":
         return unit
@@ -243,33 +262,31 @@ def _settle_amount(
     return replace(unit, kind="volume")
 
 
-def _packet_edges_us(timed: TimedTable) -> NDArray[np.int64] | None:
+def _packet_edges_us(timed: TimedTable) -> Integers | None:
     """The times that all series share if the rows are packets or flows, and None if they are intervals."""
     first = timed.series[0]
     named = names_packets(timed.table, first.column)
-    if not (named or sampling.looks_like_packets(timed.clock(first))):
+    if not (named or timing.looks_like_packets(timed.clock(first))):
         return None
     stamps_us = np.concatenate([timed.clock(series).times_us for series in timed.series])
     if not np.ptp(stamps_us):
         return None
     if not named:
         timed.table.origin.notice("the rows are taken for packets, so a pause between them is silence")
-    edges_us = sampling.packet_edges_us(stamps_us)
+    edges_us = timing.packet_edges_us(stamps_us)
     check_cells(timed.table.origin, len(edges_us), len(timed.series))
     return edges_us
 
 
 @np.errstate(over="ignore")
-def _rates(
-    table: Table, series: Series, clock: sampling.Clock, unit: Unit, numbers: Numbers
-) -> sampling.Samples:
+def _rates(table: Table, series: Series, clock: timing.Clock, unit: Unit, numbers: Numbers) -> timing.Samples:
     origin, name = table.origin, quote(series.name)
     if unit.kind == "rate":
-        return sampling.levels(clock, numbers.values * unit.bits)
+        return timing.levels(clock, numbers.values * unit.bits)
     if len(clock.times_us) < 2:
         raise origin.error(f"{name} has one time only, and a rate from volumes needs two.")
     if unit.kind == "volume":
-        return sampling.rates_from_volumes(clock, numbers.values * unit.bits)
+        return timing.rates_from_volumes(clock, numbers.values * unit.bits)
     wide = bool(WIDE_COUNTER_NAME.search(f"{table.names[series.column]} {series.label}"))
     samples, events = rates_from_counter(clock, numbers, unit.bits, wide=wide)
     for event, rows in events.items():
@@ -279,13 +296,13 @@ def _rates(
 
 
 def _without_spikes(
-    table: Table, series: Series, clock: sampling.Clock, samples: sampling.Samples
-) -> sampling.Samples:
+    table: Table, series: Series, clock: timing.Clock, samples: timing.Samples
+) -> timing.Samples:
     """Make gaps of a few rates that are far above all the others, and refuse what no link carries."""
-    if not (samples.values > LEAST_SPIKE_BPS).any():
+    if not (samples.values > MIN_SPIKE_BPS).any():
         return samples
     rising = np.sort(samples.values[samples.values > 0])
-    jumps = (rising[1:] > LEAST_SPIKE_BPS) & (rising[1:] / SPIKE_RATIO > rising[:-1])
+    jumps = (rising[1:] > MIN_SPIKE_BPS) & (rising[1:] / SPIKE_RATIO > rising[:-1])
     # Spikes are few, and it takes three other values to show what the series is like.
     jumps[: max(2, len(rising) // 2, len(rising) * 9 // 10 - 4)] = False
     rows = clock.first_rows[: len(samples.values)]
@@ -297,6 +314,6 @@ def _without_spikes(
             f"{quote(series.name)} at {table.origin.at(table.lines[rows[spikes]])}",
         )
     remedy = f"Empty the cell, or check {table.origin.options.key('unit')}."
-    too_fast = np.isin(np.arange(len(table)), rows[samples.values > MOST_RATE_BPS])
+    too_fast = np.isin(np.arange(len(table)), rows[samples.values > MAX_RATE_BPS])
     table.refuse(too_fast, series.column, f"is too large for traffic: over 1,000 Tbit/s. {remedy}")
     return samples

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from fairbeam.traces.readers.reading import BOOKKEEPING, TimedTable
+from fairbeam.traces.readers.reading import IDENTIFIER, TimedTable
 from fairbeam.traces.readers.units import UNIT_START, Unit, parse_unit, unit_in_name
 from fairbeam.traces.tables.qualifiers import stated_scale
 from fairbeam.traces.tables.series import Series, names_packets
@@ -76,7 +76,7 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
             return True
         if unit and unit.kind == "rate":
             return False
-        if not unit and BOOKKEEPING.search(" ".join(words(heading))):
+        if not unit and IDENTIFIER.search(" ".join(words(heading))):
             return True
         return "%" in heading or not OTHER_MEASURES.isdisjoint(parts) or ("load" in parts and "avg" in parts)
 
@@ -85,8 +85,8 @@ def choose_traffic(timed: TimedTable, given: Unit | None) -> None:
         series = [one for one in timed.series if LOADS & {*timed.wording(one).split()} or "%" in one.name]
         series = [one for one in series if (OTHER_MEASURES - LOADS).isdisjoint(timed.wording(one).split())]
         if not series:
-            raise timed.ask(timed.series, "does not name traffic. To use a column all the same, name it")
-        table.origin.notice("no column names traffic, so a measure of load stands in for it")
+            raise timed.ask(timed.series, "does not name traffic. To use a column anyway, name it")
+        table.origin.notice("no column names traffic, so a measure of load is used in its place")
     # Beside columns that say they are traffic, one that says nothing is a site only among many such.
     named = [one for one in series if units[id(one)] or TRAFFIC.search(timed.wording(one))]
     named = named or [one for one in series if names_packets(table, one.column)]

@@ -37,6 +37,11 @@ class Unit:
     bits: float
     spelling: str = ""
 
+    def describe(self, *, packets: bool) -> str:
+        if self.kind == "volume":
+            return f"{self.spelling} in each {'packet' if packets else 'interval'}"
+        return self.spelling + " as a counter" * (self.kind == "counter" != self.spelling)
+
     def agrees_with(self, other: "Unit") -> bool:
         if "amount" in (self.kind, other.kind):
             return "rate" not in (self.kind, other.kind) and (

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.traces.tables.cells import CLOCK, SPACE, YEAR_FIRST
 from fairbeam.traces.tables.options import DATE_ORDERS
 from fairbeam.traces.tables.table import Table, distinct, flags, is_filled, matches, words
@@ -52,7 +52,7 @@ USUAL = r"(?:[^:\[]*[-/. ][^:]*[ t])?\d\d?:\d\d(?::\d\d)?(?:[.,+z-].*| [^\d].*)?
 RANGE_END = re.compile(r"\s*(?:[-–]\s|–|to\s|bis\s|/|-(?=\d\d?:\d\d:|\d\d?:\d\d\s*[ap]m|\d+[-/.]\d+[-/.])).*")
 OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+])(\d\d?)(?::?(\d\d))?(?:\s*[(\[].*|\s+[a-z]+)?")
 
-Stamps = tuple[NDArray[np.int64], NDArray[np.bool_]]
+Stamps = tuple[Integers, Flags]
 
 
 def read_dates(table: Table, column: int, cells: pa.Array) -> Stamps:
@@ -94,7 +94,7 @@ def read_dates(table: Table, column: int, cells: pa.Array) -> Stamps:
     return days * (DAY_S * SECOND_US) + within_us, ~np.isnan(east_s)
 
 
-def _seconds_of_day(table: Table, column: int, field: dict[str, pa.Array]) -> NDArray[np.float64]:
+def _seconds_of_day(table: Table, column: int, field: dict[str, pa.Array]) -> Floats:
     hour, minute = (field[name].cast(pa.float64()).to_numpy() for name in ("hour", "minute"))
     second = (
         pc.utf8_lpad(pc.replace_substring(field["second"], ",", "."), 1, "0").cast(pa.float64()).to_numpy()
@@ -107,9 +107,7 @@ def _seconds_of_day(table: Table, column: int, field: dict[str, pa.Array]) -> ND
     return hour * 3600 + minute * 60 + second
 
 
-def _offsets_s(
-    table: Table, column: int, tails: list[str], tail: NDArray[np.int64], clock_s: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _offsets_s(table: Table, column: int, tails: list[str], tail: Integers, clock_s: Floats) -> Floats:
     """How far east of UTC each row's clock is, or NaN where it does not say."""
     east_s = np.full(len(tails), np.nan)
     for at, text in enumerate(RANGE_END.sub("", text).strip() for text in tails):
@@ -120,8 +118,8 @@ def _offsets_s(
         elif not re.fullmatch(r"[a-z/_() ]*", text):
             table.refuse(tail == at, column, NOT_A_TIME)
         elif text not in ("", "h", "uhr") and table.origin.options.timezone is None:
-            mend = f'Set {table.origin.options.key("timezone")} to a name such as "Europe/London".'
-            table.refuse(tail == at, column, f"is in a time zone that its letters do not settle. {mend}")
+            remedy = f'Set {table.origin.options.key("timezone")} to a name such as "Europe/London".'
+            table.refuse(tail == at, column, f"has an ambiguous time zone. {remedy}")
     # In "10:00-10:05" the second part moves with the clock, which an offset does not.
     if len(tails) > 1 and (east_s <= 0).all():
         length_s = (-east_s[tail] - clock_s // 60 * 60) % DAY_S
@@ -130,7 +128,7 @@ def _offsets_s(
     return east_s[tail]
 
 
-def _days_passed(clock_s: NDArray[np.float64]) -> NDArray[np.int64]:
+def _days_passed(clock_s: Floats) -> Integers:
     """For times without dates: a step of more than half a day has crossed midnight."""
     steps_s = np.diff(clock_s, prepend=clock_s[0])
     forward = np.sign((steps_s + DAY_S / 2) % DAY_S - DAY_S / 2).sum() >= 0
@@ -140,7 +138,7 @@ def _days_passed(clock_s: NDArray[np.float64]) -> NDArray[np.int64]:
     return days - days.min()
 
 
-def _days(table: Table, column: int, texts: list[str], which: NDArray[np.int64]) -> NDArray[np.int64]:
+def _days(table: Table, column: int, texts: list[str], which: Integers) -> Integers:
     """Days from 1970 of each different date, in the one order of fields that fits them all."""
     options = table.origin.options
     fields = [_fields(text) for text in texts]
@@ -159,22 +157,20 @@ def _days(table: Table, column: int, texts: list[str], which: NDArray[np.int64])
         best = min(readings.values(), key=lambda days: np.isnan(days)[which].sum())
         at = int(np.isnan(best).argmax())
         if any(not np.isnan(_day(fields[at][0], fields[at][1] or order)) for order in DATE_ORDERS.values()):
-            mend = f"Write all dates in one order, and give it as {options.key('date_order')}."
-            table.refuse(which == at, column, f"does not fit the order of day and month in use. {mend}")
+            remedy = f"Write all dates in one order, and give it as {options.key('date_order')}."
+            table.refuse(which == at, column, f"does not fit the order of day and month in use. {remedy}")
         table.refuse(which == at, column, NOT_A_TIME)
     differs = np.any([days != fitting[0] for days in fitting], axis=0)
     table.refuse(
         differs[which],
         column,
-        "could have the day or the month first, and no row decides. "
+        "could have the day or the month first, and no other row shows which. "
         f"Set {options.key('date_order')} to {choices}.",
     )
     return fitting[0].astype(np.int64)
 
 
-def _days_without_year(
-    table: Table, column: int, texts: list[str], which: NDArray[np.int64]
-) -> NDArray[np.int64]:
+def _days_without_year(table: Table, column: int, texts: list[str], which: Integers) -> Integers:
     """Days from 1970, or from the leap year 1972 if need be. A step back of half a year is a new year."""
     year = (
         1972 if any(re.search(r"29\D+0?2\b|\b0?2\D+29|29\W*fe|fe\w+\W*29", text) for text in texts) else 1970

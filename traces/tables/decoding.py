@@ -38,7 +38,7 @@ ALPHABETS = (
 )
 SIGNS_ANYWHERE = "’–—\xa0"
 SIGNS_BESIDE_WORDS = "°ºªµ€£©®±²³·«»“”„‘´…"
-LEAST_FIT = 0.7
+MIN_FIT = 0.7
 SAMPLED_BYTES = 5000
 NON_ASCII_WORD = re.compile(rb"(?:\d|[A-Za-z]{0,20})[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 
@@ -94,8 +94,8 @@ def _recode(data: bytes, encoding: str, origin: Origin) -> bytes:
         return data.decode(encoding).encode()
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        mend = f"Set {origin.options.key('encoding')} to the file's encoding, or save it as UTF-8."
-        raise origin.error(f"the text is not {encoding}. {mend}", line) from None
+        remedy = f"Set {origin.options.key('encoding')} to the file's encoding, or save it as UTF-8."
+        raise origin.error(f"the text is not {encoding}. {remedy}", line) from None
 
 
 def _non_ascii_words(data: bytes) -> Counter[bytes]:
@@ -124,12 +124,12 @@ def _recode_unmarked(data: bytes, origin: Origin) -> tuple[bytes, str]:
     fits = {page: _fit(samples, page) for page in CODE_PAGES}
     best = max(fits.values())
     encoding = next(page for page, fit in fits.items() if fit >= best - 0.02)
-    if best < LEAST_FIT:
+    if best < MIN_FIT:
         from charset_normalizer import from_bytes
 
         lines = [line for line in data[:1_000_000].splitlines() if not line.isascii()]
         guess = from_bytes(b"\n".join(lines[:200]), cp_exclusion=["utf_16_be", "utf_16_le"]).best()
-        encoding = guess.encoding if guess and best < LEAST_FIT / 2 else encoding
+        encoding = guess.encoding if guess and best < MIN_FIT / 2 else encoding
     example = quote(next(iter(samples)).decode(encoding, "replace"))
     origin.notice(
         f"the text is not UTF-8 and was read as {encoding}, which gives {example}; "
@@ -155,7 +155,7 @@ def _fit(samples: Counter[bytes], page: str) -> float:
         signs += uses * sum(c in SIGNS_ANYWHERE for c in word)
     at_home = max(sum(letters[c] for c in alphabet) for alphabet in ALPHABETS)
     abroad = sum(letters[c] for c in set("".join(ALPHABETS))) - at_home
-    return (signs + at_home + LEAST_FIT * abroad) / total
+    return (signs + at_home + MIN_FIT * abroad) / total
 
 
 def _is_spelt(word: str) -> bool:

@@ -29,7 +29,7 @@ DELIMITERS = {
 # These also stand inside dates, numbers and names; the others hardly ever do.
 TRUST = {",": 0.9, ALIGNED: 0.55, " ": 0.5, ":": 0.4}
 CLOCK_INSIDE = re.compile(r"(?<![\d.,])\d\d?:\d\d(?!\d|[.,]\d+:)")
-MOST_RAGGED_ROWS = 5000
+MAX_RAGGED_ROWS = 5000
 BATCH_ROWS = 20_000
 
 
@@ -143,7 +143,7 @@ def _split_with_arrow(
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         ragged[row.number] = row.text
-        return "skip" if len(ragged) <= MOST_RAGGED_ROWS else "error"
+        return "skip" if len(ragged) <= MAX_RAGGED_ROWS else "error"
 
     names = [str(column) for column in range(width)]
     try:

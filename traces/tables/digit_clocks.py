@@ -60,6 +60,6 @@ def _clock_digits(table: Table, column: int, dated: bool) -> pa.Array | None:
         padded.any() or len(values) > 10 or (clock_steps == 1 and values[0] > 99)
     ):
         return digits
-    mend = f'Name the column "time ({"hhmmss"[:width]})" or "time (s)".'
-    table.refuse(padded, column, f"may be a time of day or seconds. {mend}")
+    remedy = f'Name the column "time ({"hhmmss"[:width]})" or "time (s)".'
+    table.refuse(padded, column, f"may be a time of day or seconds. {remedy}")
     return None

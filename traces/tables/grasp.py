@@ -7,14 +7,14 @@ from itertools import cycle
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Complexes, Floats
 from fairbeam.traces.tables.table import Origin, matches
 from fairbeam.traces.tables.unpacking import check_cells
 from fairbeam.traces.wording import quote
 
 HEAD_BYTES = 100_000
-MOST_SPARSE_POINTS = 1_000_000
+MAX_SPARSE_POINTS = 1_000_000
 GHZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
 GRID = re.compile(rb"^[ \t]*\+{4}.*\n(?=\s*\d+\s*\n\s*\d+(?:[ \t,]+-?\d+){3}[ \t]*\n)", re.MULTILINE)
 REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -35,9 +35,9 @@ class FieldSet:
     name: str
     basis: int
     grid: int
-    start: NDArray[np.float64]
-    step: NDArray[np.float64]
-    field: NDArray[np.complex128]
+    start: Floats
+    step: Floats
+    field: Complexes
     origin: Origin
     frequency_ghz: float | None = None
 
@@ -69,7 +69,7 @@ class _Numbers:
             self.values = tokens.cast(pa.float64()).to_numpy()
         self.at = 0
 
-    def take(self, count: int) -> NDArray[np.float64]:
+    def take(self, count: int) -> Floats:
         if self.at + count > len(self.values):
             raise self.origin.error("the GRASP grid is cut short. Copy it again.", int(self.lines[-1]))
         self.at += count
@@ -126,14 +126,14 @@ def _frequencies_ghz(header: str) -> list[float]:
     return [float(number) * GHZ[unit or default.lower()] for number, unit in found]
 
 
-def _read_field(numbers: _Numbers, components: int, sets: int) -> NDArray[np.complex128]:
+def _read_field(numbers: _Numbers, components: int, sets: int) -> Complexes:
     width, height, limited = numbers.whole(3)
     numbers.require(min(width, height) >= 2 and limited in (0, 1), "a size of at least 2 by 2, then 0 or 1,")
     check_cells(numbers.origin, width * height * sets, components)
-    if width * height * sets > max(MOST_SPARSE_POINTS, len(numbers.values)):
+    if width * height * sets > max(MAX_SPARSE_POINTS, len(numbers.values)):
         raise numbers.origin.error(
             f"too large: it declares {width:,} by {height:,} points but holds few of them, and the limit "
-            f"for such a grid is {MOST_SPARSE_POINTS:,} points. Copy the whole file, or export a smaller one."
+            f"for such a grid is {MAX_SPARSE_POINTS:,} points. Copy the whole file, or export a smaller one."
         )
     field = np.full((height, width, components), np.nan, dtype=complex)
     for row in field:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Integers
 from fairbeam.traces.tables.cells import UNIT, Kind, kinds, names_a_time, usual_kind
 from fairbeam.traces.tables.remarks import COMMENT_MARKS, drop_remarks, rows_of
 from fairbeam.traces.tables.table import Table, as_text, flags, is_filled, matches, spread, tidy
@@ -75,7 +76,7 @@ def _column_kinds(found: NDArray[np.int8]) -> tuple[NDArray[np.int8], int | None
 
 
 def _header_rows(
-    above: list[list[str | None]], found: NDArray[np.int8], typed: NDArray[np.int64], key: int
+    above: list[list[str | None]], found: NDArray[np.int8], typed: Integers, key: int
 ) -> tuple[int | None, int | None]:
     """Which of the rows above the first full row of data are the header and the row of units."""
 
@@ -182,7 +183,7 @@ def _check_row_lengths(table: Table, named: int | None) -> None:
         table.refuse(
             is_filled(table.columns[column]),
             column,
-            f"stands beyond the table's {width} columns. Name the column in the header, or put quotes around "
+            f"is outside the table's {width} columns. Name the column in the header, or put quotes around "
             "names and numbers that hold the delimiter.",
         )
     spaced = origin.delimiter.isspace() and origin.delimiter != "\t"

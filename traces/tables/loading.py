@@ -23,15 +23,15 @@ from fairbeam.traces.tables.unpacking import ZIP, read_bytes
 from fairbeam.traces.tables.workbook import read_workbook
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-Suits = Callable[[Table], bool]
+TableTest = Callable[[Table], bool]
 Prepare = Callable[[bytes], bytes]
 
 UNIT_NAMES = frozenset(["unit", "units", "einheit", "unite", "unidad", "unita", "eenheid"])
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def load_table(source: Source, options: Options, suits: Suits) -> Table:
-    return as_table(load(source, options, suits))
+def load_table(source: Source, options: Options, is_wanted: TableTest) -> Table:
+    return as_table(load(source, options, is_wanted))
 
 
 def as_table(content: Table | GraspFile) -> Table:
@@ -40,9 +40,11 @@ def as_table(content: Table | GraspFile) -> Table:
     return content
 
 
-def load(source: Source, options: Options, suits: Suits, prepare: Prepare = bytes) -> Table | GraspFile:
-    """`suits` picks a workbook's sheet by its table. `prepare` may rewrite text before it is split."""
-    table = _open(source, options, suits, prepare)
+def load(
+    source: Source, options: Options, is_wanted: TableTest, prepare: Prepare = bytes
+) -> Table | GraspFile:
+    """`is_wanted` picks a workbook's sheet by its table. `prepare` may rewrite text before it is split."""
+    table = _open(source, options, is_wanted, prepare)
     if isinstance(table, GraspFile):
         return table
     table.origin.decimal_marks = proven_marks(table)
@@ -51,7 +53,7 @@ def load(source: Source, options: Options, suits: Suits, prepare: Prepare = byte
     return table
 
 
-def _open(source: Source, options: Options, suits: Suits, prepare: Prepare) -> Table | GraspFile:
+def _open(source: Source, options: Options, is_wanted: TableTest, prepare: Prepare) -> Table | GraspFile:
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_frame(pd.DataFrame(source), Origin("The frame", options, "pandas frame"))
     origin = Origin(tidy(os.fspath(source)), options)
@@ -59,7 +61,7 @@ def _open(source: Source, options: Options, suits: Suits, prepare: Prepare) -> T
     if data.startswith(OLD_EXCEL):
         raise origin.error("this is an .xls or password-protected workbook. Save it as plain .xlsx or CSV.")
     if data.startswith(ZIP):
-        table = read_workbook(data, origin, suits)
+        table = read_workbook(data, origin, is_wanted)
     elif data.startswith(b"PAR1"):
         table = read_parquet(data, origin)
     else:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.traces.tables.cells import ADDRESS, GAP, GROUPING, NUMBER, SPACE
 from fairbeam.traces.tables.qualifiers import divisor
 from fairbeam.traces.tables.table import Table, as_text, distinct, flags, is_text, matches, spread
@@ -30,10 +30,10 @@ class Numbers:
     `remainder` is what a float loses of integers past 2**53, which 64-bit counters reach.
     """
 
-    values: NDArray[np.float64]
+    values: Floats
     suffixes: list[str]
-    suffix: NDArray[np.int64] | None = None
-    remainder: NDArray[np.float64] | None = None
+    suffix: Integers | None = None
+    remainder: Floats | None = None
 
 
 def read_numbers(table: Table, column: int, *, grouped: bool = True, infinite: bool = False) -> Numbers:
@@ -49,9 +49,7 @@ def read_numbers(table: Table, column: int, *, grouped: bool = True, infinite: b
     return numbers
 
 
-def read_measures(
-    table: Table, column: int, units: tuple[str, ...], *, infinite: bool = False
-) -> NDArray[np.float64]:
+def read_measures(table: Table, column: int, units: tuple[str, ...], *, infinite: bool = False) -> Floats:
     """Small numbers, such as decibels, bare or followed by one of the `units` (in lower case).
 
     A scale in the heading is applied, except to a fill value.
@@ -68,7 +66,7 @@ def read_measures(
     return np.where((np.abs(values) >= 99) & is_fill(numbers.values), numbers.values, values)
 
 
-def is_fill(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+def is_fill(values: Floats) -> Flags:
     """Which values are those that loggers write for "no value": -999, 99.9, -32768, 1e36 and their like."""
     size = np.abs(values)
     fill = size >= 99
@@ -164,7 +162,7 @@ def _with_points(table: Table, column: int, cells: pa.Array) -> pa.Array:
     return pc.replace_substring(cells, ",", ".")
 
 
-def _proves(cells: pa.Array, mark: str) -> NDArray[np.bool_]:
+def _proves(cells: pa.Array, mark: str) -> Flags:
     """Which cells can only be read with `mark` as the decimal mark."""
     m, g = f"[{mark}]", f"[{OTHER[mark]}]"
     number = (

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Integers
 from fairbeam.traces.tables.cells import Kind, kinds
 from fairbeam.traces.tables.table import Table, as_text, flags, is_filled, words
 
@@ -21,15 +21,13 @@ STATISTICS = re.compile(
 )
 
 
-def rows_of(table: Table, rows: NDArray[np.int64]) -> list[list[str | None]]:
+def rows_of(table: Table, rows: Integers) -> list[list[str | None]]:
     return [
         list(row) for row in zip(*(column.take(rows).to_pylist() for column in table.columns), strict=True)
     ]
 
 
-def drop_remarks(
-    table: Table, key: int, kind: Kind, typed: NDArray[np.int64], header: list[str | None]
-) -> Table:
+def drop_remarks(table: Table, key: int, kind: Kind, typed: Integers, header: list[str | None]) -> Table:
     """Keep every row that may be meant as data, so that a mistake in it is reported and not skipped.
 
     `key` is a column that holds a value of this `kind` in each row of data; `typed` are all that hold values.

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Integers
 from fairbeam.traces.tables.cells import BARE_TIME_WORDS, TIME_WORDS, Kind, kinds, names_a_time, usual_kind
 from fairbeam.traces.tables.numbers import NOT_A_NUMBER
 from fairbeam.traces.tables.table import Table, distinct, flags, matches, numbered, tidy, words
@@ -39,7 +40,7 @@ class Series:
 
     name: str
     column: int
-    rows: NDArray[np.int64]
+    rows: Integers
     label: str = ""
 
 
@@ -76,7 +77,7 @@ def find_series(table: Table, usual: list[Kind], times: Times, wanted: Sequence[
     others = [at for at in others if at not in labels]
     names = dict(zip(others, numbered(map(table.name, others)), strict=True))
     numeric = [at for at in others if usual[at] in (Kind.NUMBER, Kind.GAP)]
-    numeric = [at for at in numeric if not _is_bookkeeping(table, at)] or numeric
+    numeric = [at for at in numeric if not _is_index_or_time(table, at)] or numeric
     _refuse_second_clock(table, times, others)
 
     named = [at for name in wanted or () for at in lookup(name, names)]
@@ -131,7 +132,7 @@ def no_such_column(table: Table, name: str, known: list[str]) -> ValueError:
     )
 
 
-def _is_bookkeeping(table: Table, column: int) -> bool:
+def _is_index_or_time(table: Table, column: int) -> bool:
     """Whether the column numbers the rows, or tells the time once more."""
     name = table.names[column]
     if " ".join(words(name)) in ROW_NUMBER_NAMES and any(table.names):
@@ -167,7 +168,7 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     key = np.arange(len(table)) if (steps > 0).all() else pd.factorize(times.stamps_us)[0]
     mostly_repeats = key.max() + 1 < 0.7 * len(key)
     even = len(steps) > 0 and np.ptp(steps) < 0.2 * abs(np.median(steps))
-    polled = not even and _goes_round(table.columns[values[0]][:1000])
+    polled = not even and _is_round_robin(table.columns[values[0]][:1000])
     numbers = [at for at in values if is_named(at) or (at == values[0] and (mostly_repeats or polled))]
     labels: list[int] = []
     constant: list[int] = []
@@ -204,7 +205,7 @@ def _label_columns(table: Table, usual: list[Kind], times: Times, candidates: li
     return sorted(labels) or constant[:1]
 
 
-def _goes_round(cells: pa.Array) -> bool:
+def _is_round_robin(cells: pa.Array) -> bool:
     """Whether whole numbers come round in one order, as ids do when a poller asks each in turn."""
     texts, codes = distinct(cells)
     in_turn = (codes == np.arange(len(codes)) % len(texts)).all()
@@ -234,7 +235,7 @@ def _spellings(cells: pa.Array, times: Times) -> NDArray[np.object_]:
     return folded if repeats[0] == repeats[1] else exact
 
 
-def _groups(table: Table, labels: list[int], times: Times) -> dict[str, NDArray[np.int64]]:
+def _groups(table: Table, labels: list[int], times: Times) -> dict[str, Integers]:
     if not labels:
         return {"": np.arange(len(table))}
     parts = {at: _spellings(table.columns[at], times) for at in labels}

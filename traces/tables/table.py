@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Integers
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.wording import count, quote, some
 
@@ -26,7 +26,7 @@ class Origin:
     format: str = ""
     delimiter: str = ""
     row_word: str = "line"
-    told: dict[str, list[str]] = field(default_factory=dict)  # Each notice, and the cases that it is about.
+    cases_by_notice: dict[str, list[str]] = field(default_factory=dict)
     decimal_marks: list[str] = field(default_factory=list)  # Those that some cell of the file proves.
 
     def error(self, problem: str, line: int | None = None, column: str | None = None) -> ValueError:
@@ -39,22 +39,22 @@ class Origin:
 
     def notice(self, text: str, case: str = "") -> None:
         """One cause gives one notice, however many series or rows are a `case` of it."""
-        cases = self.told.setdefault(text, [])
+        cases = self.cases_by_notice.setdefault(text, [])
         if case and case not in cases:
             cases.append(case)
 
     @property
     def notices(self) -> list[str]:
-        """Each with its cases before its mend, which follows a semicolon."""
-        split = ((*text.partition(";"), cases) for text, cases in self.told.items())
+        """The notices, each with its cases between the fact and the remedy that follows a semicolon."""
+        split = ((*text.partition(";"), cases) for text, cases in self.cases_by_notice.items())
         return [
-            fact + f" ({some(cases, 3)})" * bool(cases) + mark + mend for fact, mark, mend, cases in split
+            fact + f" ({some(cases, 3)})" * bool(cases) + mark + remedy for fact, mark, remedy, cases in split
         ]
 
-    def at(self, lines: Sequence[int] | NDArray[np.int64]) -> str:
+    def at(self, lines: Sequence[int] | Integers) -> str:
         return f"{self.row_word}{'s' * (len(lines) > 1)} {some(lines, 5)}"
 
-    def skipped(self, lines: Sequence[int] | NDArray[np.int64], reason: str) -> None:
+    def skipped(self, lines: Sequence[int] | Integers, reason: str) -> None:
         if len(lines):
             self.notice(f"skipped {count(len(lines), 'row')} {reason}", self.at(lines))
 
@@ -69,7 +69,7 @@ class Table:
 
     origin: Origin
     columns: list[pa.Array]
-    lines: NDArray[np.int64]
+    lines: Integers
     names: list[str] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)
     titles: list[str] = field(default_factory=list)
@@ -97,7 +97,7 @@ class Table:
         """Cells from all over the column, as text."""
         return as_text(self.columns[column].take(spread(len(self))))
 
-    def take(self, rows: NDArray[np.int64]) -> "Table":
+    def take(self, rows: Integers) -> "Table":
         if len(rows) and (np.diff(rows) == 1).all():
             columns = [column.slice(rows[0], len(rows)) for column in self.columns]
         else:
@@ -109,7 +109,7 @@ class Table:
         where = f"column {quote(self.names[column])}" if named else f"column {column + 1}"
         return self.origin.error(problem, int(self.lines[row]), where)
 
-    def refuse(self, bad: NDArray[np.bool_], column: int, problem: str) -> None:
+    def refuse(self, bad: Flags, column: int, problem: str) -> None:
         """Raise at the first row where `bad` holds; `problem` follows the cell's text."""
         if bad.any():
             row = int(bad.argmax())
@@ -117,7 +117,7 @@ class Table:
             raise self.error(f"{quote(cell) if cell else 'an empty cell'} {problem}", row, column)
 
 
-def spread(rows: int) -> NDArray[np.int64]:
+def spread(rows: int) -> Integers:
     """Up to SAMPLE_ROWS row numbers, evenly spaced."""
     return np.linspace(0, rows - 1, min(rows, SAMPLE_ROWS)).round().astype(np.int64)
 
@@ -131,20 +131,20 @@ def as_text(cells: pa.Array) -> pa.Array:
     return cells.fill_null("") if cells.null_count else cells
 
 
-def flags(mask: pa.Array) -> NDArray[np.bool_]:
+def flags(mask: pa.Array) -> Flags:
     return mask.fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def is_filled(cells: pa.Array) -> NDArray[np.bool_]:
+def is_filled(cells: pa.Array) -> Flags:
     return flags(pc.not_equal(cells, ""))
 
 
-def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+def matches(cells: pa.Array, pattern: str) -> Flags:
     """Which cells match the whole pattern, in any letter case."""
     return flags(pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True))
 
 
-def distinct(cells: pa.Array) -> tuple[list[str], NDArray[np.int64]]:
+def distinct(cells: pa.Array) -> tuple[list[str], Integers]:
     """The different texts in order of appearance, and which of them each cell holds."""
     encoded = as_text(cells).dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)

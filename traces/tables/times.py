@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.traces.tables.cells import GAP, UNIT_SECONDS, Kind, named_unit_s, names_a_time
 from fairbeam.traces.tables.dates import DAY_S, NOT_A_TIME, SECOND_US, read_dates
 from fairbeam.traces.tables.digit_clocks import with_clocks
@@ -39,8 +39,8 @@ CALENDAR_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 class Times:
     """Microseconds from 1970: UTC where `absolute`, else on the local clock. `columns` held them."""
 
-    stamps_us: NDArray[np.int64]
-    absolute: NDArray[np.bool_]
+    stamps_us: Integers
+    absolute: Flags
     columns: list[int]
     form: str
 
@@ -206,7 +206,7 @@ def _numeric_times(table: Table, column: int) -> Times:
     return Times(stamps_us.astype(np.int64), absolute, [column], form)
 
 
-def _day_count(values: NDArray[np.float64], step: float, unit_s: float | None, name: str) -> str:
+def _day_count(values: Floats, step: float, unit_s: float | None, name: str) -> str:
     """Which of DAY_COUNTS the numbers are, or "" if they are not dates."""
     parts = set(words(name))
     forms = ["modified Julian dates"] if parts & {"mjd", "modified"} else list(DAY_COUNTS)[:3]

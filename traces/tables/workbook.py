@@ -18,13 +18,17 @@ from fairbeam.traces.wording import quote, some
 EXCEL_ROWS = 1_048_576
 
 
-def read_workbook(data: bytes, origin: Origin, suits: Callable[[Table], bool]) -> Table:
-    """The table on the chosen sheet, or on the only visible sheet that `suits` the reader."""
+def read_workbook(data: bytes, origin: Origin, is_wanted: Callable[[Table], bool]) -> Table:
+    """The table on the chosen sheet, or on the only visible sheet that `is_wanted` the reader."""
     sheets = _read_sheets(data, origin)
     tables: dict[str, Table] = {}
     errors: list[tuple[int, ValueError]] = []
     for title, rows in sheets.items():
-        sheet = replace(origin, label=f"{origin.label}, sheet {quote(title)}", told=dict(origin.told))
+        sheet = replace(
+            origin,
+            label=f"{origin.label}, sheet {quote(title)}",
+            cases_by_notice=dict(origin.cases_by_notice),
+        )
         sheet.format = f"Excel workbook, sheet {quote(title)}"
         if not any(rows):
             continue
@@ -35,7 +39,7 @@ def read_workbook(data: bytes, origin: Origin, suits: Callable[[Table], bool]) -
             )
         except ValueError as error:
             errors.append((len(rows), error))
-    suitable = [title for title, table in tables.items() if len(tables) == 1 or suits(table)]
+    suitable = [title for title, table in tables.items() if len(tables) == 1 or is_wanted(table)]
     if len(suitable) > 1:
         raise origin.error(
             f"several sheets hold a table: {some(map(quote, suitable))}. "

@@ -7,8 +7,8 @@ from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Integers
 from fairbeam.traces.tables.dates import DAY_S, SECOND_US, ZONE_HOURS
 from fairbeam.traces.tables.options import zone_named
 from fairbeam.traces.tables.qualifiers import stated_zones
@@ -42,7 +42,7 @@ def local_zone(table: Table, times: Times) -> tzinfo | None:
         return given
     if len(stated) > 1 or None in stated:
         raise origin.error(
-            f"the time zone is given as {said}, which does not settle it. "
+            f"the time zone is given as {said}, which is ambiguous. "
             f'Set {origin.options.key("timezone")} to a name such as "Europe/London", or to "UTC".'
         )
     return stated.pop() if stated else None
@@ -59,13 +59,13 @@ def _stated_zone(name: str) -> tzinfo | None:
     return None if name.isalpha() else zone_named(name)
 
 
-def to_utc(table: Table, times: Times, zone: tzinfo | None, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+def to_utc(table: Table, times: Times, zone: tzinfo | None, rows: Integers) -> Integers:
     """One series' times in UTC. The order of its rows tells the two passes of a repeated hour apart."""
     stamps, local = times.stamps_us[rows], ~times.absolute[rows]
     options, column = table.origin.options, times.columns[0]
     if zone is None and local.any() and not local.all():
-        mend = f"Set {options.key('timezone')}."
-        table.take(rows).refuse(local, column, f"has no offset from UTC, though other rows do. {mend}")
+        remedy = f"Set {options.key('timezone')}."
+        table.take(rows).refuse(local, column, f"has no offset from UTC, though other rows do. {remedy}")
     if zone is None or not local.any():
         return stamps
     clock = pd.DatetimeIndex(stamps.astype("datetime64[us]"))
@@ -74,9 +74,9 @@ def to_utc(table: Table, times: Times, zone: tzinfo | None, rows: NDArray[np.int
         for flag in (True, False)
     )
     if (missing := local & summer.isna()).any():
-        mend = f"Check {options.key('timezone')}."
+        remedy = f"Check {options.key('timezone')}."
         table.take(rows).refuse(
-            missing, column, f"does not exist in {zone}, whose clocks skip that hour. {mend}"
+            missing, column, f"does not exist in {zone}, whose clocks skip that hour. {remedy}"
         )
     early, late = np.minimum(summer.asi8, winter.asi8), np.maximum(summer.asi8, winter.asi8)
     twice = np.flatnonzero(local & (early != late))

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairbeam.traces import read_sites, read_traffic
-from fairbeam.traces.readers.traffic import LEAST_SPIKE_BPS
+from fairbeam.traces.readers.traffic import MIN_SPIKE_BPS
 
 NAMES = ["Köln", "São Paulo", "eth0", "a, b", 'the "big" one', "x;y", "Zürich Süd", "17"]
 TIME_FORMATS = [
@@ -61,7 +61,7 @@ def test_traffic(tmp_path_factory, form, data):
     steps_s = data.draw(st.lists(st.integers(60, 300), min_size=2, max_size=8))
     times = pd.Timestamp("2026-01-20 23:50Z") + pd.to_timedelta(np.cumsum(steps_s), unit="s")
     unit, in_cells = data.draw(st.sampled_from(list(UNITS))), data.draw(st.booleans())
-    most_cents = min(10**9, int(100 * LEAST_SPIKE_BPS / UNITS[unit]))  # Above this, a lone value is a spike.
+    most_cents = min(10**9, int(100 * MIN_SPIKE_BPS / UNITS[unit]))  # Above this, a lone value is a spike.
     cell = st.integers(0, most_cents).map(lambda cents: cents / 100)
     row = st.lists(cell | st.just(np.nan), min_size=len(names), max_size=len(names))
     values = np.array([data.draw(row) for _ in times])

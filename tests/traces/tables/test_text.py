@@ -184,7 +184,7 @@ BROKEN = {
     "'traffic' is missing": '{"interfaces": [{}]}',
     "range query": '{"data": {"resultType": "vector"}}',
     "line 3: a quote opens": lines(HEAD + ",note", ROWS[0] + ",", ROWS[1] + ',"oops', ROWS[2] + ","),
-    "line 3, column 4: '30' stands beyond": CLEAN.replace("2.25", "2,25"),
+    "line 3, column 4: '30' is outside": CLEAN.replace("2.25", "2,25"),
     "line 3, column 'Süd'.*missing": CLEAN.replace(",", " ").replace(" 2.25", ""),
     "line 2, column 'Köln': 'abc' is not a number": CLEAN.replace("1.5", "abc"),
     "line 6, column 'Süd': '-30' is negative": "Title\r\n\r\n"

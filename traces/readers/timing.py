@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Flags, Floats, Integers
 from fairbeam.traces.tables.dates import SECOND_US
 from fairbeam.traces.tables.table import Origin, numbered
 from fairbeam.traces.tables.unpacking import check_cells
@@ -15,32 +15,32 @@ from fairbeam.traces.wording import count, duration, quote, some
 NEIGHBOURS = 11
 MISSED_STEPS = 1.5  # In an even series, a step this much longer than its neighbours has lost a row.
 OUTAGE_STEPS = 10  # And one this much longer is an outage; in an uneven series, its square.
-LEAST_REGULAR_SHARE = 0.7  # Of random arrivals, about half come within a factor of 2 of the usual step.
-MOST_TIMES_PER_ROW = 4
+MIN_REGULAR_SHARE = 0.7  # Of random arrivals, about half come within a factor of 2 of the usual step.
+MAX_TIMES_PER_ROW = 4
 
 
 @dataclass
 class Clock:
     """A series' different times in order. `rows` sorts its rows, and `starts` is where each time begins."""
 
-    times_us: NDArray[np.int64]
-    rows: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    repeated_lines: NDArray[np.int64]
-    steps_us: NDArray[np.float64]
-    usual_us: NDArray[np.float64]
-    even: NDArray[np.bool_]
+    times_us: Integers
+    rows: Integers
+    starts: Integers
+    repeated_lines: Integers
+    steps_us: Floats
+    usual_us: Floats
+    even: Flags
 
     @cached_property
-    def first_rows(self) -> NDArray[np.int64]:
+    def first_rows(self) -> Integers:
         return self.rows[self.starts]
 
     @cached_property
-    def missed(self) -> NDArray[np.bool_]:
+    def missed(self) -> Flags:
         return self.outage | (self.even & (self.steps_us >= MISSED_STEPS * self.usual_us))
 
     @cached_property
-    def outage(self) -> NDArray[np.bool_]:
+    def outage(self) -> Flags:
         return self.steps_us > np.where(self.even, OUTAGE_STEPS, OUTAGE_STEPS**2) * self.usual_us
 
 
@@ -48,13 +48,13 @@ class Clock:
 class Samples:
     """Value i holds from `times_us[i]` for `lasts_us[i]`; `holes` are to get a row of NaN after that."""
 
-    times_us: NDArray[np.int64]
-    values: NDArray[np.float64]
-    lasts_us: NDArray[np.float64]
-    holes: NDArray[np.bool_]
+    times_us: Integers
+    values: Floats
+    lasts_us: Floats
+    holes: Flags
 
 
-def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64]) -> Clock:
+def make_clock(stamps_us: Integers, lines: Integers) -> Clock:
     rows = np.argsort(stamps_us, kind="stable")
     fresh = np.diff(stamps_us[rows], prepend=stamps_us.min() - 1) > 0
     starts, stamps_us = np.flatnonzero(fresh), stamps_us[rows[fresh]]
@@ -71,7 +71,7 @@ def make_clock(stamps_us: NDArray[np.int64], lines: NDArray[np.int64]) -> Clock:
     )
 
 
-def _merged(clock: Clock, values: NDArray[np.float64], *, add: bool = False) -> NDArray[np.float64]:
+def _merged(clock: Clock, values: Floats, *, add: bool = False) -> Floats:
     values = values[clock.rows]
     if not len(clock.repeated_lines):
         return values
@@ -80,13 +80,13 @@ def _merged(clock: Clock, values: NDArray[np.float64], *, add: bool = False) -> 
     return sums / np.where(counts > 0, 1 if add else counts, np.nan)
 
 
-def levels(clock: Clock, values: NDArray[np.float64]) -> Samples:
+def levels(clock: Clock, values: Floats) -> Samples:
     """Rates or fades: each holds until the next, except across an outage."""
     lasts_us = np.where(clock.missed, clock.usual_us, clock.steps_us)
     return Samples(clock.times_us, _merged(clock, values), lasts_us, clock.outage)
 
 
-def rates_from_volumes(clock: Clock, bits: NDArray[np.float64]) -> Samples:
+def rates_from_volumes(clock: Clock, bits: Floats) -> Samples:
     """Each volume spread over the time to the next row, or over the usual step where rows are missing.
 
     Volumes at one time add up, unless they are all equal, as where two exports of one log overlap.
@@ -102,10 +102,10 @@ def looks_like_packets(clock: Clock) -> bool:
     regular = (clock.steps_us >= clock.usual_us / 2) & (clock.steps_us <= 2 * clock.usual_us)
     step_s = np.median(clock.steps_us) / SECOND_US
     broken = (len(clock.repeated_lines) and step_s <= 1) or (clock.missed.any() and step_s < 1)
-    return bool(regular.mean() < LEAST_REGULAR_SHARE or broken)
+    return bool(regular.mean() < MIN_REGULAR_SHARE or broken)
 
 
-def packet_edges_us(stamps_us: NDArray[np.int64]) -> NDArray[np.int64]:
+def packet_edges_us(stamps_us: Integers) -> Integers:
     """The packets' different times, and the start of the silence in each long pause."""
     times_us = np.unique(stamps_us)
     steps_us = np.diff(times_us)
@@ -113,9 +113,7 @@ def packet_edges_us(stamps_us: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.union1d(times_us, times_us[:-1][steps_us > OUTAGE_STEPS * usual_us] + usual_us)
 
 
-def rates_from_packets(
-    edges_us: NDArray[np.int64], stamps_us: NDArray[np.int64], bits: NDArray[np.float64]
-) -> Samples:
+def rates_from_packets(edges_us: Integers, stamps_us: Integers, bits: Floats) -> Samples:
     """Each packet spread until the next edge, so that the rates add up to the packets' bits exactly."""
     lasts_us = np.diff(edges_us, append=2 * edges_us[-1] - edges_us[-2]).astype(float)
     sums = np.bincount(np.searchsorted(edges_us, stamps_us), np.nan_to_num(bits), len(edges_us))
@@ -158,7 +156,7 @@ def to_frame(names: list[str], series: list[Samples], origin: Origin, *, hold: b
     return pd.DataFrame(values.T, index=index, columns=numbered(names), copy=False)
 
 
-def _common_step_us(series: list[Samples], times_us: NDArray[np.int64], hold: bool) -> int:
+def _common_step_us(series: list[Samples], times_us: Integers, hold: bool) -> int:
     """The step of series that are polled one after another, or 0 if they keep their own times.
 
     Otherwise each row would have a time of its own, and the frame the square of the series' number.
@@ -170,7 +168,7 @@ def _common_step_us(series: list[Samples], times_us: NDArray[np.int64], hold: bo
     if not any(_lag_us(samples, times_us[0], step_us) for samples in series):
         return 0
     even = all(np.mean(np.abs(one.lasts_us - step_us) < 0.1 * step_us) > 0.7 for one in series)
-    crowded = len(times_us) > MOST_TIMES_PER_ROW * max(len(samples.times_us) for samples in series)
+    crowded = len(times_us) > MAX_TIMES_PER_ROW * max(len(samples.times_us) for samples in series)
     return (
         step_us if (crowded or (even and hold)) and np.ptp(times_us) // step_us < 0.7 * len(times_us) else 0
     )
@@ -181,13 +179,13 @@ def _lag_us(samples: Samples, first_us: int, step_us: int) -> int:
     return int((samples.times_us[0] - first_us) % step_us)
 
 
-def _slots(samples: Samples, first_us: int, step_us: int) -> NDArray[np.int64]:
+def _slots(samples: Samples, first_us: int, step_us: int) -> Integers:
     """The steps in which the series has a row, or starts a gap."""
     starts_us = np.append(samples.times_us, (samples.times_us + samples.lasts_us)[samples.holes])
     return np.round((starts_us - first_us - _lag_us(samples, first_us, step_us)) / step_us).astype(np.int64)
 
 
-def _at(samples: Samples, times_us: NDArray[np.int64], hold: bool) -> NDArray[np.float64]:
+def _at(samples: Samples, times_us: Integers, hold: bool) -> Floats:
     row = np.searchsorted(samples.times_us, times_us, side="right") - 1
     since_us = times_us - samples.times_us[row]
     values = samples.values[row]

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.traces.readers.units import parse_unit, unit_in_name
 from fairbeam.traces.tables.cells import GAP
 from fairbeam.traces.tables.numbers import is_fill, read_numbers
@@ -24,7 +24,7 @@ ANY_NAME = "site|station|terminal|customer|subscriber|user|in|of|the"
 RATE = "information|data|bit|rate|bitrate|speed|bandwidth|throughput|down(link|load|stream)?|dl|forward|fwd"
 SHIP_WORDS = frozenset(["mmsi", "imo", "vessel", "ship", "draught", "draft", "tonnage", "dwt", "cargo"])
 VAGUE_WORDS = frozenset(["antenna", "system", "sys", "noise", "gain", "rx", "g", "gt"])
-MOST_GUESSED_WEIGHT = 100
+MAX_GUESSED_WEIGHT = 100
 
 
 @dataclass(frozen=True)
@@ -82,11 +82,11 @@ def read_extras(table: Table, given: Mapping[str, int | None], taken: set[int]) 
         readings = {}
         for at in [at for at in named if words(table.names[at]) == words(key)] or named:
             try:
-                readings[at] = _read_unasked(table, at, key)
+                readings[at] = _read_if_plausible(table, at, key)
             except ValueError as error:
-                if _is_surely_ours(table, at, key):
-                    mend = f'To leave the column out, set {key} = "" in {origin.options.key("columns")}.'
-                    raise ValueError(f"{error} {mend}") from None
+                if _is_certain(table, at, key):
+                    remedy = f'To leave the column out, set {key} = "" in {origin.options.key("columns")}.'
+                    raise ValueError(f"{error} {remedy}") from None
                 doubts[at] = str(error).removeprefix(origin.label).strip(",:. ")
         if (
             key == "height_m" and readings
@@ -117,7 +117,7 @@ def _report(table: Table, used: dict[str, int], left: list[int], doubts: dict[in
     parts += [f"left {quote(table.name(at))} unused ({reason})" for at, reason in doubts.items()]
     if parts:
         table.origin.notice(
-            f"{'; '.join(parts)}; choose otherwise with {table.origin.options.key('columns')}"
+            f"{'; '.join(parts)}; choose other columns with {table.origin.options.key('columns')}"
         )
 
 
@@ -131,7 +131,7 @@ def is_named(heading: str, key: str) -> bool:
     )
 
 
-def _is_surely_ours(table: Table, column: int, key: str) -> bool:
+def _is_certain(table: Table, column: int, key: str) -> bool:
     """Whether a fault in the column is a slip to correct, and no sign that it holds something else."""
     if key in ("class", "weight"):
         return False
@@ -192,19 +192,19 @@ def _read(table: Table, column: int, key: str) -> np.ndarray:
     return values
 
 
-def _may_be_kilometres(height_m: NDArray[np.float64]) -> bool:
+def _may_be_kilometres(height_m: Floats) -> bool:
     known = height_m[~np.isnan(height_m)]
     return bool((np.abs(known) < 9).all() and (known % 1).any())
 
 
-def _read_unasked(table: Table, column: int, key: str) -> np.ndarray:
+def _read_if_plausible(table: Table, column: int, key: str) -> np.ndarray:
     """The values of a column that its name speaks for, unless they or its neighbours speak against it."""
     values = _read(table, column, key)
     name = words(table.heading(column))
     if (
         key == "weight"
         and name == ("weight",)
-        and (is_of_ships(table) or (values > MOST_GUESSED_WEIGHT).any())
+        and (is_of_ships(table) or (values > MAX_GUESSED_WEIGHT).any())
     ):
         raise ValueError("it may be a mass, not a scheduler's weight")
     if _size_in_name(table.heading(column), key) or matches(table.sample(column), r".*\d\s*[a-df-z]+").any():

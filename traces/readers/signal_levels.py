@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from fairbeam.traces.readers.sampling import Clock
+from fairbeam.channels.arrays import Floats
+from fairbeam.traces.readers.timing import Clock
 from fairbeam.traces.tables.numbers import is_fill, read_measures
 from fairbeam.traces.tables.options import Options
 from fairbeam.traces.tables.table import Origin, Table, is_text, matches, words
@@ -20,9 +20,9 @@ FADING_DB = 1.5  # A level this far under the day's best is no longer dry weathe
 WIDEST_RANGE_DB = 70.0  # No receiver measures over more.
 LOCK_LIMIT_DB = 3.0  # No DVB-S2 MODCOD works this far under an Es/N0 of 0 dB.
 LOCK_RANGE_DB = 30.0  # Nor does any work this far under clear sky.
-LEAST_LEVEL_DB = -200
+MIN_LEVEL_DB = -200
 # By the words of a series' name and unit. The first that fits decides: C/N0 is in dBHz.
-MOST_LEVEL_DB = {
+MAX_LEVEL_DB = {
     r"hz|\bc ?n ?[0o]": 130,
     r"\b(e[sb] ?n[0o]|mer|margin)": 40,
     r"\b(c ?n|si?nr|cinr)": 70,
@@ -47,7 +47,7 @@ def given_clear_sky(given: float | str | None, options: Options) -> float | str 
     raise ValueError(f'{options.key("clear_sky_db")} is {quote(given)}; it must be a level in dB, or "auto".')
 
 
-def read_levels(table: Table, column: int, others: list[int], wording: str) -> NDArray[np.float64]:
+def read_levels(table: Table, column: int, others: list[int], wording: str) -> Floats:
     """Levels in dB, and -inf where the cell, or one of the `others` in its row, says that lock was lost."""
     columns = list(table.columns)
     if is_text(cells := columns[column]):
@@ -56,7 +56,7 @@ def read_levels(table: Table, column: int, others: list[int], wording: str) -> N
         replace(table, columns=columns), column, ("db", "dbm", "dbw", "dbhz"), infinite=True
     )
     level_db = _without_impossible(table, column, level_db, wording)
-    lost = np.isinf(level_db) | (np.abs(level_db) > -LEAST_LEVEL_DB)
+    lost = np.isinf(level_db) | (np.abs(level_db) > -MIN_LEVEL_DB)
     for at in others:
         flag = LOCK_NAME.fullmatch(" ".join(words(table.names[at])))
         lost |= matches(table.text(at), rf"{NO_LOCK}|0(\.0)?|false|no?|off|down" if flag else NO_LOCK)
@@ -73,14 +73,12 @@ def read_levels(table: Table, column: int, others: list[int], wording: str) -> N
     return np.where(lost, -np.inf, level_db)
 
 
-def _without_impossible(
-    table: Table, column: int, level_db: NDArray[np.float64], wording: str
-) -> NDArray[np.float64]:
+def _without_impossible(table: Table, column: int, level_db: Floats, wording: str) -> Floats:
     """Refuse a series of levels that no receiver measures, and make gaps of a few that are too high."""
-    most_db = next(most_db for pattern, most_db in MOST_LEVEL_DB.items() if re.search(pattern, wording))
+    most_db = next(most_db for pattern, most_db in MAX_LEVEL_DB.items() if re.search(pattern, wording))
     read = np.isfinite(level_db) & ~is_fill(level_db) & (level_db != 0)
     too_high = read & (level_db > most_db)
-    impossible = too_high | (read & (level_db < LEAST_LEVEL_DB))
+    impossible = too_high | (read & (level_db < MIN_LEVEL_DB))
     if 2 * impossible.sum() > read.sum():
         table.refuse(
             impossible,
@@ -94,7 +92,7 @@ def _without_impossible(
     return np.where(too_high, np.nan, level_db)
 
 
-def _floor_db(level_db: NDArray[np.float64]) -> float:
+def _floor_db(level_db: Floats) -> float:
     """The lowest level if it repeats, or is very low, where no demodulator holds its lock; otherwise NaN."""
     lowest, highest = level_db.min(initial=np.inf), level_db.max(initial=-np.inf)
     if np.count_nonzero(level_db == lowest) > 1:
@@ -103,7 +101,7 @@ def _floor_db(level_db: NDArray[np.float64]) -> float:
     return lowest if lowest <= -10 and lowest % 5 == 0 and highest > LOCK_LIMIT_DB else np.nan
 
 
-def dry_level_db(clock: Clock, level_db: NDArray[np.float64]) -> NDArray[np.float64]:
+def dry_level_db(clock: Clock, level_db: Floats) -> Floats:
     """The clear-sky level at each of the clock's times: a running median of the dry ones, bridged in rain."""
     levels = pd.Series(level_db, index=clock.times_us.astype("datetime64[us]"))[np.isfinite(level_db)]
     if levels.empty:
