@@ -59,7 +59,7 @@ EXTRAS = {
         "noise|system|sys|tsys|rauschtemperatur", "t|temp|temperature|rx", {"k": 1, "kelvin": 1}, (10, 1e5)
     ),
     "g_over_t_db": Extra("g|gt|merit", "over|t|figure|rx|antenna|k|per", {"db": 1, "dbk": 1}, (-30, 50)),
-    "mean_bps": Extra("mean|average|avg|demand", f"{RATE}|traffic|load"),
+    "mean_bps": Extra("mean|average|avg|demand|usage", f"{RATE}|traffic|load|volume"),
     "committed_bps": Extra("cir|commit(ted)?|guaranteed", RATE),
     "peak_bps": Extra("mir|pir|peak|max|maximum", RATE, limits=(1, 1e12)),
     "weight": Extra("weight", "scheduling|scheduler|priority|qos", limits=(1e-6, 1e6)),

@@ -14,7 +14,8 @@ CHOICES = (
 UNIT_START = r"(?:[kmgt]|kilo|mega|giga)?i?(?:bits?|bytes?|octets?|b)(?:ps|/s)?"
 POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
-_SPAN = "|".join(sorted(UNIT_SECONDS, key=len, reverse=True))
+SPAN_SECONDS = UNIT_SECONDS | {"week": 7 * 86400, "month": 30 * 86400}
+_SPAN = "|".join(sorted(SPAN_SECONDS, key=len, reverse=True))
 _UNIT = re.compile(
     r"(?:(?P<prefix>kilo|mega|giga|tera|[kmgt])(?P<binary>i)?[- ]?)?"
     r"(?P<base>bits?|bytes?|octets?|b|(?<=[kmgt])o)"
@@ -108,7 +109,7 @@ def _unit(found: re.Match[str]) -> Unit:
     bits = size * (1024 if found["binary"] else 1000) ** POWERS[(found["prefix"] or "")[:1].lower()]
     if found["span"]:
         return Unit(
-            "rate", bits / (max(int(found["count"] or 1), 1) * UNIT_SECONDS[found["span"].lower()]), found[0]
+            "rate", bits / (max(int(found["count"] or 1), 1) * SPAN_SECONDS[found["span"].lower()]), found[0]
         )
     if found["ps"] or found["second"] or found["s"]:
         return Unit("rate", bits, found[0])

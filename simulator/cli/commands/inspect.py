@@ -69,9 +69,9 @@ def command(
 ) -> None:
     """Show a scenario's link budget, load and run time, or how a file is read, before simulating."""
     if file is None or example or file.suffix.lower() == ".toml":
-        from fairbeam.simulator.cli.run_estimate import print_outlook
+        from fairbeam.simulator.cli.scenario_inspection import print_inspection
 
-        print_outlook(Work(file, example, settings=settings).scenario(None))
+        print_inspection(Work(file, example, settings=settings).scenario(None))
         return
     if settings:
         raise ValueError(

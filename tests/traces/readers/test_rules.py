@@ -336,3 +336,9 @@ def test_a_site_s_g_over_t(saved, header):
 def test_an_impossible_g_over_t_is_refused(saved):
     with pytest.raises(ValueError, match="line 2.*from -30 to 50"):
         read_sites(saved(lines("name,lat,lon,G/T (dB/K)", "a,48.1,9.1,175")), extras=True)
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Usage (GB/month)", "162"), ("mean_bps", "162 GB/month")])
+def test_a_site_s_rate_may_be_a_monthly_volume(saved, header, cell):
+    sites = read_sites(saved(lines(f"name,lat,lon,{header}", f"a,48.1,9.1,{cell}")), extras=True)
+    assert sites["mean_bps"][0] == pytest.approx(500e3)
