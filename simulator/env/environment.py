@@ -140,7 +140,7 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         self.observation_space = gymnasium.spaces.Box(0, 1, (rows, len(self.features)), np.float32)
         self.action_space = gymnasium.spaces.Box(-1, 1, (rows,), np.float32)
         self._lit_beams = min(scenario.link.lit_beams or setup.antenna.count, setup.antenna.count)
-        band_hz = scenario.link.bandwidth_hz / scenario.beams.colours
+        band_hz = scenario.link.bandwidth_hz / scenario.beams.colour_count
         self.reward_unit_bits = self._lit_beams * band_hz * scenario.period.total_seconds()
         self._steps_left = 0
 
@@ -163,10 +163,10 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         first = self._period_at(options["at"]) if options else self._draw_period()
         # One more period gives the last observation.
         span = range(first, min(first + self.episode_steps + 1, self.scenario.periods))
-        self._gateway = Gateway(self._world, Recorder(self._world.setup, span, None, len(span)), first)
-        self._clock, self._steps_left = self._gateway.start(), self.episode_steps
+        self._gateway = Gateway(self._world, Recorder(self._world.setup, span), first)
+        self._steps_left = self.episode_steps
         self._sums = np.zeros((4, len(self._world.setup.sites)))
-        self.problem = self._gateway.build_problem()
+        self.problem = self._gateway.open_period()
         return self._view.observe(self.problem), {"time_s": self.problem.time_s}
 
     @unmasking_interrupts()
@@ -175,18 +175,13 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
         if not self._steps_left:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset()")
         gateway, problem = self._gateway, self.problem
-        outcome = gateway.evaluate(self._view.plan(problem, action))
-        gateway.serve(outcome)
+        outcome = gateway.apply(self._view.plan(problem, action))
         self._steps_left -= 1
-        before, self._sums = (
-            self._sums,
-            gateway.recorder.run_sums[tallies.ARRIVED : tallies.BACKLOG + 1].copy(),
-        )
+        before, self._sums = (self._sums, gateway.recorder.sums.by_terminal[tallies.BITS])
         bits = self._sums - before
         info = dict(zip(Period._fields[2:], bits.sum(axis=1).tolist(), strict=True))
         if gateway.period < gateway.recorder.span.stop:
-            self._clock.run(until=gateway.period)
-            self.problem = gateway.build_problem()
+            self.problem = gateway.open_period()
         if self._reward:
             reward = float(self._reward(Period(problem, outcome, *bits)))
         else:

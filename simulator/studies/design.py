@@ -24,7 +24,7 @@ from fairbeam.simulator.scenario.callers import for_caller
 from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.scenario.errors import known_keys, unknown_key
 from fairbeam.simulator.scenario.formats import FORMAT_VERSION
-from fairbeam.simulator.scenario.model import scenario_or_default
+from fairbeam.simulator.scenario.model import in_format, scenario_or_default
 from fairbeam.simulator.scenario.quantities import in_own_unit
 from fairbeam.simulator.scenario.toml_files import parse_value
 from fairbeam.simulator.studies.execution import Execution
@@ -159,8 +159,8 @@ def design_study(
 ) -> Design:
     earlier = check_destination(execution.folder, resume=execution.resume, force=execution.force)
     scenario = scenario_or_default(scenario, "a study")
-    if earlier and tomllib.loads(earlier["scenario"]).get("format_version") == 1:
-        scenario = scenario.with_overrides({"format_version": 1})
+    if earlier:
+        scenario = in_format(scenario, tomllib.loads(earlier["scenario"])["format_version"])
     if isinstance(vary, Mapping):
         listed_cases, lists = [], {key: _distinct(key, values) for key, values in vary.items()}
     else:

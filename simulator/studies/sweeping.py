@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from fairbeam.simulator.engine.compiling import announcing_compilation
-from fairbeam.simulator.engine.destination import disk_gb, warn_of_much_disk
+from fairbeam.simulator.engine.opening import disk_gb, warn_of_much_disk
 from fairbeam.simulator.engine.resuming import as_stored, require_same_run
 from fairbeam.simulator.progress import Progress
 from fairbeam.simulator.results import folder as run_folders

@@ -45,7 +45,7 @@ def command(
 
 def _require_modest_size(scenario: "Scenario") -> None:
     """A slip in the duration should not fill the disk with a folder that nobody asked for."""
-    from fairbeam.simulator.engine.destination import disk_gb
+    from fairbeam.simulator.engine.opening import disk_gb
 
     beams, interval = scenario.beams.count, scenario.output.terminal_interval
     rows = {"periods": scenario.periods, "beams": scenario.periods * beams}

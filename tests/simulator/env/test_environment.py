@@ -128,7 +128,6 @@ def test_vector_environments_are_the_single_ones(mode):
 
 
 @pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.xfail(reason="the world cannot be copied yet")
 def test_a_copy_made_in_mid_episode_goes_on_as_the_original(copied):
     events = [{"at": "1s", "set": {"beams.failed": [1]}}]
     env = SchedulingEnv(brief(LONG | {"events": events}), episode="1s", high_load_share=0.5)

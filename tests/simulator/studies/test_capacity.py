@@ -194,7 +194,6 @@ def test_a_part_of_a_day_is_not_taken_for_a_day(cli):
     assert "run whole days" in done.out and "run whole days" not in done.err
 
 
-@pytest.mark.xfail(reason="the pre-scan is not yet shared between numbers of slots")
 def test_a_sampled_search_has_an_interval_and_makes_one_pass(monkeypatch):
     # The load ramps from 0 to twice its mean m, of which (1 - c / 2m)^2 is past a capacity c.
     scenario, world = one_beam(
@@ -254,7 +253,7 @@ def test_as_many_fit_as_the_beams_rate_or_its_places_allow(rate_bps, fit, out_of
     sites = pd.DataFrame({"name": list("abcdefghijklmnopqrstuvwx"), "latitude": 48.5, "longitude": 9.0})
     traffic = pd.DataFrame({"a": 1.0}, pd.date_range("2026-01-01", periods=2, freq="1min"))
     setup = prepare(scenario, inputs=Inputs(sites=sites))
-    power_w = 100 * GAIN / abs(setup.budget.channel(setup.timeline[0].link, ())[0, 0]) ** 2
+    power_w = 100 * GAIN / abs(setup.budget.links(setup.timeline[0]).channel[0, 0]) ** 2
     scenario = scenario.with_overrides({"link.total_power_w": power_w, "terminals.per_beam": 2})
     row = capacity(scenario, "jopd", find="terminals.per_beam", sites=sites, traffic=traffic).table.iloc[0]
     assert (row["value"], row["out_of_places"]) == (fit, out_of_places)

@@ -90,7 +90,6 @@ def test_an_interrupt_that_a_stuck_scheduler_hides_still_ends_the_study(
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="Simulation does not yet unmask interrupts")
 def test_a_callers_own_loop_meets_a_keyboard_interrupt_and_no_system_error(ctrl_c_in):
     scenario, rng, jopd = quick(duration="30d"), random.Random(1), create("jopd")
     env = SchedulingEnv(scenario, episode="20d")
