@@ -42,7 +42,11 @@ class StepwiseRun:
     ) -> None:
         setup = self._setup = world.setup
         self._writer, self._replayed, self._started_s = writer, span, perf_counter()
-        self._replay = span and {"first_period": span.start, "warm_up_periods": span.start - first}
+        self._replay = span and {
+            "first_period": span.start,
+            "warm_up_periods": span.start - first,
+            "greedy": world.greedy and world.greedy[0],
+        }
         self.span = range(setup.scenario.periods) if span is None else span
         append = writer.append if writer.growing else None
         self._recorder = Recorder(

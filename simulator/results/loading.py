@@ -172,8 +172,12 @@ class Results:
             return ds.dataset(pa.Table.from_pandas(months_from_intervals(self.terminals)))
         if table == "dropped_sites" and path:
             return ds.dataset(SCHEMAS[table].empty_table())
-        if (version := self.scenario.format_version) < FIRST_FORMAT.get(table, 1):
-            raise ValueError(f"a run of format {version} has no {table} table; run its scenario.toml again")
+        if table in FIRST_FORMAT and self.summary["periods"]:
+            version = FIRST_FORMAT[table] - 1
+            raise ValueError(
+                f"a run that began in or before format {version} has no {table} table; run its scenario.toml "
+                "again"
+            )
         if table in _ONLY_IF and self.summary["periods"] and (path or "periods" in self._tables):
             raise ValueError(_ONLY_IF[table])
         if path is None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from fairbeam.simulator.scenario.callers import for_caller
 from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
 
@@ -72,7 +73,8 @@ def _check_sampling(scenario: Any) -> None:
     if scenario.output.transmissions:
         raise ValueError(
             "output.transmissions needs every period of its span, which sampling skips; leave it out, "
-            "and replay any stretch afterwards"
+            "and see any stretch afterwards with "
+            f"{for_caller(python='replay()', command='`fairbeam replay`')}"
         )
 
 

@@ -47,7 +47,7 @@ class Trial:
         rows, load = [], load_of(self._world.setup)[0]
         for seed in range(seeds):
             scenario = self.scenario.with_overrides({"sampling": sampling | {"seed": seed}})
-            found = Rounds(self._prescan, scenario, load, self._outlines).go()
+            found = Rounds(self._prescan, scenario, load).go(self._outlines)
             rows.append((*np.array([found.lost, found.low, found.high]) / self.truth, len(found.weights)))
         return np.array(rows)
 
@@ -55,7 +55,7 @@ class Trial:
         """The loss over the truth with nothing left to chance: what the windows' fresh starts cost."""
         every = self.scenario.with_overrides({"sampling.windows": self._prescan.tiling.count})
         return (
-            Rounds(self._prescan, every, load_of(self._world.setup)[0], self._outlines).go().lost / self.truth
+            Rounds(self._prescan, every, load_of(self._world.setup)[0]).go(self._outlines).lost / self.truth
         )
 
     def _outlines(self, tiles):

@@ -52,7 +52,9 @@ class PreScan:
             self._go_through(first, min(first + stride, clocks.periods))
             progress(self.links.until / clocks.periods)
         bins = np.array(list(self._kinds), dtype=float)
-        self.log_strain = np.where(bins == _NO_LOAD, -np.inf, (bins + 0.5) * _BIN_WIDTHS)  # by kind
+        self.log_load = self.log_strain = np.where(
+            bins == _NO_LOAD, -np.inf, (bins + 0.5) * _BIN_WIDTHS
+        )  # by kind
         self.tiles_of_kind, self.periods_of_kind = self._count_kinds()
 
     def _go_through(self, first: int, end: int) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.engine.sampling import selection
 from fairbeam.simulator.engine.sampling.estimates import Estimate, loss_outside_outages_bits
 from fairbeam.simulator.engine.sampling.prescan import PreScan
@@ -22,7 +22,7 @@ _LEAST_PLANNED = 240
 class Rounds:
     """Every choice follows from the scenario and the windows' outlines, so asking again gives the same ones.
 
-    `outlines(tiles)` gives a row for each. It may stop once the loss is far from `decisive_loss`.
+    Sampling may stop once the loss is far from `decisive_loss`.
     """
 
     def __init__(
@@ -30,11 +30,10 @@ class Rounds:
         prescan: PreScan,
         scenario: Scenario,
         load: float,
-        outlines: Callable[[list[int]], NDArray[np.float64]],
         decisive_loss: float | None = None,
     ) -> None:
         self._prescan, self._keys, self._load = prescan, scenario.sampling, load
-        self._outlines, self._decisive_loss = outlines, decisive_loss
+        self._decisive_loss = decisive_loss
         self._seeds = scenario.seed, scenario.sampling.seed
         self._most = min(self._keys.windows or _USUAL_MOST_WINDOWS, prescan.tiling.count)
         self._first_stage_size = min(
@@ -45,9 +44,14 @@ class Rounds:
         )
         self.expected = min(self._most, 2 * self._first_round) if self._keys.precision else self._most
 
-    def go(self, on_estimate: Callable[[Estimate], None] = lambda estimate: None) -> Estimate:
+    def go(
+        self,
+        outlines: Callable[[list[int]], Floats],
+        on_estimate: Callable[[Estimate], None] = lambda estimate: None,
+    ) -> Estimate:
+        """`outlines(tiles)` runs those windows, and gives a row for each."""
         prescan, first_stage = self._prescan, self._first_stage()
-        known = self._outlines(first_stage.tile.tolist())
+        known = outlines(first_stage.tile.tolist())
         planned = (
             min(max(self._first_round, _LEAST_PLANNED), self._most) if self._keys.precision else self._most
         )
@@ -59,7 +63,7 @@ class Rounds:
         while True:
             main = strata.draw(windows - len(known), selection.MAIN, self._seeds)
             estimate = Estimate(
-                prescan, self._load, strata, first_stage, known, main, self._outlines(main.tile.tolist())
+                prescan, self._load, strata, first_stage, known, main, outlines(main.tile.tolist())
             )
             on_estimate(estimate)
             self.expected = min(self._needed(estimate, windows, len(known)), self._most)

@@ -91,8 +91,8 @@ class SampledRun:
             tell(f"{loss_text(estimate.metrics())} lost, from {len(estimate.weights):,} windows")
 
         scenario, decisive_loss = self._setup.scenario, self._sharing.decisive_loss
-        self._rounds = Rounds(self._prescan, scenario, self._load, self._run, decisive_loss)
-        return self._rounds.go(note)
+        self._rounds = Rounds(self._prescan, scenario, self._load, decisive_loss)
+        return self._rounds.go(self._run, note)
 
     def _run(self, tiles: list[int]) -> Any:
         """The windows' outlines. Those that a stopped run left are read, not run again."""

@@ -52,9 +52,9 @@ class Strata:
         periods = prescan.periods_of_kind - np.bincount(known.kind, lengths, len(priority))
         priority = priority * (tiles > 0)
         count = int(np.clip(windows // _WINDOWS_IN_A_STRATUM, 1, _MOST_STRATA))
-        in_outage = prescan.log_strain[:, OUTAGE_BITS]
+        in_outage = prescan.log_load[:, OUTAGE_BITS]
         order = np.lexsort(
-            (prescan.log_strain[:, BEAM_AIRTIME], priority / np.maximum(periods, 1), prediction, in_outage)
+            (prescan.log_load[:, BEAM_AIRTIME], priority / np.maximum(periods, 1), prediction, in_outage)
         )
         before = np.empty(len(priority))
         before[order] = np.cumsum(priority[order]) - priority[order] / 2
@@ -102,11 +102,11 @@ class Strata:
 def priority_by_load(prescan: PreScan) -> Floats:
     """Favours the kinds of cell whose load is rarely exceeded, and those with links in outage."""
     share, priority = prescan.periods_of_kind / prescan.tiling.periods, []
-    for airtime in prescan.log_strain[:, [BEAM_AIRTIME, TERMINAL_AIRTIME]].T:
+    for airtime in prescan.log_load[:, [BEAM_AIRTIME, TERMINAL_AIRTIME]].T:
         level = np.unique(-airtime, return_inverse=True)[1]
         of_level = np.bincount(level, share)
         priority.append(_as_shares(share * (np.cumsum(of_level) - of_level / 2 + 1e-5)[level] ** -0.75))
-    in_outage = _as_shares(share * np.exp(prescan.log_strain[:, OUTAGE_BITS] / 2))
+    in_outage = _as_shares(share * np.exp(prescan.log_load[:, OUTAGE_BITS] / 2))
     return _as_shares((1 - _FOR_OUTAGES) * (priority[0] + priority[1]) / 2 + _FOR_OUTAGES * in_outage)
 
 
@@ -118,7 +118,7 @@ def guided_by_first_stage(prescan: PreScan, first_stage: Drawn, loss_bits: Float
     share, by_load = prescan.periods_of_kind / prescan.tiling.periods, priority_by_load(prescan)
     prediction = spread = np.zeros(len(share))
     if (neighbours := min(len(loss_bits) // 8, _MOST_NEIGHBOURS)) > 1:
-        load = prescan.log_strain[:, [BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME]]
+        load = prescan.log_load[:, [BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME]]
         load = load.clip(load[np.isfinite(load)].min(initial=0.0))
         load = load * _best_scales(load[first_stage.kind], loss_bits, neighbours)
         near = _nearest(load[first_stage.kind], load, neighbours)

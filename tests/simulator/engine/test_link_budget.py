@@ -45,9 +45,9 @@ def by_hand(beam_centres_deg):
         "signal": signal,
         "interference_group": group,
         "interference_beams": beams,
-        "noise": 1,
+        "noise": 1 / 1.2,
         "decoding_order": 0,
-        "sinr_db": 10 * np.log10(signal / (group + beams + 1 + distortion + feeder_noise)),
+        "sinr_db": 10 * np.log10(signal / (group + beams + 1 / 1.2 + distortion + feeder_noise)),
         "modcod": "QPSK 1/2",
         "rate_bps": 0.988858 * 500e6 / 1.2 / 2,
     }

@@ -103,7 +103,7 @@ def test_a_changed_scenario_or_input_is_refused_by_name_but_a_moved_file_is_not(
 def test_a_damaged_folder_is_not_resumed(tmp_path, saving_often, name):
     stop_at(3, small(), tmp_path)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:200])
-    with pytest.raises(ValueError, match="damaged; start again with --force"):
+    with pytest.raises(ValueError, match="damaged; start again with force=True"):
         simulate(small(), out=tmp_path, resume=True)
 
 

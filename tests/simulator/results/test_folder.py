@@ -71,7 +71,7 @@ def test_a_table_is_not_read_until_it_is_asked_for(folder):
 
 def test_results_are_kept_without_force_and_resuming_them_changes_nothing(folder, caplog):
     before = snapshot(folder)
-    with pytest.raises(ValueError, match="already holds results.*--force"):
+    with pytest.raises(ValueError, match="already holds results.*force=True"):
         simulate(SCENARIO, out=folder)
     assert simulate(SCENARIO, out=folder, resume=True).summary["complete"]
     assert "already complete" in caplog.text

@@ -50,7 +50,10 @@ def test_the_storm_is_in_the_totals_the_outages_and_the_months():
     ("keys", "deepest_db"),
     [
         ({}, DEEPEST_DB),
-        ({"link.margin_db": 2, "link.rate": "dvb-s2"}, DEEPEST_DB - 2),
+        ({"link.margin_db": 2, "link.rate": "dvb-s2", "link.noise_bandwidth": "occupied"}, DEEPEST_DB - 2),
+        ({"link.rate": "dvb-s2"}, DEEPEST_DB + 10 * np.log10(1.2)),
+        # The interference is set against the beam's own 120 W, and fades with the signal.
+        ({"link.c_i_db": 3}, 10 * np.log10(120 * (10**0.235 - 10**-0.3))),
         ({"link.total_power_w": 60}, DEEPEST_DB - 3.0103),
         ({"link.c_im_db": 0}, 10 * np.log10(120 * (10**0.235 - 1))),
         # The noise is 1 + (275 / 235) (1 - 1 / a) times the clear sky's, at a fade of a.

@@ -79,10 +79,10 @@ def test_max_wait_is_rounded_to_periods_and_follows_the_period():
         ({"step": "15s"}, "step .15s. must be a whole number of periods"),
         ({"traffic.max_wait": "1s", "traffic.max_wait_periods": 3}, "keep only one"),
         (
-            {"sampling.windows": 10, "duration": "2h"},
-            "window .1h40min of warm-up and 50min measured. is longer",
+            {"sampling.windows": 10, "duration": "100min"},
+            "window .1h40min of warm-up and 10min measured. is longer",
         ),
-        ({"sampling.windows": 10, "output.transmissions": ["0s", "1min"]}, "fairbeam replay"),
+        ({"sampling.windows": 10, "output.transmissions": ["0s", "1min"]}, "replay"),
         ({"period": "20ms", "duration": "1y"}, "sampling.precision"),
         ({"period": "20ms", "duration": "1y", "sampling.windows": 10}, "lengthen step"),
     ],

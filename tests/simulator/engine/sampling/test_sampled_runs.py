@@ -132,7 +132,7 @@ def test_a_stopped_run_keeps_its_windows_and_ends_as_an_unbroken_one(sampled, tm
     with pytest.raises(KeyboardInterrupt):
         simulate(SAMPLED, out=tmp_path / "a")
     assert not load(tmp_path / "a").summary["complete"] and load(tmp_path / "a").periods.empty
-    with pytest.raises(ValueError, match="--resume"):
+    with pytest.raises(ValueError, match="resume=True"):
         simulate(SAMPLED, out=tmp_path / "a")
     assert cli("run", tmp_path / "a", "--resume", "--workers", 1).code == 0
     assert_same(load(tmp_path / "a"), sampled, ALL_TABLES)
@@ -184,7 +184,8 @@ def test_a_replay_outside_the_run_is_refused(sampled, at, duration):
 @pytest.mark.parametrize(
     ("periods", "step", "wait"), [(1000, 1, 3), (9001, 3001, 30), (6300, 3000, 30), (95, 7, 1)]
 )
-def test_tiles_cover_each_period_once(periods, step, wait):
-    tiling = Tiling(Clocks(periods, step, wait, None))
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_tiles_cover_each_period_once(periods, step, wait, adaptive):
+    tiling = Tiling(Clocks(periods, step, wait, None, adaptive))
     spans = [tiling.span(tile) for tile in range(tiling.count)]
     assert all(spans) and np.concatenate(spans).tolist() == list(range(periods))
