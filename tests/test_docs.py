@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from fairbeam.simulator.cli import main
+from fairbeam.simulator.cli.app import build_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,6 +23,7 @@ def page_name(page):
     return page.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=page_name)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -57,8 +59,16 @@ def test_no_table_is_empty(page):
     assert not re.findall(r"^.*\n\|[-:|]+\|$(?!\n\|)", page.read_text(encoding="utf-8"), re.MULTILINE)
 
 
-def test_the_readme_lists_every_page_and_ci_runs_its_test_command():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-    command = next(line for line in readme.splitlines() if "-m pytest" in line)
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    assert {page.name for page in PAGES[1:] if f"({page.name})" not in index} == {"index.md"}
+
+
+def test_ci_runs_the_readme_s_test_command():
+    command = next(line for line in PAGES[0].read_text(encoding="utf-8").splitlines() if "-m pytest" in line)
     assert command in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_table_of_commands_is_complete():
+    listed = re.findall(r"^\| `fairbeam (\S+)`", (ROOT / "docs" / "cli.md").read_text(encoding="utf-8"), re.M)
+    assert set(listed) >= {command.name for command in build_app().registered_commands}

@@ -63,7 +63,7 @@ def read_modcods(
         unless the header says per symbol, because data sheets write bit/s/Hz for both.
     roll_off : float, optional
         The roll-off factor that an efficiency per hertz includes.
-    sheet, encoding : optional
+    sheet, encoding
         As for `read_traffic`.
 
     Returns

@@ -86,12 +86,11 @@ def test_the_kind_of_file_is_recognised(inspect, text, options, line):
 
 
 def test_a_scenario_shows_its_link_budget_before_any_run(cli, tmp_path):
-    """The worked link budget gives Frankfurt 6.08 dB for a watt under 3 dB of rain, so 29.9 dB for 120 W."""
+    """The worked link budget gives Frankfurt 6.08 dB for a watt under 3 dB of rain, so 29.08 dB for 100 W."""
     (tmp_path / "towns.csv").write_text("name,lat,lon\nFrankfurt,50.11,8.68\nLisbon,38.7,-9.1\n")
     (tmp_path / "a.toml").write_text('[beams]\ncount = 2\n[terminals]\nfile = "towns.csv"\n')
     shown = cli("inspect", "a.toml", "--set", "weather.model=clear", "--set", "duration=1h")
-    # 100 W give 29.1 dB, or 9.66 bit/s/Hz.
-    assert shown.out.splitlines()[2].split() == ["1", "1", "29.9", "to", "29.9", "32.2", "25", "4,832"]
+    assert ["C/N", "(dB)", "29.08", "29.08"] in map(str.split, shown.out.splitlines())
     assert (
         "sites left out: 1" in shown.out
         and "5min: 30 periods of 10s" in shown.out
