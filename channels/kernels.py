@@ -30,6 +30,13 @@ def kernel(function: Function) -> Function:
     return function if numba.config.DISABLE_JIT else cast(Function, backend.compile_lazily(function))
 
 
+def threaded_kernel(function: Function) -> Function:
+    """A kernel that releases the interpreter's lock, so that another thread can run meanwhile."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, backend.compile_lazily(function, nogil=True))
+
+
 def entry(function: Function) -> Function:
     """Compile a kernel that only Python calls, for the argument types of its first call.
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels.arrays import Complexes, Floats
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import threaded_kernel
 
 DAY_S = 86400.0
 
@@ -162,7 +162,7 @@ def _averaged_sigma(correlation_times: float) -> float:
     return math.sqrt(math.log1p(math.expm1(BURST_SIGMA**2) * variance_left))
 
 
-@kernel
+@threaded_kernel
 def autoregress(noise: Floats, level: Floats, memory: float, sigma: float) -> None:
     """Turn white `noise` (periods, N) into the log of a process of mean 1, advancing `level` (N,)."""
     fresh = math.sqrt(1 - memory * memory)
@@ -172,7 +172,7 @@ def autoregress(noise: Floats, level: Floats, memory: float, sigma: float) -> No
             noise[period, terminal] = sigma * (level[terminal] - sigma / 2)
 
 
-@kernel
+@threaded_kernel
 def apply_day_curve(
     bits: Floats,
     mean_bits: Floats,

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.traces.extent import FIRST_REAL_YEAR as FIRST_REAL_YEAR
+from fairbeam.traces.extent import measured_part, sample_edges_s
 from fairbeam.traces.matching import Match, Placement, match_series
 from fairbeam.traces.models import DAY_S, require_positive, require_rate
 from fairbeam.traces.resampling import integrate_periods, sample_periods, widen_to_samples
@@ -17,8 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 logger = logging.getLogger(__name__)
-
-FIRST_REAL_YEAR = 1974  # Times from zero, and dates without a year, are placed before it.
 
 
 class _Replay:
@@ -284,25 +284,3 @@ class TraceFades(_Replay):
             np.minimum(self._by_terminal(low), np.minimum(first, last)),
             np.maximum(self._by_terminal(high), np.maximum(first, last)),
         )
-
-
-def measured_part(frame: "pd.DataFrame") -> "pd.DataFrame":
-    """The frame without the padding that the reader found at its start."""
-    return frame[frame.index >= frame.attrs["measured_from"]] if "measured_from" in frame.attrs else frame
-
-
-def sample_edges_s(frame: "pd.DataFrame", subject: str, duration_s: float) -> Floats:
-    """When each row starts, from 0, and when the last ends: it is as long as the filled row before it."""
-    if frame.empty:
-        raise ValueError(f"The {subject} trace is empty.")
-    elapsed = frame.index - frame.index[0]
-    if elapsed.dtype.kind == "m":
-        times_s = elapsed.to_numpy() / np.timedelta64(1, "s")
-    else:
-        times_s = elapsed.to_numpy(dtype=float)
-    if not (np.diff(times_s) > 0).all():
-        raise ValueError(f"The {subject} trace's index must be times that increase from row to row.")
-    if len(times_s) == 1:
-        return np.array([0.0, duration_s])
-    after_gap = len(times_s) > 2 and frame.iloc[-2].isna().all()
-    return np.append(times_s, times_s[-1] + np.diff(times_s)[-2 if after_gap else -1])

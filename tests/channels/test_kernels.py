@@ -173,7 +173,7 @@ from fairbeam.channels.weather.field import fill_normal
 for package in ("channels", "traces", "schedulers", "simulator"):
     folder = pathlib.Path(importlib.import_module(f"fairbeam.{package}").__path__[0])
     for file in sorted(folder.rglob("*.py")):
-        if {"@kernel", "@entry"} & set(file.read_text().splitlines()):
+        if {"@kernel", "@threaded_kernel", "@entry"} & set(file.read_text().splitlines()):
             name = ".".join(file.relative_to(folder).with_suffix("").parts)
             importlib.import_module(f"fairbeam.{package}.{name}")
 compiled = [each for each in gc.get_objects() if type(each) is type(fill_normal)]

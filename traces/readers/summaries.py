@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fairbeam.channels.arrays import Floats
-from fairbeam.traces.replay import FIRST_REAL_YEAR, measured_part, sample_edges_s
+from fairbeam.traces.extent import FIRST_REAL_YEAR, measured_part, sample_edges_s
 from fairbeam.traces.wording import count, duration, quote, some
 
 

@@ -91,10 +91,12 @@ def rates_from_volumes(clock: Clock, bits: Floats) -> Samples:
 
     Volumes at one time add up, unless they are all equal, as where two exports of one log overlap.
     """
-    low, high = (pick.reduceat(bits[clock.rows], clock.starts) for pick in (np.fmin, np.fmax))
-    bits = np.where(low == high, low, _merged(clock, bits, add=True))
+    sums = _merged(clock, bits, add=True)
+    if len(clock.repeated_lines):
+        low, high = (pick.reduceat(bits[clock.rows], clock.starts) for pick in (np.fmin, np.fmax))
+        sums = np.where(low == high, low, sums)
     lasts_us = np.where(clock.missed, clock.usual_us, clock.steps_us)
-    return Samples(clock.times_us, bits / (lasts_us / SECOND_US), lasts_us, clock.missed)
+    return Samples(clock.times_us, sums / (lasts_us / SECOND_US), lasts_us, clock.missed)
 
 
 def looks_like_packets(clock: Clock) -> bool:
