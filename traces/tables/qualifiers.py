@@ -23,7 +23,9 @@ _DIRECTIONS = {
         r"w|west(ern|liche?)?|wester\w+|ouest|oeste|ovest",
     ),
 }
+# Its group matches a minus sign, which is not a hyphen between words.
 _SIGN = r"\+|\bpos(?:itive?|itif)?\b|(\bneg(?:ative?|atif)?\b|(?<![\w ])-|(?<= )-(?! )|-(?![\w ]))"
+# An offset, a name in the IANA database, an abbreviation such as CET, or a word such as "local".
 _ZONE = re.compile(
     r"(?<![A-Za-z])(?:(?i:(?:utc|gmt)(?:[ _]?(?:[-+]|plus|minus)?[ _]?\d\d?(?::?\d\d)?(?:\.\d+)?)?)"
     r"|[-+]\d\d:?\d\d\b|(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+"
@@ -52,15 +54,16 @@ def stated_scale(heading: str, unit: str) -> Scale | None:
         return Scale(_WORDS[found[1]], True, found[0])
     if found := re.search(rf"{start}({'|'.join(_PREFIXES)})-?{before_unit}", text):
         return Scale(_PREFIXES[found[1]], True, found[0])
-    factor = rf"{_POWER}|0?\.\d+|1/[1-9]\d*"
     for pattern in (
-        rf"{start}(?:[x×*] ?)?({factor}){before_unit}",
-        rf"{start}[x×*] ?(10+){before_unit}",
-        rf"(?<=[(\[])(?:[x×*] ?)?({_POWER}|0\.0*1|1/10+)(?=[)\]])",
-        r"(?<=[(\[])(10+)(?= ?(?:bit|byte|bps|db))",
+        rf"{start}(?:[x×*] ?)?({_POWER}|0?\.0*1){before_unit}",  # 0.1 dB
+        rf"{start}[x×*] ?(10+){before_unit}",  # x1000 bit/s
+        rf"(?:(?<=[(\[])|(?<=\bin ))(0?\.\d+|1/[1-9]\d*){before_unit}",  # (1/4 dB), but not "port 1/4 bps"
+        rf"(?<=[(\[])(?:[x×*] ?)?({_POWER}|0\.0*1|1/10+)(?=[)\]])",  # (1e6)
+        r"(?<=[(\[])(10+)(?= ?(?:bit|byte|bps|db))",  # (1000 bit/s), but not a port's (10 Gbit/s)
     ):
         if (found := re.search(pattern, text)) and not _SIZE_OF_A_STEP.search(text[: found.start()]):
             return Scale(_number(found[1]), True, found[0]) if _number(found[1]) else None
+    # "snr_x10", "dB/10" and "latitudeE7" do not say which way the factor goes.
     loose = rf"(?:(?:{start}|(?<=db))x|[×*]|(?:{unit})\)? ?/) ?({_POWER}|10+)(?![\d.]| ?(?:s|m|h|d)\w*)"
     found = re.search(loose, text) or re.search(r"(?:lat|lon|lng|long|itude|deg)_?(e[5-7])$", text)
     return Scale(_number(found[1]), False, found[0]) if found else None

@@ -1,7 +1,7 @@
 """From readings of a local clock to UTC."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import available_timezones
 
@@ -37,7 +37,10 @@ def local_zone(table: Table, times: Times) -> tzinfo | None:
     stated = {_stated_zone(name) for name in names}
     origin, said = table.origin, some(map(quote, names))
     if given := origin.options.zone():
-        if len(stated) == 1 and not stated & {None, given}:
+        start = datetime(1970, 1, 1) + timedelta(microseconds=int(times.stamps_us[0]))
+        if len(stated) == 1 and any(
+            zone and zone.utcoffset(start) != given.utcoffset(start) for zone in stated
+        ):
             origin.notice(f"the file gives its time zone as {said}, but the setting, {given}, is used")
         return given
     if len(stated) > 1 or None in stated:

@@ -108,7 +108,8 @@ def test_an_unclear_zone_is_asked_about(saved, header):
 
 def test_a_zone_in_a_column_and_one_that_the_setting_overrides(saved, caplog):
     path = saved(lines("time,tz,mbps", "2026-03-14 08:00,+01:00,1", "2026-03-14 08:05,+01:00,2"))
-    assert read_traffic(path).index[0].hour == 7
+    assert read_traffic(path).index[0].hour == read_traffic(path, timezone="Europe/Berlin").index[0].hour == 7
+    assert "but the setting" not in caplog.text
     assert read_traffic(CASES / "zone_in_header.csv", timezone="UTC").index[0].hour == 8
     assert "'UTC-5', but the setting" in caplog.text
 
@@ -152,6 +153,8 @@ def test_scaled_fades_keep_their_fill_values(saved):
         ("rx (1000 bit/s)", "kbit/s", 1e3),
         ("Traffic in thousands", "bit/s", 1e3),
         ("rx_mbps_x10", "0.1 Mbit/s", 1e5),
+        ("port 1/2 rate (bps)", None, 1),
+        ("port 1/2 bps", "bit/s", 1),
         ("Thousand Oaks", "bit/s", 1),
         ("eth0 (10 Gbit/s)", "bit/s", 1),
         ("Gi0/10 bytes/10s", None, 0.8),
