@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from fairbeam.channels.arrays import Floats
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import threaded_kernel
 from fairbeam.channels.weather import curves
 from fairbeam.channels.weather.curves import CELLS, REACH, look_up
 from fairbeam.channels.weather.filters import first_order_bank
@@ -70,7 +70,7 @@ class Attenuation:
         return _add_humid_terms(rain_db, water_db, vapour, scintillation, *self._humid_terms)
 
 
-@kernel
+@threaded_kernel
 def _add_humid_terms(
     rain_db: Floats,
     water_db: Floats,

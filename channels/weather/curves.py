@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from fairbeam.channels.arrays import Floats
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import kernel, threaded_kernel
 from fairbeam.channels.weather.itu_fit import CLOUD_CURVE_PERCENTS
 
 CELLS = 256
@@ -109,7 +109,7 @@ def look_up(tables: Floats, row: int, fraction: float) -> float:
     return tables[row, cell] + (position - cell) * (tables[row, cell + 1] - tables[row, cell])
 
 
-@kernel
+@threaded_kernel
 def _intermittent_db(deviate: Floats, threshold: Floats, reach: Floats, table_db: Floats) -> Floats:
     fade_db = np.zeros(deviate.shape)
     for step in range(deviate.shape[0]):

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from fairbeam.channels.arrays import Floats
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import threaded_kernel
 from fairbeam.channels.weather.correlation import Noise
 from fairbeam.channels.weather.filters import Filter
 
 _START, _STEPS, _PAST = range(3)
 
 
-@kernel
+@threaded_kernel
 def run_filter(update: Floats, state: Floats, noise: Noise) -> Floats:
     """Apply `[state, output] = update @ [state, noise]` at every step and site.
 
@@ -44,7 +44,7 @@ def run_filter(update: Floats, state: Floats, noise: Noise) -> Floats:
     return outputs
 
 
-@kernel
+@threaded_kernel
 def fill_normal(rng: np.random.Generator, noise: Noise) -> None:
     """`rng.standard_normal`, which is quicker compiled."""
     for step in range(noise.shape[0]):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from fairbeam.channels.arrays import Floats, Integers
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import threaded_kernel
 from fairbeam.channels.weather.curves import look_up
 from fairbeam.channels.weather.site_statistics import SiteStatistics
 
@@ -50,7 +50,7 @@ def _deviate(chance: Floats) -> Floats:
     return -special.ndtri(np.clip(chance, 1e-300, 1 - 1e-15))
 
 
-@kernel
+@threaded_kernel
 def _blend(tables: np.ndarray, month: Integers, weight: Floats, deviate: Floats) -> Floats:
     yearly = np.empty(deviate.shape)
     for step in range(deviate.shape[0]):

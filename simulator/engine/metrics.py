@@ -114,7 +114,8 @@ def metrics_of(setup: Setup, sums: Sums, span: range, down_periods: Floats) -> d
         SYSTEM._make(sums.of_system.tolist()),
     )
     periods, period_s = len(span), setup.scenario.period.total_seconds()
-    lost = _share(total.dropped_bits, total.arrived_bits) or 0.0
+    # A replay can drop bits that arrived in its warm-up, so the shares are capped.
+    lost = min(_share(total.dropped_bits, total.arrived_bits) or 0.0, 1.0)
     arrived_bits, served_bits, dropped_bits = sums.by_terminal[
         [TERMINAL.arrived_bits, TERMINAL.served_bits, TERMINAL.dropped_bits]
     ]
@@ -142,7 +143,7 @@ def metrics_of(setup: Setup, sums: Sums, span: range, down_periods: Floats) -> d
         "sustained_loss": lost,
         "slot_limited_loss": _share(system.slot_limited_bits, total.arrived_bits),
         "event_share": None,
-        "worst_terminal_loss": float(np.nan_to_num(ratio(dropped_bits, arrived_bits)).max()),
+        "worst_terminal_loss": min(float(np.nan_to_num(ratio(dropped_bits, arrived_bits)).max()), 1.0),
         "backlog_fraction": _share(total.backlog_bits, total.arrived_bits) or 0.0,
         "link_availability": 1 - float(down_periods.mean()) / periods if periods else None,
         "mean_min_octr": _share(system.min_octr_sum, system.periods_with_octr),

@@ -61,7 +61,7 @@ def require_same_run(folder: Path, summary: dict[str, Any], setup: Setup) -> Non
     differences = [
         f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
         for key in before | now
-        if before.get(key) != now.get(key)
+        if before.get(key) != now.get(key) and key != "name"
     ]
     differences += changed_inputs(summary, setup).values()
     if differences:

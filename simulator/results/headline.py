@@ -10,6 +10,7 @@ from fairbeam.simulator.scenario.durations import format_duration
 _NOTABLE_BACKLOG = 1e-3  # of the traffic
 _NOTABLE_FRAME_LOSS = 0.01  # of the bits that were sent
 _NOTABLE_SLOT_LOSS = 1e-4  # of the traffic
+_FEWEST_WINDOWS = 50
 FEWEST_WAITS = 20  # in a run that is long enough for its buffer
 
 
@@ -87,6 +88,11 @@ def caveats(summary: Mapping[str, Any]) -> Iterator[str]:
             yield (
                 f"{summary['windows']:,} windows gave the loss to {50 * (high - low) / lost:.0f} %, short of "
                 f"sampling.precision ({100 * summary['precision']:g} %); raise sampling.windows."
+            )
+        if lost and summary["windows"] < _FEWEST_WINDOWS:
+            yield (
+                f"{summary['windows']} windows are too few to trust the confidence interval, and the loss is "
+                "more likely too low than too high; raise sampling.windows to 100 or more."
             )
         if (summary.get("event_share") or 0) > 0.5:
             yield (

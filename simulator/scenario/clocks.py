@@ -11,7 +11,7 @@ from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
 # In buffer lengths. A slight overload fills a queue slowly, so a shorter warm-up would hide most of its loss.
 _FULL_WARM_UP, _MEASURED = 20, 10
 # An adaptive window is shorter, and tries these warm-ups in turn until its queues have settled.
-_ADAPTIVE_WARM_UPS, _ADAPTIVE_MEASURED = (2, 6, _FULL_WARM_UP), 2
+_ADAPTIVE_WARM_UPS, _ADAPTIVE_MEASURED = (1, _FULL_WARM_UP), 2
 _FEWEST_MEASURED = 30
 
 

@@ -40,6 +40,7 @@ class Scenario(Section):
     """
 
     format_version: int = FORMAT_VERSION
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     start: Start = datetime(2026, 1, 1, tzinfo=UTC)
     duration: PositiveDuration = timedelta(days=1)

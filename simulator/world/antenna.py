@@ -87,7 +87,7 @@ def beam_colours(scenario: Scenario, antenna: Beams, channel: Any, beam: Integer
     if colours > count:
         raise ValueError(
             f"beams.colours is {colours}, but there are only {count} beams to use them; lower beams.colours, "
-            "and give the band of one beam as link.symbol_rate_baud"
+            "and give one beam's band as link.symbol_rate_baud and its interference as link.c_i_db"
         )
     # Stored runs of earlier formats were coloured by the lattice, and must resume in the same way.
     if channel is not None and colours > 1 and scenario.format_version >= 3:

@@ -14,7 +14,6 @@ from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.limits import MAX_TERMINALS, require_at_most
 from fairbeam.simulator.world import streams
-from fairbeam.simulator.world.antenna import build_antenna  # noqa: F401
 
 logger = logging.getLogger(__name__)
 

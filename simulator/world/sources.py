@@ -63,7 +63,7 @@ def align(scenario: Scenario, frames: dict[str, Any]) -> tuple[datetime, dict[st
 
 
 def _dates_of(frame: Any) -> tuple[datetime, datetime] | None:
-    from fairbeam.traces.replay import FIRST_REAL_YEAR, measured_part
+    from fairbeam.traces.extent import FIRST_REAL_YEAR, measured_part
 
     index = measured_part(frame).index
     if index.dtype.kind != "M" or not len(index) or index[0].year < FIRST_REAL_YEAR:
@@ -116,14 +116,14 @@ def measured_fades(scenario: Scenario, sites: Sites, own: Any, frame: Any, offse
 
 
 def _playing(scenario: Scenario, sites: Sites, offset_s: float) -> dict[str, Any]:
-    from fairbeam.traces.matching import Origin
+    from fairbeam.traces.matching import Placement
 
     period_s = scenario.period.total_seconds()
     return {
         "period_s": period_s,
         "duration_s": scenario.periods * period_s,
         "offset_s": offset_s,
-        "origin": Origin(sites.latitude_deg, sites.longitude_deg, sites.listed, sites.row),
+        "origin": Placement(sites.latitude_deg, sites.longitude_deg, sites.listed, sites.row),
     }
 
 

@@ -1,6 +1,8 @@
 """Rows of a source that can only go forward, for any steps of a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any, NamedTuple
 
@@ -41,6 +43,8 @@ class Stepper:
         self._blocks: dict[int, _Block] = {}
         self._next = 0
         self.leaves_marks = False
+        self._thread: ThreadPoolExecutor | None = None
+        self._ahead: Future[_Block] | None = None
 
     def rows(self, array: int, first: int, end: int) -> Any:
         """Steps `first` up to `end` of one of the arrays. It may be a view: do not write to it."""
@@ -65,10 +69,26 @@ class Stepper:
             self._marks = {0: self._marks[0]}
         self._marks[int(mark[0])] = mark[1]
 
+    @contextmanager
+    def reading_ahead(self) -> Iterator[None]:
+        """Make each next block on another thread, while the caller works on the present one."""
+        try:
+            with ThreadPoolExecutor(1) as self._thread:
+                yield
+        finally:
+            self._thread = None
+            self._discard_ahead()
+
+    def _discard_ahead(self) -> None:
+        if self._ahead:
+            self._source.set_state(self._ahead.result().state_before)
+            self._ahead = None
+
     def _block(self, index: int) -> _Block:
         if index not in self._blocks:
             marked, state = self.mark(index * self.length)
             if not marked <= self._next <= index:
+                self._discard_ahead()
                 self._source.set_state(deepcopy(state))
                 self._next = marked
             while self._next <= index:
@@ -76,13 +96,17 @@ class Stepper:
         return self._blocks[index]
 
     def _make_next(self) -> None:
-        index, state = self._next, deepcopy(self._source.get_state())
-        if self.leaves_marks and index % self._stride == 0:
-            self._marks[index] = state
+        index = self._next
         self._blocks.pop(index, None)
-        self._blocks[index] = _Block(
-            state, self._advance(self._source, min(self.length, self._steps - index * self.length))
-        )
-        self._next += 1
+        self._blocks[index] = self._ahead.result() if self._ahead else self._make(index)
+        if self.leaves_marks and index % self._stride == 0:
+            self._marks[index] = self._blocks[index].state_before
+        self._next, self._ahead = index + 1, None
+        if self._thread and self._next * self.length < self._steps:
+            self._ahead = self._thread.submit(self._make, self._next)
         if len(self._blocks) > _BLOCKS_KEPT:
             del self._blocks[next(iter(self._blocks))]
+
+    def _make(self, index: int) -> _Block:
+        state = deepcopy(self._source.get_state())
+        return _Block(state, self._advance(self._source, min(self.length, self._steps - index * self.length)))

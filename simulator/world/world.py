@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,6 +141,15 @@ class World:
         """From now on, so that `bookmark` has one near any time that was passed."""
         for stepper in self._steppers.values():
             stepper.leaves_marks = True
+
+    @contextmanager
+    def reading_ahead(self) -> Iterator[None]:
+        """Make the modelled weather and traffic on other threads. A caller's own objects are left alone."""
+        with ExitStack() as threads:
+            for name, stepper in self._steppers.items():
+                if name == "weather" or (name == "traffic" and self.setup.inputs.traffic is None):
+                    threads.enter_context(stepper.reading_ahead())
+            yield
 
     def bookmark(self, period: int) -> dict[str, Any]:
         """What lets a world of the same scenario go on from that period quickly."""

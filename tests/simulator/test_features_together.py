@@ -8,7 +8,8 @@ import pytest
 
 from fairbeam.simulator import load, replay, simulate, sweep
 from fairbeam.simulator.engine import stepwise
-from tests.simulator.helpers import TABLES, assert_same, small
+from fairbeam.simulator.results.tables import SCHEMAS
+from tests.simulator.helpers import assert_same, small
 
 SCHEDULERS = ["jopd", "oma", "drain", "jopdt", "least-squares", "joint"]
 STORM = {"centre": [48.5, 9.0], "radius_km": 220, "fade_db": 35}
@@ -29,6 +30,9 @@ FEATURES = [
     {"link.lit_beams": 2},
     {"feeder": {"gateways": [[48.5, 9.0], [41.9, 12.5]], "spares": 1, "switch_delay": "3s"}},
     {"terminals.classes": CLASSES},
+    {"beams.pattern": "reflector", "beams.surround": 1, "link.c_i_db": 18},
+    {"link.csi_error_db": -25, "link.overhead": 0.04},
+    {"terminals.g_over_t_db": 24, "link.symbol_rate_baud": 3e8, "traffic.spread": 1.2},
     {
         "events": [
             {"at": "20s", "set": {"weather.storms": [STORM], "traffic.beam_scale.1": 2}},
@@ -86,9 +90,7 @@ def assert_sound(results):
 
 
 def tables_of(results):
-    return [
-        name for name in (*TABLES, "outages", "months", "gateways", "windows", "steps") if results.has(name)
-    ]
+    return [name for name in SCHEMAS if results.has(name)]
 
 
 @pytest.mark.parametrize("number", range(24))

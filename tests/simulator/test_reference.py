@@ -7,10 +7,10 @@ from functools import reduce
 import pytest
 
 from fairbeam.simulator import Scenario, simulate
-from fairbeam.simulator.results.tables import MEASURED, SCHEMAS
 from fairbeam.simulator.scenario import limits
 from fairbeam.simulator.scenario.errors import known_keys
 from fairbeam.simulator.scenario.sections import TerminalClass
+from tests.simulator import column_reference
 from tests.simulator.helpers import rows, small
 
 
@@ -37,16 +37,16 @@ def test_the_documented_defaults_are_the_real_ones():
                 assert reduce(getattr, key.split("."), Scenario()) is None, key
 
 
-@pytest.mark.parametrize("table", SCHEMAS)
+@pytest.mark.parametrize("table", column_reference.TABLES)
 def test_every_column_is_documented(table):
-    shared = named("output.md", "Rates and bits") if table in (*MEASURED, "totals") else []
-    assert sorted(named("output.md", table) + shared) == sorted(SCHEMAS[table].names)
+    page = column_reference.PAGE.read_text("utf-8")
+    assert column_reference.markdown(table) in page, "run python -m tests.simulator.column_reference"
 
 
-def test_every_figure_of_the_summary_is_documented():
+def test_every_metric_of_the_summary_is_documented():
     assert sorted(named("output.md", "summary.json")) == sorted(simulate(small(duration="10s")).summary)
 
 
 def test_the_documented_limits_are_the_real_ones():
     real = [value for name, value in vars(limits).items() if name.startswith("MAX_")]
-    assert [int(most.replace(",", "")) for _, most in rows("long-runs.md", "Limits")[1:]] == real
+    assert [int(most.replace(",", "")) for _, most in rows("time.md", "Limits")[1:]] == real

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -70,7 +70,10 @@ class SampledRun:
             self._load, name = load_of(self._setup)
             prescans = self._sharing.prescans
             if name not in prescans:
-                prescans[name] = PreScan(self._world, lambda done: self._show(done * _SHARE_OF_THE_PRESCAN))
+                with self._world.reading_ahead() if self._sharing.spread else nullcontext():
+                    prescans[name] = PreScan(
+                        self._world, lambda done: self._show(done * _SHARE_OF_THE_PRESCAN)
+                    )
             self._prescan = prescans[name] = prescans.pop(name)  # The least recently used is the first.
             while len(prescans) > _PRESCANS_KEPT:
                 del prescans[next(iter(prescans))]

@@ -12,7 +12,7 @@ from fairbeam.simulator.engine.metrics import Sums
 from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.engine.sampling.load_estimate import traffic_of
 from fairbeam.simulator.engine.sampling.prescan import as_rows
-from fairbeam.simulator.engine.tallies import BITS
+from fairbeam.simulator.engine.tallies import BITS, TERMINAL
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world.availability import state_of_links
@@ -21,6 +21,9 @@ from fairbeam.simulator.world.preparation import prepare
 from fairbeam.simulator.world.world import World
 
 Window = dict[str, Any]  # arrays and numbers, as a checkpoint can hold them
+
+_STEADY_GROWTH = 0.03  # of the dropped bits
+_CALM_GROWTH = 0.02  # of the arrived bits: at that pace the full warm-up would not fill half of the buffer
 
 _worlds: dict[str, World] = {}  # A worker keeps the world of the run at hand.
 
@@ -62,8 +65,14 @@ def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables:
 
 
 def has_settled(sums: Sums) -> bool:
-    arrived, served, dropped, _ = sums.by_terminal[BITS].sum(axis=1)
-    return abs(arrived - served - dropped) <= max(0.05 * dropped, 0.001 * arrived)
+    """Whether a longer warm-up would leave every terminal's loss about as it is.
+
+    A queue that drops bits must have stopped growing. Any other must have been emptied, or hardly grown.
+    """
+    arrived, served, dropped, _ = sums.by_terminal[BITS]
+    growth, was_emptied = arrived - served - dropped, sums.by_terminal[TERMINAL.met_periods] > 0
+    is_calm = was_emptied | (growth <= _CALM_GROWTH * arrived)
+    return bool(np.where(dropped > 0, np.abs(growth) <= _STEADY_GROWTH * dropped, is_calm).all())
 
 
 class _Rows:

@@ -9,6 +9,7 @@ import pytest
 from fairbeam.simulator import Scenario, load, simulate
 from fairbeam.simulator.results import parts
 from fairbeam.simulator.results.folder import locked
+from fairbeam.simulator.results.tables import SCHEMAS
 from tests.simulator.helpers import TABLES, assert_same, small, snapshot
 
 SCENARIO = small({"output.transmissions": ["1min", "2min"]})
@@ -145,3 +146,18 @@ def test_a_finished_run_is_made_longer_from_its_folder_alone(cli, tmp_path):
     assert done.code == 0 and "Resuming at period 10 of 30" in done.err
     assert_same(load(tmp_path / "a"), simulate(scenario.with_overrides({"duration": "5min"})))
     assert "duration was 5min and is now 1min" in cli("run", "a", "--resume", "--duration", "1min").err
+
+
+def test_fastparquet_reads_every_table_as_pyarrow_does(tmp_path):
+    keys = {"duration": "1d", "sampling.windows": 4, "link.rate": "dvb-s2", "feeder.gateways": [[48.5, 9]]}
+    simulate(small(keys), out=tmp_path / "sampled")
+    simulate(small({"output.transmissions": ["0s", "1min"]}), out=tmp_path / "whole")
+    paths = list(tmp_path.glob("*/*.parquet"))
+    assert {path.stem for path in paths} == set(SCHEMAS)
+    for path in paths:
+        theirs, ours = (pd.read_parquet(path, engine=engine) for engine in ("fastparquet", "pyarrow"))
+        for name in theirs.select_dtypes("datetime"):  # fastparquet leaves the zone off its times.
+            theirs[name] = theirs[name].dt.tz_localize("UTC")
+        pd.testing.assert_frame_equal(
+            *(frame.astype(object).fillna(-1) for frame in (theirs, ours)), obj=path.name
+        )
