@@ -4,35 +4,50 @@ from typing import Any
 
 import numpy as np
 
-from fairbeam.schedulers import Plan, Problem
-from fairbeam.schedulers.blocks.kernels import curve_of, terms_of
+from fairbeam.schedulers import Plan, Problem, create, evaluate
+from fairbeam.schedulers.blocks import options
+from fairbeam.schedulers.blocks.kernels import Floats, curve_of, terms_of
 from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
-from fairbeam.schedulers.drain.period import fill_slots
-from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
+from fairbeam.schedulers.drain.period import fill_slots, noma_bound_bps
+from fairbeam.schedulers.drain.queue_value import best_shares, total_value, value_queues
 
 _NO_COMMITMENTS = np.zeros(0)
 _NO_COMMITMENTS.setflags(write=False)  # as a Problem's arrays are
 
 
 class Drain:
-    """The least dropped traffic: terminals, powers and slot shares chosen by the age of queued bits."""
+    """The least dropped traffic: terminals, powers and slot shares chosen by the age of queued bits.
 
-    def __init__(self, seed: int = 0) -> None:
-        """It draws no random number."""
+    This is max-weight scheduling. Each period it builds a NOMA plan, which serves at most
+    `link.slots * link.group_size` terminals in a beam. It sends `tdm`'s plan instead if that carries more
+    traffic or has more utility.
+
+    Parameters
+    ----------
+    seed : int
+        Unused, since this scheduler draws no random number.
+    time_sharing : bool
+        Whether it may send `tdm`'s plan. Without that, `link.slots` limits how many terminals it serves.
+    """
+
+    def __init__(self, seed: int = 0, time_sharing: bool = True) -> None:
         self._memory = blank_memory(0)
+        self._tdm: Any = create("tdm") if options.flag("time_sharing", time_sharing) else None
+        self.limited_by_slots = not time_sharing
 
     def get_state(self) -> dict[str, Any]:
-        return {"memory": self._memory}
+        return {"memory": self._memory} | (self._tdm.get_state() if self._tdm else {})
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._memory = np.array(state["memory"], float, order="C").reshape(len(self._memory), -1)
+        if self._tdm:
+            self._tdm.set_state(state)
 
     def schedule(self, problem: Problem) -> Plan:
-        terms, channel, period_s = terms_of(problem), problem.channel, float(problem.period_s)
-        rules, curve, terminals = terms.rules, curve_of(terms), len(channel)
+        terms, period_s, terminals = terms_of(problem), float(problem.period_s), len(problem.beam)
         if self._memory.shape[1] != terminals:
             self._memory = blank_memory(terminals)
-        memory, demand_bps = self._memory, problem.demand_bps
+        memory, demand_bps, curve = self._memory, problem.demand_bps, curve_of(terms)
         queue_bits = demand_bps[None] if problem.queue_bits is None else problem.queue_bits
         committed_bps = _NO_COMMITMENTS if problem.committed_bps is None else problem.committed_bps
         claim = recall(memory, queue_bits, committed_bps, period_s)
@@ -41,12 +56,36 @@ class Drain:
         worth = value_queues(
             queue_bits, demand_bps, claim, committed_bps, memory[OWED_PERIODS], curve.bps_per_nat
         )
-        groups, power_w, precoder, rate_bps = fill_slots(terms, curve, channel, problem.beam, worth)
-        on_air_bps = rate_bps * rules.slots
-        share = best_shares(worth, groups, on_air_bps)
-        sent_bps = on_air_bps * share[:, None, None]
-        idle = sent_bps == 0
-        groups[idle], power_w[idle] = -1, 0.0
+        plan, served_bps = self._better_plan(problem, worth) if self._tdm else _noma_plan(problem, worth)
         if problem.queue_bits is not None:
-            remember(memory, queue_bits, committed_bps, period_s, groups, sent_bps)
-        return Plan(groups, power_w, precoder, slot_share=share)
+            remember(memory, queue_bits, committed_bps, period_s, served_bps)
+        return plan
+
+    def _better_plan(self, problem: Problem, worth: Floats) -> tuple[Plan, Floats]:
+        """Utility alone would favour NOMA plans that rescue a few small queues and waste the carrier."""
+        before, demand_bps = self._tdm.get_state(), problem.demand_bps
+        shared = self._tdm.schedule(problem)
+        shared_bps = np.minimum(evaluate(problem, shared).offered_bps, demand_bps)
+        to_beat_bps = shared_bps * (1 - 1e-9)
+        if noma_bound_bps(terms_of(problem), problem.beam, demand_bps) >= to_beat_bps.sum():
+            plan, served_bps = _noma_plan(problem, worth)
+            carries_more = np.minimum(served_bps, demand_bps).sum() >= to_beat_bps.sum()
+            if carries_more and total_value(worth, served_bps) >= total_value(worth, to_beat_bps):
+                self._tdm.set_state(before)
+                return plan, served_bps
+        return shared, shared_bps
+
+
+def _noma_plan(problem: Problem, worth: Floats) -> tuple[Plan, Floats]:
+    """The plan, and the rate that it offers each terminal."""
+    terms = terms_of(problem)
+    groups, power_w, precoder, rate_bps = fill_slots(
+        terms, curve_of(terms), problem.channel, problem.beam, worth
+    )
+    on_air_bps = rate_bps * terms.rules.slots
+    share = best_shares(worth, groups, on_air_bps)
+    sent_bps = on_air_bps * share[:, None, None]
+    idle = sent_bps == 0
+    groups[idle], power_w[idle] = -1, 0.0
+    served_bps = np.bincount(groups.ravel() + 1, sent_bps.ravel(), len(worth) + 1)[1:]
+    return Plan(groups, power_w, precoder, slot_share=share), served_bps

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers.blocks.kernels import entry
 
 # The rows of `memory`, which has a column for each terminal. The first two are sums that fade.
@@ -35,18 +35,9 @@ def recall(memory: Floats, queue_bits: Floats, committed_bps: Floats, period_s: 
 
 @entry
 def remember(
-    memory: Floats,
-    queue_bits: Floats,
-    committed_bps: Floats,
-    period_s: float,
-    groups: Integers,
-    sent_bps: Floats,
+    memory: Floats, queue_bits: Floats, committed_bps: Floats, period_s: float, served_bps: Floats
 ) -> None:
-    """Take in this period's arrivals, and what is left once each place has carried its `sent_bps`."""
-    served_bps = np.zeros(memory.shape[1])
-    for seat in range(groups.size):
-        if groups.flat[seat] >= 0:
-            served_bps[groups.flat[seat]] += sent_bps.flat[seat]
+    """Take in this period's arrivals, and what expires after each terminal has had its `served_bps`."""
     for terminal in range(len(served_bps)):
         expired_bits = max(queue_bits[-1, terminal] - served_bps[terminal] * period_s, 0.0)
         memory[ARRIVED, terminal] = memory[ARRIVED, terminal] * (1 - 1 / _MEMORY) + queue_bits[0, terminal]

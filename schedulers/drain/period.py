@@ -18,6 +18,11 @@ def fill_slots(terms: Terms, curve: Curve, channel: Complexes, beam: Integers, w
     return fill(terms, curve, channel, beam, worth.copy(), terms.rules.slots)
 
 
+def noma_bound_bps(terms: Terms, beam: Integers, demand_bps: Floats) -> float:
+    """No NOMA plan can carry more than the longest queues that it has room for."""
+    return demand_bps[_foremost(beam, demand_bps, terms.rules.slots * terms.rules.group_size)].sum()
+
+
 def _in_turn(
     terms: Terms, curve: Curve, channel: Complexes, beam: Integers, left: Floats, slots: int
 ) -> _Slots:

@@ -59,6 +59,14 @@ def value_queues(
     return worth
 
 
+@entry
+def total_value(worth: Floats, rate_bps: Floats) -> float:
+    total = 0.0
+    for terminal in range(len(worth)):
+        total += value_of(worth, terminal, rate_bps[terminal])
+    return total
+
+
 @inline
 def take(worth: Floats, terminal: int, rate_bps: float) -> None:
     for band in range(BANDS):

@@ -12,8 +12,6 @@ from fairbeam.schedulers.tdm.carriers import share_carriers
 from fairbeam.schedulers.tdm.grants import GRANT_ROWS, issue_grants, redeem_grants
 from fairbeam.schedulers.tdm.precoded import fill_slots
 
-_HORIZON = 0.25  # of the buffer length
-
 
 class Tdm:
     """TDM with ACM: a beam's terminals take turns on its carrier, with weighted max-min fairness.
@@ -44,7 +42,7 @@ class Tdm:
         self._grants = np.zeros((GRANT_ROWS, 0))
 
     def get_state(self) -> dict[str, Any]:
-        return {"grants": self._grants}
+        return {"grants": self._grants.copy()}
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._grants = np.array(state["grants"], float, order="C").reshape(GRANT_ROWS, -1)
@@ -78,8 +76,8 @@ class Tdm:
         if self._grants.shape[1] != len(channel):
             self._grants = np.zeros((GRANT_ROWS, len(channel)))
         claims = claims_of(problem, self._equal_rates)
-        horizon_periods = max(_HORIZON * (problem.max_wait_periods or 1), 1.0)
-        granted = issue_grants(terms, channel, problem.beam, claims, lit, horizon_periods, self._grants)
+        buffer_periods = float(problem.max_wait_periods or 1)
+        granted = issue_grants(terms, channel, problem.beam, claims, lit, buffer_periods, self._grants)
         groups, power_w, precoder, served_bps = fill_slots(terms, channel, granted, lit, self._frame_size)
         redeem_grants(self._grants, claims, served_bps)
         return Plan(groups, power_w, precoder, "multicast" if self._frame_size else "tdma")

@@ -30,6 +30,8 @@ from fairbeam.schedulers.tdm.airtime import (
 
 # The rows of `grants`, which has a column for each terminal. Committed bits are always granted.
 UNCOMMITTED_BPS, TOTAL_BPS, MEAN_AGE_PERIODS, GRANT_ROWS = range(4)
+# The airtime of a beam's grants, over the buffer length. More gives tighter sets, and longer waits.
+_HORIZON = 0.3
 
 
 class Granted(NamedTuple):
@@ -47,12 +49,12 @@ def issue_grants(
     home_beam: Integers,
     claims: Claims,
     lit: Flags,
-    horizon_periods: float,
+    buffer_periods: float,
     grants: Floats,
 ) -> Granted:
     """Add this period's grants to `grants`, and list the terminals that hold any."""
     rules, colour, steps, self_noise = terms
-    terminals, beams = len(home_beam), len(colour)
+    terminals, beams, horizon_periods = len(home_beam), len(colour), max(_HORIZON * buffer_periods, 1.0)
     alone_bps, granted_bps, age_periods = np.zeros(terminals), np.zeros(terminals), np.zeros(terminals)
     for terminal in range(terminals):
         snr = squared(channel[terminal, home_beam[terminal]]) * equal_power(rules) / rules.noise
@@ -60,7 +62,8 @@ def issue_grants(
             alone_bps[terminal] = carrier_rate(
                 rules, steps, snr / (1 + self_noise[home_beam[terminal]] * snr)
             )
-        if alone_bps[terminal] == 0:
+        # A grant that no slot could serve lapses, or it would hold its beam's airtime for ever.
+        if alone_bps[terminal] == 0 or grants[MEAN_AGE_PERIODS, terminal] > buffer_periods:
             grants[UNCOMMITTED_BPS, terminal] = grants[TOTAL_BPS, terminal] = 0.0
     waiting, counts = waiting_by_beam(home_beam, alone_bps, beams)
     committed, rest, weight = np.empty(terminals), np.empty(terminals), np.empty(terminals)

@@ -1,5 +1,7 @@
 """Precoded TDM: each slot's precoder is fitted to one set of similar terminals in each beam."""
 
+import math
+
 import numpy as np
 
 from fairbeam.schedulers.blocks.kernels import (
@@ -24,8 +26,7 @@ from fairbeam.schedulers.blocks.kernels import (
 from fairbeam.schedulers.tdm.airtime import fair_level
 from fairbeam.schedulers.tdm.grants import Granted
 
-_FIRST_WEIGHT = 0.2  # in its set's mean channel, of a first terminal whose grant is as old as the horizon
-_AVOID, _FLOOR = 4, 0.5
+_IMPATIENCE = 6  # how steeply a set's precoder turns towards its first terminal as that grant ages
 _SERVED = 1e-9  # the part of a grant under which what is left is only rounding
 
 
@@ -51,11 +52,11 @@ def _first_terminal(
     for terminal in waiting:
         score = urgency[terminal]
         for rival in rivals:
-            rival_energy = row_energy(mean_channel, rival) if urgency[terminal] > best_score else 0.0
+            rival_energy = row_energy(mean_channel, rival) if score > best_score else 0.0
             if rival_energy > 0:
-                alike = squared(_overlap(channel, terminal, mean_channel, rival))
-                score *= (1 - alike / (energy[terminal] * rival_energy)) ** _AVOID
-        score = urgency[terminal] * _FLOOR + score * (1 - _FLOOR)
+                alike = squared(_overlap(channel, terminal, mean_channel, rival)) / rival_energy
+                unlike = max(1 - alike / energy[terminal], 1e-3)
+                score *= unlike * math.sqrt(unlike)
         if score > best_score:
             best, best_score = terminal, score
     return best
@@ -104,14 +105,17 @@ def _gather_set(
 
 
 @kernel
-def _equal_powers(rules: Rules, precoder: Complexes, slot: int, sending: Integers, group_w: Floats) -> None:
-    """Give the beams that send the same radiated power, as high as the limits allow."""
-    beams = len(sending)
+def _set_powers(rules: Rules, precoder: Complexes, slot: int, urgency: Floats, group_w: Floats) -> None:
+    """Give more power to the beams whose grants are older, and scale all as high as the limits allow.
+
+    Dividing by a column's norm is halfway between equal received powers and equal radiated powers.
+    """
+    beams = len(urgency)
     for beam in range(beams):
-        norm = 0.0
+        energy = 0.0
         for feed in range(beams):
-            norm += squared(precoder[slot, feed, beam])
-        group_w[slot, beam] = 1 / norm if sending[beam] >= 0 and norm > 0 else 0.0
+            energy += squared(precoder[slot, feed, beam])
+        group_w[slot, beam] = urgency[beam] / math.sqrt(energy) if energy > 0 else 0.0
     row_norm, drive = np.empty((1, beams)), np.empty((1, beams, beams))
     measure_drive(rules, precoder[slot : slot + 1], 0, row_norm, drive)
     excess, _ = slot_excess(rules, drive, 0, group_w[slot : slot + 1])
@@ -162,7 +166,7 @@ def fill_slots(
                     own,
                     need,
                     first,
-                    _FIRST_WEIGHT * urgency[first] ** 6,
+                    urgency[first] ** _IMPATIENCE,
                     airtime,
                     frame_size,
                     members[beam],
@@ -171,7 +175,7 @@ def fill_slots(
                 )
                 sending[beam], urgency[first] = beam, _SERVED
         precode_slot(rules, colour, mean_channel, sending, precoder, slot, block, system)
-        _equal_powers(rules, precoder, slot, sending, group_w)
+        _set_powers(rules, precoder, slot, most_urgent, group_w)
         for beam in range(beams):
             others, sent_w, kept, slowest_bps = co_channel_beams(colour, beam), group_w[slot, beam], 0, np.inf
             for terminal in members[beam, : size[beam]]:

@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from fairbeam.schedulers import Problem
-from fairbeam.schedulers.blocks import modcod_staircase
+from fairbeam.schedulers.blocks import modcod_table
+from fairbeam.schedulers.blocks.kernels import terms_of
 from fairbeam.simulator.world.preparation import prepare
 from fairbeam.simulator.world.world import World
 
@@ -35,9 +36,10 @@ def best_pairs(gain, price, watt_price, sinr, bits):
 
 def most_carried_bps(problem):
     """By column generation. Any prices give a bound, and this is the least of those tried."""
-    link, beam, stairs = problem.link, problem.beam, modcod_staircase(problem)
-    sinr, bits = np.append(0, stairs.least_sinr), np.append(0, stairs.bits_per_hz)
-    gain, demand = (np.abs(problem.channel) ** 2).sum(axis=1), problem.demand_bps / link.bandwidth_hz
+    link, beam, table = problem.link, problem.beam, modcod_table(problem.link)
+    sinr, bits = np.append(0, table.least_sinr), np.append(0, table.bits_per_hz)
+    gain = (np.abs(problem.channel) ** 2).sum(axis=1) / terms_of(problem).rules.noise
+    demand = problem.demand_bps / link.bandwidth_hz
     terminals, beams = problem.channel.shape
     limits = np.r_[demand, np.ones(beams), link.total_power_w]
     price, watt_price, columns, carried, bound = np.ones(terminals), 0.01, [], [], demand.sum()
@@ -76,7 +78,7 @@ def least_loss(scenario):
     link_only = Problem(
         link, world.setup.budget.links(world.setup.timeline[0]).channel, sites.beam, np.zeros(len(sites))
     )
-    top_bits = modcod_staircase(link_only).bits_per_hz[-1] * link.bandwidth_hz * period_s
+    top_bits = modcod_table(link).bits_per_hz[-1] * link.bandwidth_hz * period_s
     past_top_bits = np.array([(moment.arrived_bits - top_bits).clip(0).sum() for moment in moments])
     lost_bits = past_top_bits.sum()
     for index in order[np.searchsorted(chance[order].cumsum(), (np.arange(MOMENTS) + 0.5) / MOMENTS)]:

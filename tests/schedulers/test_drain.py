@@ -13,6 +13,7 @@ from fairbeam.schedulers.drain.leaders import choose_leaders
 from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
 from fairbeam.schedulers.drain.partners import add_partners
 from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
+from fairbeam.simulator import Scenario, simulate
 from tests.schedulers import reference
 from tests.schedulers.cases import golden, losses, problem_of, random_problem
 
@@ -45,6 +46,41 @@ def test_carries_a_load_that_jopd_cannot(mean_bps, link):
 def test_a_terminal_with_little_traffic_is_not_abandoned():
     arrivals_bps = np.where(np.arange(280) % 7 == 0, 1e3, 45e6)
     assert losses("drain", arrivals_bps).max() < 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("per_beam", "beam_bps", "keys"),
+    [(300, 2.1e9, {}), (300, 6.3e8, {"beams.colours": 4}), (2000, 6.3e8, {"beams.colours": 4})],
+    ids=str,
+)
+def test_carries_what_tdm_does_with_the_default_slots(per_beam, beam_bps, keys):
+    scenario = Scenario(duration="3s", period="20ms", weather={"model": "clear"}).with_overrides(
+        {"link.rate": "dvb-s2x", "terminals.noise_temperature_k": 235, "terminals.per_beam": per_beam}
+        | {
+            "traffic.model": "uniform",
+            "traffic.mean_bps": 1.1 * beam_bps / per_beam,
+            "traffic.max_wait": "200ms",
+        }
+        | keys
+    )
+    drain, tdm = (
+        simulate(scenario, name, tables=False).summary["unmet_fraction"] for name in ("drain", "tdm")
+    )
+    assert tdm > 0.01
+    assert drain < tdm + 0.005
+
+
+def test_loses_nothing_on_a_beam_of_300_at_70_percent_load():
+    keys = {
+        "duration": "3s",
+        "period": "20ms",
+        "weather.model": "clear",
+        "link.rate": "dvb-s2x",
+        "beams.count": 1,
+    }
+    keys |= {"terminals.per_beam": 300, "traffic.model": "uniform", "traffic.mean_bps": 0.7 * 2.4586e9 / 300}
+    assert simulate(Scenario().with_overrides(keys), "drain", tables=False).summary["unmet_fraction"] == 0
 
 
 def test_one_busy_terminal_gets_the_whole_period():
@@ -182,9 +218,9 @@ def test_recent_losses_spread_an_overload_over_all_terminals():
 
 
 def test_the_wait_of_committed_bits_restarts_only_once_they_have_arrived():
-    memory, queue_bits, groups = blank_memory(3), np.full((4, 3), 10.0), np.array([[[0, 1, 2]]])
+    memory, queue_bits = blank_memory(3), np.full((4, 3), 10.0)
     memory[OWED_PERIODS] = 5
-    remember(memory, queue_bits, np.full(3, 20.0), 1.0, groups, np.array([[[20.0, 20.0, 4.0]]]))
+    remember(memory, queue_bits, np.full(3, 20.0), 1.0, np.array([20.0, 20.0, 4.0]))
     claim = recall(memory, queue_bits, np.array([5.0, 25.0, 21.0]), 1.0)
     assert memory[OWED_PERIODS].tolist() == [0, 6, 6]
     np.testing.assert_allclose(claim, [1, 1, 1 + 12 * 6 / 10])
@@ -200,7 +236,7 @@ def test_in_a_crowd_its_pools_carry_what_a_search_of_everyone_does(rate, monkeyp
     )
 
     def carried_bps():
-        offered_bps = evaluate(problem, create("drain").schedule(problem)).offered_bps
+        offered_bps = evaluate(problem, create("drain", time_sharing=False).schedule(problem)).offered_bps
         return np.minimum(offered_bps, problem.demand_bps).sum()
 
     pooled_bps = carried_bps()

@@ -13,6 +13,7 @@ from tests.schedulers.cases import random_problem
 
 VARIANTS = [(name, {}) for name in available()] + [
     ("jopd", {"grouping": "random", "admission": "random"}),
+    ("drain", {"time_sharing": False}),
     ("tdm", {"fairness": "rate"}),
     ("tdm", {"terminals_per_frame": 3}),
     ("oma", {"power": "equal"}),
