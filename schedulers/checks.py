@@ -36,6 +36,9 @@ _CASES: dict[str, dict[str, Any]] = {
     "tight total power": {"link": {"total_power_w": 50}},
     "nominal power limit": {"link": {"power_limit": "nominal"}},
     "MODCODs in rain": {"fade_db": 30, "link": {"rate": "dvb-s2", "margin_db": 1.0}},
+    "a modem's own MODCODs": {"fade_db": 30, "link": {"modcods": (("low", 0.0, 0.8), ("high", 12.0, 3.0))}},
+    "beam hopping": {"link": {"lit_beams": 2}, "lit": ((0, 2), (1, 3), (0, 1), (3,), ())},
+    "weights, commitments and distortion": {"service_plans": True, "self_noise": 0.01},
     "nine beams": {"per_beam": (12,) * 9},
 }
 
@@ -83,6 +86,10 @@ def hard_problem(case: str, period: int = 0) -> Problem:
         periods_since_served=waited,
         max_wait_periods=max_wait_periods,
         queue_bits=queue_bits,
+        weight=rng.choice([0.5, 1, 4], count) if recipe.get("service_plans") else None,
+        committed_bps=demand_bps * rng.choice([0, 0.3], count) if recipe.get("service_plans") else None,
+        self_noise=np.full(beams, recipe["self_noise"]) if "self_noise" in recipe else None,
+        lit=[np.isin(np.arange(beams), row) for row in recipe["lit"]] if "lit" in recipe else None,
     )
 
 
@@ -150,8 +157,17 @@ def _plans(scheduler: Scheduler, periods: range) -> list[list[bytes]]:
 
 
 def _as_bytes(plan: Plan) -> list[bytes]:
-    shares = () if plan.slot_share is None else plan.slot_share
-    return [np.asarray(part).tobytes() for part in (plan.groups, plan.power_w, plan.precoder, shares)]
+    common = () if plan.common is None else (plan.common.precoder, plan.common.share)
+    parts = (
+        plan.groups,
+        plan.power_w,
+        plan.precoder,
+        plan.access,
+        plan.slot_share,
+        plan.idle_power_w,
+        *common,
+    )
+    return [b"" if part is None else np.asarray(part).tobytes() for part in parts]
 
 
 def _repeats(make: Callable[[], Scheduler]) -> str:

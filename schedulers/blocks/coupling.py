@@ -106,6 +106,7 @@ def load_of(rules: Rules, demand_bps: float, share: float) -> float:
 
 @inline
 def measure_drive(rules: Rules, precoder: Complexes, slot: int, row_norm: Floats, drive: Floats) -> None:
+    """Fill one slot of a `Coupling`'s `row_norm` and `drive` from its precoder."""
     beams = precoder.shape[1]
     for feed in range(beams):
         norm = 0.0

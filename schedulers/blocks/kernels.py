@@ -4,7 +4,7 @@ Nothing here checks its input: an array of the wrong shape or a terminal out of 
 """
 
 from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
-from fairbeam.channels.kernels import entry, inline, kernel
+from fairbeam.channels.kernels import entry, inline, kernel, uncounted
 from fairbeam.schedulers.blocks.allocation import weighted_demand
 from fairbeam.schedulers.blocks.beam_power import balance, balanced_octr, slot_powers, terminal_powers
 from fairbeam.schedulers.blocks.coupling import (
@@ -108,6 +108,7 @@ __all__ = [
     "terms_of",
     "trade_steps",
     "try_steps",
+    "uncounted",
     "value_of",
     "weighted_demand",
 ]

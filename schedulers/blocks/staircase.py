@@ -44,6 +44,7 @@ class Climb(NamedTuple):
 
 @inline
 def start_climb(slots: int, beams: int, places: int) -> Climb:
+    """Allocate the state of a MODCOD search."""
     return Climb(
         np.zeros((beams, places), np.int64),
         np.zeros((slots, beams)),

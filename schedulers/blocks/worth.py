@@ -28,6 +28,7 @@ class Curve(NamedTuple):
 
 
 def curve_of(terms: Terms) -> Curve:
+    """The smooth rate curve of a link."""
     rules, steps = terms.rules, terms.steps
     bps_per_nat = rules.band_hz / math.log(2) / rules.slots
     if not len(steps):
@@ -45,11 +46,13 @@ def rate_at(curve: Curve, sinr: float) -> float:
 
 @inline
 def backlog(worth: Floats, terminal: int) -> float:
+    """The bit/s that would empty a terminal's queue in this period."""
     return worth[terminal, END, BANDS - 1]
 
 
 @inline
 def value_of(worth: Floats, terminal: int, rate_bps: float) -> float:
+    """The utility of serving a terminal at this rate."""
     value = 0.0
     for band in range(BANDS):
         value += min(rate_bps, worth[terminal, END, band]) * worth[terminal, FALL, band]

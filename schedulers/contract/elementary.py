@@ -7,6 +7,7 @@ from fairbeam.channels.kernels import inline
 
 @inline
 def expm1(x: float) -> float:
+    """`exp(x) - 1`, accurate for small x."""
     return math.exp(x) - 1 if x > 0.1 else math.expm1(x)
 
 

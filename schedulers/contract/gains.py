@@ -10,11 +10,13 @@ _WIDE = 16  # beams
 
 @inline
 def squared(value: complex) -> float:
+    """The squared magnitude."""
     return value.real * value.real + value.imag * value.imag
 
 
 @inline
 def row_energy(channel: Complexes, terminal: int) -> float:
+    """The squared norm of a terminal's row of the channel."""
     energy = 0.0
     for feed in range(channel.shape[1]):
         energy += squared(channel[terminal, feed])
@@ -49,7 +51,7 @@ def _received_gains_wide(
 def received_gains(
     channel: Complexes, terminal: int, precoder: Complexes, slot: int, field: Complexes, gains: Floats
 ) -> None:
-    """gains[i] = |h[terminal] @ W[slot][:, i]|^2. `field` is work space of the same length."""
+    """Set `gains[i] = |h[terminal] @ W[slot][:, i]|^2`. `field` is work space of the same length."""
     beams = len(gains)
     if beams >= _WIDE:
         _received_gains_wide(channel, terminal, precoder, slot, gains)

@@ -71,7 +71,11 @@ def least_loss(scenario):
     their traffic's square.
     """
     world, step = World(prepare(scenario)), scenario.clocks.step
-    link, sites, period_s = world.conditions_at(0).link, world.setup.sites, scenario.period.total_seconds()
+    link, sites, period_s = (
+        world.setup.conditions_at(0).link,
+        world.setup.sites,
+        scenario.period.total_seconds(),
+    )
     moments = [world.stretch(first, first + 1) for first in range(0, scenario.periods, 5 * step)]
     bits = np.array([moment.arrived_bits.sum() for moment in moments])
     order, chance = np.argsort(bits), bits**2 / (bits**2).sum()

@@ -17,7 +17,9 @@ def nodes_of(name):
     return [node for path in files for node in ast.walk(ast.parse(path.read_text()))]
 
 
-@pytest.mark.parametrize("name", ["jopd", "oma", "jopdt", "joint", "drain", "least_squares", "tdm"])
+@pytest.mark.parametrize(
+    "name", ["jopd", "oma", "jopdt", "joint", "drain", "least_squares", "tdm", "pf", "rsma"]
+)
 def test_a_built_in_uses_only_public_names(name):
     nodes = nodes_of(name)
     imports = [node for node in nodes if isinstance(node, ast.ImportFrom) and "fairbeam" in node.module]
