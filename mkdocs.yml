@@ -71,7 +71,7 @@ nav:
       - Step a run yourself: own-loop.md
       - Beam hopping: hopping.md
       - Train an agent: learning.md
-      - Long runs: long-runs.md
+      - Upgrade stored scenarios: upgrading.md
   - The model and its validation:
       - System model: model.md
       - Link budget: link-budget.md
@@ -79,6 +79,7 @@ nav:
       - Weather: weather.md
       - Traffic: traffic.md
       - Schedulers: schedulers.md
+      - Validation: validation.md
       - The paper: paper.md
       - Gains on a real link: realism.md
   - Reference:
