@@ -28,9 +28,6 @@ class Placement(NamedTuple):
     row: Integers  # of each terminal in `listed`
 
 
-Origin = Placement  # The former name.
-
-
 class Match(NamedTuple):
     column: Integers
     earlier_uses: Integers  # how often that series was given out before

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels.arrays import Floats, Integers
-from fairbeam.traces.extent import FIRST_REAL_YEAR as FIRST_REAL_YEAR
 from fairbeam.traces.extent import measured_part, sample_edges_s
 from fairbeam.traces.matching import Match, Placement, match_series
 from fairbeam.traces.models import DAY_S, require_positive, require_rate
