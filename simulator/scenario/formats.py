@@ -12,7 +12,11 @@ RELEASED_DEFAULTS: dict[int, dict[str, Any]] = {
     1: {"weather.rain_curve": "lognormal", "weather.max_sites": MAX_TERMINALS},
     2: {"link.noise_bandwidth": "occupied", "sampling.adaptive": False},
 }
-_URGENT_IN_FORMAT_1 = ("jopd", "jopdt", "joint", "least-squares", "oma")
+# The same for the schedulers' options, by format and scheduler.
+_RELEASED_OPTIONS: dict[int, dict[str, Any]] = {
+    1: dict.fromkeys(("jopd", "jopdt", "joint", "least-squares", "oma"), ("admission", "urgent")),
+    2: {"drain": ("time_sharing", False)},
+}
 
 
 def check_format(version: object, source: object) -> None:
@@ -31,8 +35,10 @@ def upgraded(settings: dict[str, Any]) -> dict[str, Any]:
     version, settings = settings.get("format_version", FORMAT_VERSION), dict(settings)
     defaults = corrected_between(version, FORMAT_VERSION)
     scheduler = settings.get("scheduler", {})
-    if version == 1 and isinstance(scheduler, dict) and scheduler.get("name", "jopd") in _URGENT_IN_FORMAT_1:
-        defaults["scheduler.admission"] = "urgent"
+    name = str(scheduler.get("name", "jopd")) if isinstance(scheduler, dict) else ""
+    for last_version, options in _RELEASED_OPTIONS.items():
+        if version <= last_version and name in options:
+            defaults[f"scheduler.{options[name][0]}"] = options[name][1]
     for key, value in defaults.items():
         table, name = key.split(".")
         if isinstance(keys := settings.get(table, {}), dict):

@@ -6,7 +6,7 @@ from copy import deepcopy
 from typing import Any
 
 from fairbeam.simulator.scenario import sections
-from fairbeam.simulator.scenario.formats import FORMAT_VERSION, check_format, corrected_between
+from fairbeam.simulator.scenario.formats import FORMAT_VERSION, check_format, corrected_between, upgraded
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ _OUTRANKED_BY = {"terminals.gain_dbi": "dish_m", "terminals.noise_dbw": "noise_t
 def apply_overrides(settings: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     """Set each dotted key in place. None gives a key its default back."""
     if "scheduler.name" in overrides and isinstance(settings.get("scheduler"), dict):
-        _drop_foreign_options(settings["scheduler"], overrides["scheduler.name"])
+        _drop_foreign_options(settings, overrides["scheduler.name"])
     if "format_version" in overrides:
         check_format(version := overrides["format_version"] or FORMAT_VERSION, "the scenario")
         for key in corrected_between(*sorted((version, settings.get("format_version", FORMAT_VERSION)))):
@@ -68,8 +68,9 @@ def _inner(table: Any, part: str, key: str) -> Any:
     raise ValueError(f"cannot set {key}: no class is named {part!r}")
 
 
-def _drop_foreign_options(scheduler: dict[str, Any], new_name: object) -> None:
+def _drop_foreign_options(settings: dict[str, Any], new_name: object) -> None:
     """A new scheduler keeps the options that were chosen for the old one, where it takes them too."""
+    scheduler = settings["scheduler"]
     old_name = scheduler.get("name", "jopd")
     options = [key for key in scheduler if key != "name"]
     if not options or not isinstance(new_name, str) or new_name == old_name:
@@ -80,6 +81,7 @@ def _drop_foreign_options(scheduler: dict[str, Any], new_name: object) -> None:
         old_defaults = option_defaults(old_name)
     except ValueError:
         old_defaults = {}  # The scheduler that is being replaced need not be installed.
+    old_defaults = old_defaults | upgraded(settings | {"scheduler": {"name": old_name}})["scheduler"]
     for option in options:
         if scheduler[option] == old_defaults.get(option):
             del scheduler[option]

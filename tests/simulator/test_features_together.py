@@ -11,7 +11,7 @@ from fairbeam.simulator.engine import stepwise
 from fairbeam.simulator.results.tables import SCHEMAS
 from tests.simulator.helpers import assert_same, small
 
-SCHEDULERS = ["jopd", "oma", "drain", "jopdt", "least-squares", "joint"]
+SCHEDULERS = ["jopd", "oma", "drain", "jopdt", "least-squares", "joint", "tdm", "pf", "rsma"]
 STORM = {"centre": [48.5, 9.0], "radius_km": 220, "fade_db": 35}
 CLASSES = [
     {"name": "a", "share": 0.5, "committed_bps": 4e7, "peak_bps": 2e8, "weight": 2, "dish_m": 1.2},
@@ -61,12 +61,12 @@ def drawn(number, files):
         "terminals.per_beam": 5,
         "traffic.max_wait_periods": 3,
     }
-    keys |= {"scheduler.name": SCHEDULERS[number % 6]} | (
-        {"scheduler.effort": 0.02} if number % 6 == 5 else {}
+    keys |= {"scheduler.name": (name := SCHEDULERS[number % 9])} | (
+        {"scheduler.effort": 0.02} if name == "joint" else {}
     )
     for feature in (*FEATURES, *files):
         keys |= feature if rng.random() < 0.45 else {}
-    is_sampled = number // 6 % 2
+    is_sampled = number // 9 % 2
     return small(keys | ({"duration": "10min", "sampling.windows": 6} if is_sampled else {"duration": "90s"}))
 
 
@@ -93,7 +93,7 @@ def tables_of(results):
     return [name for name in SCHEMAS if results.has(name)]
 
 
-@pytest.mark.parametrize("number", range(24))
+@pytest.mark.parametrize("number", range(27))
 def test_bits_and_limits_hold_and_a_resumed_run_gives_the_same_tables(number, files, tmp_path, monkeypatch):
     scenario = drawn(number, files)
     unbroken = simulate(scenario)
@@ -114,7 +114,7 @@ def test_bits_and_limits_hold_and_a_resumed_run_gives_the_same_tables(number, fi
     pd.testing.assert_frame_equal(again, rows[list(again)], check_exact=True)
 
 
-@pytest.mark.parametrize("number", [2, 7])
+@pytest.mark.parametrize("number", [2, 10])
 def test_other_workers_give_the_same_tables(number, files, tmp_path):
     scenario = drawn(number, files)
     runs = sweep(scenario, {"seed": [1]}, workers=2, out=tmp_path)

@@ -63,7 +63,7 @@ def test_the_weights_repeat_the_figures_in_pandas(whole, sampled):
         assert summary[figure] == pytest.approx(whole.summary[figure], rel=0.15)
 
 
-def test_the_interval_holds_the_truth_and_the_figure_has_no_bias():
+def test_the_interval_holds_the_truth_and_the_mean_error_is_within_chance():
     trial = Trial(small(DAY).to_dict())
     for sampling in ({"windows": 120}, {"precision": 0.2}):
         bias, error, coverage = scores(trial.estimates(sampling, seeds=100))
