@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from fairbeam.simulator.analysis.intervals import loss_of_parts
 from fairbeam.simulator.analysis.months import worst_month
-from fairbeam.simulator.analysis.reading import Run, as_results, share
+from fairbeam.simulator.analysis.reading import Run, as_results, duration_s, share
 from fairbeam.simulator.results.loading import Results
 
 TARGET = 0.995
@@ -31,11 +31,7 @@ def by_class(results: Run, *, availability: float = TARGET) -> pd.DataFrame:
     """
     check_target(availability)
     results = as_results(results)
-    unmeasured = dict.fromkeys(("link_availability", "committed_bits", "committed_dropped_bits"), np.nan)
-    totals = pd.DataFrame(unmeasured | dict(results.totals))
-    in_worst_month = totals["link_availability"]
-    if results.has("months"):
-        in_worst_month = worst_month(results, by="terminal")["link_availability"]
+    totals, in_worst_month = results.totals, worst_month(results, by="terminal")["link_availability"]
 
     def misses(achieved: pd.Series) -> pd.Series:
         return (achieved.round(12) < availability).astype(int).where(achieved.notna())
@@ -50,12 +46,13 @@ def by_class(results: Run, *, availability: float = TARGET) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "terminals": classes.size(),
-            "unmet_fraction": share(sums["dropped_bits"], sums["arrived_bits"]),
+            **loss_of_parts(results, class_of(results).rename("class")),
             "committed_unmet_fraction": sums["committed_dropped_bits"] / sums["committed_bits"],
             "mean_delay_s": sums["waited"] / sums["served_bits"],
             "link_availability": classes["link_availability"].mean(),
             "worst_terminal_loss": classes["loss"].max(),
             "backlog_fraction": share(sums["backlog_bits"], sums["arrived_bits"]),
+            "throughput_bps": sums["served_bits"] / duration_s(results),
             "below_target": sums["misses"],
             "below_target_worst_month": sums["misses_in_a_month"],
         }
@@ -68,7 +65,7 @@ def check_target(availability: float) -> None:
 
 
 def class_of(results: Results) -> pd.Series:
-    return results.sites.get("class", pd.Series(_NO_CLASS, results.sites.index)).fillna(_NO_CLASS)
+    return results.sites["class"].fillna(_NO_CLASS)
 
 
 def class_metrics(results: Results, availability: float = TARGET) -> dict[str, float]:

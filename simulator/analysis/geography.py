@@ -38,9 +38,7 @@ class Coverage:
         low, high = _corners(np.vstack([self.centres, self.beams, self.points(results.sites)]))
         middle, half = (low + high) / 2, np.maximum((high - low) / 2, _LEAST_HALF_VIEW_DEG)
 
-        dropped = (
-            results.dropped_sites if results.has("dropped_sites") else results.sites[:0].assign(reason="")
-        )
+        dropped = results.dropped_sites
         reach = np.abs((self.points(dropped) - middle) / half).max(axis=1, initial=0)
         order = np.argsort(reach, kind="stable")
         self.dropped_sites = dropped.iloc[order]  # the nearest first

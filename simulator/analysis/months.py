@@ -2,10 +2,9 @@
 
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.reading import Run, as_results, chunks, share, timed_chunks
+from fairbeam.simulator.analysis.reading import Run, as_results, share, timed_chunks
 from fairbeam.simulator.results.loading import Results
 
 _BITS = ["arrived_bits", "dropped_bits"]
@@ -34,20 +33,12 @@ def worst_month(results: Run, by: Literal["system", "terminal"] = "system") -> p
 
 
 def _of_system(results: Results) -> pd.DataFrame:
-    is_recorded = results.has("months")
-    columns = ["max_fade_db"] if is_recorded else [*_BITS, "max_fade_db"]
-    sums = dict.fromkeys(columns, "sum") | {"max_fade_db": "max", "days": "sum"}
-    parts = [
-        rows.assign(days=(rows["end"] - rows["time"]).dt.total_seconds() / _DAY_S)
-        .resample("MS", on="time")
-        .agg(sums)
-        for rows in timed_chunks(results, columns)
-    ]
-    months = pd.concat(parts).groupby(level=0).agg(sums).query("days > 0").assign(link_availability=np.nan)
-    months.index = months.index.strftime("%Y-%m").rename("month")
-    if is_recorded:
-        recorded = dict.fromkeys(_BITS, "sum") | {"days": "first", "link_availability": "mean"}
-        months = _by_terminal(results).groupby("month").agg(recorded).join(months["max_fade_db"])
+    sums = dict.fromkeys(_BITS, "sum") | {"days": "first", "link_availability": "mean"}
+    months = _by_terminal(results).groupby("month").agg(sums)
+    deepest = pd.concat(
+        rows.resample("MS", on="time")["max_fade_db"].max() for rows in timed_chunks(results, ["max_fade_db"])
+    )
+    months["max_fade_db"] = deepest.groupby(deepest.index.strftime("%Y-%m")).max()
     months["unmet_fraction"] = share(months["dropped_bits"], months["arrived_bits"])
     months = months[["days", "unmet_fraction", *_BITS, "max_fade_db", "link_availability"]].reset_index()
     order = ["unmet_fraction", "max_fade_db"]
@@ -65,13 +56,5 @@ def _of_terminals(results: Results) -> pd.DataFrame:
 
 
 def _by_terminal(results: Results) -> pd.DataFrame:
-    if results.has("months"):
-        months = results.months
-    else:  # Format 1 has intervals, each of which goes to the month of its start.
-        parts = [
-            rows.groupby([pd.Grouper(key="time", freq="MS"), "terminal"]).sum()
-            for rows in chunks(results, "terminals", ["time", "terminal", "periods", *_BITS])
-        ]
-        months = pd.concat(parts).groupby(level=[0, 1]).sum().reset_index()
-        months = months.assign(month=months["time"].dt.strftime("%Y-%m"), link_availability=np.nan)
+    months = results.months
     return months.assign(days=months["periods"] * results.summary["period_s"] / _DAY_S)

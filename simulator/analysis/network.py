@@ -1,22 +1,36 @@
-"""How the beams shared the time, and what the gateways went through."""
+"""How full the beams were, and what the gateways went through."""
 
 import numpy as np
 import pandas as pd
 
-from fairbeam.simulator.analysis.reading import Run, as_results, chunks, share, span_of
+from fairbeam.simulator.analysis.intervals import loss_of_parts
+from fairbeam.simulator.analysis.reading import Run, as_results, chunks, duration_s, span_of
+from fairbeam.simulator.results.loading import Results
+
+_BUSY_HOUR = ["busy_hour", "busy_hour_bps", "busy_hour_utilisation"]
 
 
 def by_beam(results: Run) -> pd.DataFrame:
-    """A row for each beam: its `demand_share` of the traffic that arrived, and its loss.
+    """Each beam's throughput, loss and busy hour, and its share of the time under beam hopping.
 
-    `lit_share` is the share of the run in which its feed radiated, and `time_share` its part of all the
-    beams' lit time. Format 1 has NaN for both.
+    Parameters
+    ----------
+    results : Results or folder
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each beam. `throughput_bps` is its mean served rate. `busy_hour` is the hour of the day
+        (0 to 23, UTC) in which the most traffic arrived on average, and `busy_hour_bps` is that traffic.
+        `busy_hour_utilisation` is the share of the carrier's time that it needs in dry weather.
+        `lit_share` is the share of the run in which the beam's feed radiated, and `time_share` its part of
+        all the beams' lit time. What a run did not record is NaN.
     """
     results = as_results(results)
     beams = pd.RangeIndex(len(results.summary["beam_centres_deg"]), name="beam")
     sums = results.totals.assign(terminals=1).groupby("beam").sum().reindex(beams, fill_value=0)
     lit_periods = pd.Series(np.nan, beams)
-    if results.summary["format_version"] > 1:
+    if results.has("beams"):
         lit_periods[:] = sum(
             np.bincount(rows["beam"], rows["lit_share"] * rows["weight"], len(beams))
             for rows in chunks(results, "beams", ["beam", "lit_share", "weight"])
@@ -27,9 +41,21 @@ def by_beam(results: Run) -> pd.DataFrame:
             "demand_share": sums["arrived_bits"] / sums["arrived_bits"].sum(),
             "time_share": lit_periods / lit_periods.sum(),
             "lit_share": lit_periods / results.summary["periods"],
-            "unmet_fraction": share(sums["dropped_bits"], sums["arrived_bits"]),
+            **loss_of_parts(results, results.totals["beam"]).reindex(beams, fill_value=0.0),
+            "throughput_bps": sums["served_bits"] / duration_s(results),
+            **busy_hours(results).reindex(beams),
         }
     ).reset_index()
+
+
+def busy_hours(results: Results) -> pd.DataFrame:
+    """By beam. This is the time-consistent busy hour: the same hour on every day of the run."""
+    if not results.has("hours"):
+        return pd.DataFrame(columns=_BUSY_HOUR, dtype=float)
+    hours = results.read("hours").query("duration_s > 0")
+    rates = hours[["arrived_bits", "airtime_s"]].div(hours["duration_s"], axis=0)
+    hours = hours[["beam", "hour"]].join(rates).set_axis(["beam", *_BUSY_HOUR], axis=1)
+    return hours.loc[hours.groupby("beam")["busy_hour_bps"].idxmax()].set_index("beam")
 
 
 def by_gateway(results: Run) -> pd.DataFrame:

@@ -12,9 +12,12 @@ BUILT_IN_COLOURS = {
     "joint": PINK,
     "drain": RED,
     "least-squares": SKY,
+    "tdm": "#882255",
+    "pf": "#999933",
+    "rsma": "#44AA99",
 }
 # Some of Paul Tol's colours, for schedulers that are not built in.
-_OTHER_COLOURS = ("#882255", "#999933", "#332288", "#000000", "#AA4499", "#117733")
+_OTHER_COLOURS = ("#332288", "#000000", "#AA4499", "#117733", "#6699CC", "#997700")
 INK, MUTED, GRID, COAST = "#1f2933", "#616e7c", "#e9edf1", "#a9b8c6"
 
 

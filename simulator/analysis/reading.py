@@ -5,6 +5,7 @@ from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fairbeam.simulator.results.loading import Results, load
@@ -62,6 +63,10 @@ def span_of(results: Results) -> Span:
     return results.moment("0s"), results.moment(results.summary["periods"] * row_length(results, "periods"))
 
 
+def duration_s(results: Results) -> float:
+    return float(results.summary["periods"] * results.summary["period_s"])
+
+
 def row_length(results: Results, table: str) -> timedelta:
     key = {"terminals": "terminal_interval_s", "steps": "step_s", "gateways": "step_s"}.get(table, "period_s")
     return timedelta(seconds=results.summary[key])
@@ -79,6 +84,6 @@ def timed_chunks(results: Results, columns: list[str], within: Span | None = Non
         yield rows.assign(end=(rows["time"] + row_length(results, table)).clip(upper=last))
 
 
-def share(part: pd.Series, whole: pd.Series) -> pd.Series:
-    """Nothing of nothing is 0, as in a run's `unmet_fraction`."""
-    return (part / whole.where(whole > 0)).fillna(0.0)
+def share(part: pd.Series, whole: pd.Series | float) -> pd.Series:
+    """Nothing of nothing is 0. Bits may be dropped after the stretch in which they arrived, hence the cap."""
+    return (part / whole).where(np.greater(whole, 0) & part.notna(), 0.0).clip(upper=1)

@@ -1,14 +1,17 @@
 """The charts of one run, or of several schedulers' runs in the same weather and traffic."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fairbeam.channels.arrays import Floats
+from fairbeam.simulator.analysis import distributions
 from fairbeam.simulator.analysis.chart import Axis, Chart, Curve, Kind, spans_decades
 from fairbeam.simulator.analysis.geography import Coverage
 from fairbeam.simulator.analysis.labels import MEASURES, OF_TERMINALS, Measure, short_names
+from fairbeam.simulator.analysis.network import busy_hours
 from fairbeam.simulator.analysis.reading import chunks, row_length, timed_chunks
 from fairbeam.simulator.analysis.terminals import availability
 from fairbeam.simulator.results.loading import Results
@@ -17,18 +20,23 @@ from fairbeam.simulator.scenario.durations import format_duration
 Runs = Mapping[str, Results]
 Frames = Mapping[str, pd.DataFrame]
 
-NO_LINKS = "this run did not record its links; run its scenario.toml again"
-_LOSS = "unmet_fraction"
+NOT_RECORDED = "this run did not record its {}; run its scenario.toml again"
+_LOSS, _UTILISATION = "unmet_fraction", "busy_hour_utilisation"
 _LEVELS_IN_A_DB = 10
+_RAREST_MODCOD = 0.001
 # Closer at the ends, where the rare values are.
 QUANTILES = (1 - np.cos(np.linspace(0, np.pi, 301))) / 2
 _BETTER_WHEN_HIGH = ("availability", "link_availability", "cleared_fraction")
 
 
-def over_terminals(runs: Runs, measure: str) -> Chart:
-    """The distribution of a column of `availability` over the terminals."""
-    terminals = {name: availability(run) for name, run in runs.items()}
-    shown, ranked = _terminal_measure(measure, terminals), {}
+def terminal_table(results: Results) -> pd.DataFrame:
+    """`availability`, with the busy-hour utilisation of each terminal's beam."""
+    return availability(results).join(busy_hours(results)[_UTILISATION], on="beam")
+
+
+def over_terminals(terminals: Frames, measure: str, is_rain_alone: bool) -> Chart:
+    """The distribution of a column of each scheduler's `terminal_table`."""
+    shown, ranked = _terminal_measure(measure, terminals, is_rain_alone), {}
     for name, frame in terminals.items():
         frame = frame[["terminal", "name", measure]].dropna(subset=measure)
         frame = frame.sort_values(measure, kind="stable", ignore_index=True)
@@ -44,6 +52,27 @@ def over_terminals(runs: Runs, measure: str) -> Chart:
     elif not values.any():
         chart.x.limits = -0.02, 1
     return chart
+
+
+def delays(runs: Runs) -> Chart:
+    frames = {name: distributions.delay_distribution(run) for name, run in runs.items()}
+    return _cdfs(
+        frames, "delay_s", Measure("Queueing delay", "ms", 1e3), "fraction", "Served bits at or under it (%)"
+    )
+
+
+def sinrs(runs: Runs) -> Chart:
+    frames = {name: distributions.sinr_distribution(run) for name, run in runs.items()}
+    return _cdfs(frames, "sinr_db", Measure("SINR", "dB"), "fraction", "Airtime at or under it (%)")
+
+
+def modcods(runs: Runs, of: str) -> Chart:
+    """Each MODCOD's share `of` the "time" or the "bits". The rarest are in the numbers, but are not drawn."""
+    frames = {name: distributions.modcod_shares(run) for name, run in runs.items()}
+    common = set(_stacked(frames).query(f"{of}_fraction >= {_RAREST_MODCOD}")["modcod"])
+    order = [name for run in runs.values() for name in run.read("modcods")["modcod"] if name in common]
+    y_title = {"time": "Airtime (%)", "bits": "Delivered bits (%)"}[of]
+    return bars(frames, "modcod", order, "MODCOD", f"{of}_fraction", y_title)
 
 
 def min_octr(runs: Runs) -> Chart:
@@ -100,15 +129,16 @@ def loss_by_fade(bands: Frames) -> Chart:
     return Chart(Axis("The terminal's fade (dB)"), Axis(MEASURES[_LOSS].heading), curves)
 
 
-def bars(frames: Frames, category: str, x_title: str, share: str, y_title: str) -> Chart:
-    """A bar for each frame at each value of `category`, in the order in which the values first appear."""
-    numbers = _stacked(frames)
-    positions = {value: index for index, value in enumerate(numbers[category].unique())}
-    placed = {name: frame.assign(x=frame[category].map(positions)) for name, frame in frames.items()}
-    curves = _curves("bars", placed, "x", share)
-    for curve, frame in zip(curves, frames.values(), strict=True):
-        curve.labels = list(map(str, frame[category]))
-    ticks = {index: str(value) for value, index in positions.items()}
+def bars(
+    frames: Frames, category: str, order: Iterable[str], x_title: str, share: str, y_title: str
+) -> Chart:
+    """A bar for each frame at each of the values of `category` that are in `order`."""
+    ticks, drawn = dict(enumerate(dict.fromkeys(order))), {}
+    for name, frame in frames.items():
+        drawn[name] = frame.merge(pd.DataFrame(ticks.items(), columns=["x", category]))
+    curves, numbers = _curves("bars", drawn, "x", share), _stacked(frames)
+    for curve in curves:
+        curve.labels = [ticks[x] for x in curve.x]
     return Chart(Axis(x_title, ticks=ticks), Axis(y_title), curves, numbers)
 
 
@@ -123,13 +153,15 @@ def time_against_demand(beams: Frames) -> Chart:
     return Chart(x, y, [*curves, Curve("borders", limits, limits)])
 
 
-def coverage_maps(runs: Runs, measure: str, coverage: Coverage) -> dict[str, Chart]:
-    """A map for each run, with its terminals coloured by a column of `availability` on one scale."""
-    terminals = {name: availability(run) for name, run in runs.items()}
-    shown, is_reversed = _terminal_measure(measure, terminals), measure in _BETTER_WHEN_HIGH
+def coverage_maps(
+    terminals: Frames, measure: str, is_rain_alone: bool, coverage: Coverage
+) -> dict[str, Chart]:
+    """A map for each scheduler's `terminal_table`, with the terminals coloured by a column on one scale."""
+    shown, is_reversed = _terminal_measure(measure, terminals, is_rain_alone), measure in _BETTER_WHEN_HIGH
     values, best = _stacked(terminals)[measure] * shown.factor, shown.factor if is_reversed else 0.0
     worst = (values.min() if is_reversed else values.max()) if (values != best).any() else abs(best - 1)
-
+    if measure == _UTILISATION:  # Beams differ little, so a scale from 0 would hide the fullest.
+        best = 0.9 * values.min()
     dropped, place = coverage.dropped_in_view, ["name", "latitude_deg", "longitude_deg"]
     ground = [Curve(kind, *getattr(coverage, kind).T) for kind in ("coasts", "borders", "beams")]
     ground.append(_places("crosses", coverage.points(dropped), dropped["name"] + ": " + dropped["reason"]))
@@ -154,12 +186,15 @@ def _places(kind: Kind, points: Floats, labels: Iterable[object]) -> Curve:
     return Curve(kind, points[:, 0], points[:, 1], labels=list(map(str, labels)))
 
 
-def _terminal_measure(measure: str, terminals: Frames) -> Measure:
-    if measure not in OF_TERMINALS:
-        raise ValueError(f"measure is one of {', '.join(OF_TERMINALS)}, not {measure!r}")
-    if measure == "link_availability" and any(frame[measure].isna().all() for frame in terminals.values()):
-        raise ValueError(NO_LINKS)
-    return MEASURES[measure]
+def _terminal_measure(measure: str, terminals: Frames, is_rain_alone: bool) -> Measure:
+    if measure not in (known := (*OF_TERMINALS, _UTILISATION)):
+        raise ValueError(f"measure is one of {', '.join(known)}, not {measure!r}")
+    shown = MEASURES[measure]
+    if measure != "mean_delay_s" and any(frame[measure].isna().all() for frame in terminals.values()):
+        raise ValueError(NOT_RECORDED.format(shown.title.lower()))
+    if measure == "link_availability" and is_rain_alone:
+        return replace(shown, title=f"{shown.title}, rain alone")
+    return shown
 
 
 def _cdfs(frames: Frames, column: str, shown: Measure, share: str, y_title: str) -> Chart:

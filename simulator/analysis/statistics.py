@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from fairbeam.channels.arrays import Floats
-from fairbeam.simulator.analysis.reading import share
+from fairbeam.simulator.analysis.labels import measure_of
 from fairbeam.simulator.results.study_folder import read_runs
 from fairbeam.simulator.scenario import Scenario
 
@@ -23,6 +23,9 @@ MEASURES = (
     "mean_min_octr",
     "mean_delay_s",
     "jain",
+    "throughput_bps",
+    "spectral_efficiency",
+    "throughput_jain",
 )
 
 Runs: TypeAlias = pd.DataFrame | str | Path
@@ -46,7 +49,7 @@ def means(runs: Runs, measures: str | Sequence[str] | None = None) -> pd.DataFra
     """
     frame, keys, names = _finished(runs, measures)
     rows = [
-        (*point, name, *_estimate(_with_margins(group, name)))
+        (*point, name, *_possible(name, *_estimate(_with_margins(group, name))))
         for point, group in groups(frame, [*keys, "scheduler"])
         for name in names
     ]
@@ -109,6 +112,12 @@ def _estimate(values: Floats) -> tuple[float, float, float, int]:
     return mean, low, high, seeds
 
 
+def _possible(name: str, mean: float, low: float, high: float, seeds: int) -> tuple[float, float, float, int]:
+    """Student's interval may reach below 0, or above 1 for a share."""
+    least = -np.inf if mean < 0 or name.endswith("_db") else 0.0
+    return mean, np.maximum(low, least), np.minimum(high, max(measure_of(name).most, mean)), seeds
+
+
 def mean_with_interval(values: Iterable[float]) -> tuple[float, float, float]:
     sample = np.array(values, dtype=float)
     sample = sample[~np.isnan(sample)]
@@ -152,8 +161,6 @@ def as_runs(runs: Runs) -> pd.DataFrame:
     frame = read_runs(Path(runs)) if isinstance(runs, str | Path) else runs
     if not isinstance(frame, pd.DataFrame) or not {"scheduler", "seed"} <= set(frame):
         raise ValueError("give the frame that compare or sweep returned, or the folder that it wrote")
-    if "backlog_fraction" not in frame and {"backlog_bits", "arrived_bits"} <= set(frame):  # Format 1.
-        return frame.assign(backlog_fraction=share(frame["backlog_bits"], frame["arrived_bits"]))
     return frame
 
 

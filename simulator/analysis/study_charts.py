@@ -89,7 +89,9 @@ def loss_against_load(
 
 
 def _other_keys(frame: pd.DataFrame, along: Sequence[str]) -> list[str]:
-    return [key for key in varied_keys(frame) if key not in along and frame[key].nunique() > 1]
+    """Keys that move together with those `along` the axis are not settings of their own."""
+    points = [rows for _, rows in groups(frame, [key for key in along if key in frame])]
+    return [key for key in varied_keys(frame) if any(rows[key].nunique() > 1 for rows in points)]
 
 
 def _by_curve(frame: pd.DataFrame, along: Sequence[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:

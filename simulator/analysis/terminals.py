@@ -5,6 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from fairbeam.simulator.analysis.intervals import loss_of_parts
 from fairbeam.simulator.analysis.reading import Run, Terminals, as_results, chunks, share
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import parse_duration
@@ -26,18 +27,21 @@ def availability(results: Run) -> pd.DataFrame:
         A row for each terminal. `link_availability` is the share of the time in which its link was not in
         outage, whatever the scheduler did. `availability` is the share of periods in which none of its bits
         was dropped, and `cleared_fraction` the share in which its whole queue was sent.
+        `unmet_fraction_low` and `unmet_fraction_high` bound the 95 % confidence interval of a sampled loss.
     """
     results = as_results(results)
     totals = results.totals
+    loss = loss_of_parts(results, totals["terminal"]).reset_index(drop=True)
     return results.sites[["terminal", "name", "beam", "latitude_deg", "longitude_deg"]].assign(
         availability=1 - totals["loss_periods"] / totals["periods"],
         cleared_fraction=totals["met_periods"] / totals["periods"],
-        unmet_fraction=share(totals["dropped_bits"], totals["arrived_bits"]),
+        unmet_fraction=loss.pop("unmet_fraction"),
         dropped_bits=totals["dropped_bits"],
         mean_delay_s=totals["mean_delay_s"],
         max_fade_db=totals["max_fade_db"],
-        link_availability=totals.get("link_availability", np.nan),
+        link_availability=totals["link_availability"],
         backlog_fraction=share(totals["backlog_bits"], totals["arrived_bits"]),
+        **loss,
     )
 
 
@@ -124,12 +128,12 @@ def unmet_by_fade(results: Run, *, step_db: float = 1.0, terminals: Terminals = 
     -------
     pandas.DataFrame
         A row for each band, from `fade_db` up. `time_fraction` is the terminals' share of time in it, and the
-        rates are one terminal's means in bit/s. `unmet_fraction` is bits dropped over bits arriving.
+        rates are one terminal's means in bit/s. `unmet_fraction` is the share of its traffic that was lost.
     """
     if not 0 < step_db < np.inf:
         raise ValueError(f"step_db must be above 0, not {step_db!r}")
     rates = ["demand_bps", "offered_bps", "unmet_bps"]
-    amounts = ["periods", "arrived_bits", "dropped_bits"]
+    amounts = ["periods", "arrived_bits", "served_bits", "dropped_bits"]
     parts = []
     for rows in chunks(as_results(results), "terminals", ["fade_db", *rates, *amounts, "weight"], terminals):
         rows[amounts] = rows[amounts].mul(rows.pop("weight"), axis=0)
@@ -139,6 +143,7 @@ def unmet_by_fade(results: Run, *, step_db: float = 1.0, terminals: Terminals = 
     sums = pd.concat(parts).groupby("fade_db").sum()
     bands = sums[rates].div(sums["periods"], axis=0)
     bands.insert(0, "time_fraction", sums["periods"] / sums["periods"].sum())
-    return bands.assign(
-        dropped_bits=sums["dropped_bits"], unmet_fraction=share(sums["dropped_bits"], sums["arrived_bits"])
-    ).reset_index()
+    # Bits that queued up in one band may be dropped in another, where they count as traffic too.
+    traffic_bits = np.maximum(sums["arrived_bits"], sums["served_bits"] + sums["dropped_bits"])
+    loss = share(sums["dropped_bits"], traffic_bits)
+    return bands.assign(dropped_bits=sums["dropped_bits"], unmet_fraction=loss).reset_index()

@@ -2,9 +2,12 @@
 
 from fairbeam.simulator.analysis.plots.figures import (
     coverage_map,
+    delay_distribution,
     distribution,
     fade_exceedance,
     loss_against_load,
+    modcod_shares,
+    sinr_distribution,
     sweep,
     timeline,
 )
@@ -12,10 +15,13 @@ from fairbeam.simulator.analysis.plots.rendering import numbers
 
 __all__ = [
     "coverage_map",
+    "delay_distribution",
     "distribution",
     "fade_exceedance",
     "loss_against_load",
+    "modcod_shares",
     "numbers",
+    "sinr_distribution",
     "sweep",
     "timeline",
 ]

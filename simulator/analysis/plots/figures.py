@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from fairbeam.simulator.analysis import run_charts, study_charts
 from fairbeam.simulator.analysis.geography import Coverage
-from fairbeam.simulator.analysis.labels import measure_of
+from fairbeam.simulator.analysis.labels import is_rain_alone, measure_of
 from fairbeam.simulator.analysis.plots.rendering import draw_chart, draw_panel
 from fairbeam.simulator.analysis.reading import Run, as_results, span_of
 from fairbeam.simulator.analysis.run_selection import Source, named_runs
@@ -57,7 +57,7 @@ def timeline(
         raise ValueError(f"start and end hold none of the run, which goes from {run_start} to {run_end}")
     panels = traffic_panels(runs, _TIMELINE_ROWS, within)
     if show not in panels:
-        raise ValueError(run_charts.NO_LINKS)
+        raise ValueError(run_charts.NOT_RECORDED.format("links"))
     return draw_panel(panels[show], within, ax)
 
 
@@ -69,9 +69,50 @@ def distribution(results: Source, ax: Axes | None = None, *, measure: str = _LOS
     results, ax
         As for `timeline`.
     measure : str
-        A column of `analysis.availability`.
+        A column of `analysis.availability`, or "busy_hour_utilisation" for that of the terminal's beam.
     """
-    return draw_chart(run_charts.over_terminals(named_runs(results), measure), ax)
+    runs = named_runs(results)
+    terminals = {name: run_charts.terminal_table(run) for name, run in runs.items()}
+    return draw_chart(
+        run_charts.over_terminals(terminals, measure, all(map(is_rain_alone, runs.values()))), ax
+    )
+
+
+def delay_distribution(results: Source, ax: Axes | None = None) -> Axes:
+    """Plot `analysis.delay_distribution`, with a curve for each run.
+
+    Parameters
+    ----------
+    results, ax
+        As for `timeline`.
+    """
+    return draw_chart(run_charts.delays(named_runs(results)), ax)
+
+
+def sinr_distribution(results: Source, ax: Axes | None = None) -> Axes:
+    """Plot `analysis.sinr_distribution`, with a curve for each run.
+
+    Parameters
+    ----------
+    results, ax
+        As for `timeline`.
+    """
+    return draw_chart(run_charts.sinrs(named_runs(results)), ax)
+
+
+def modcod_shares(results: Source, ax: Axes | None = None, *, of: str = "time") -> Axes:
+    """Plot `analysis.modcod_shares`, with a bar for each run at each MODCOD.
+
+    Parameters
+    ----------
+    results, ax
+        As for `timeline`.
+    of : {"time", "bits"}
+        Whether a bar is a share of the airtime or of the delivered bits.
+    """
+    if of not in ("time", "bits"):
+        raise ValueError(f'of is "time" or "bits", not {of!r}')
+    return draw_chart(run_charts.modcods(named_runs(results), of), ax)
 
 
 def fade_exceedance(results: Source, ax: Axes | None = None) -> Axes:
@@ -96,7 +137,9 @@ def coverage_map(results: Run, ax: Axes | None = None, *, measure: str = _LOSS) 
         As for `distribution`.
     """
     results = as_results(results)
-    return draw_chart(run_charts.coverage_maps({"": results}, measure, Coverage(results))[""], ax)
+    terminals = {"": run_charts.terminal_table(results)}
+    maps = run_charts.coverage_maps(terminals, measure, is_rain_alone(results), Coverage(results))
+    return draw_chart(maps[""], ax)
 
 
 def sweep(runs: Any, ax: Axes | None = None, *, key: str | None = None, measure: str = _LOSS) -> Axes:

@@ -8,6 +8,7 @@ from fairbeam.simulator import analysis, compare, load, replay, simulate
 from fairbeam.simulator.analysis import reading
 from tests.simulator.analysis import known
 from tests.simulator.analysis.known import INPUTS, STORM_FROM, STORM_TO, WET
+from tests.simulator.helpers import small
 
 FORMAT_1 = Path(__file__).parents[1] / "format_1"
 NEAR = {"rtol": 0.01, "atol": 1e-9}  # What waits as the storm ends is still sent.
@@ -108,6 +109,7 @@ def test_format_1_gives_what_it_measured_and_no_more():
 
 
 @pytest.mark.parametrize("windows", [0, 12])
+@pytest.mark.slow
 def test_beams_are_lit_as_their_pattern_says(windows):
     hopping = {"link.lit_beams": 1, "link.hopping": [[0], [0], [0], [1]], "link.slots": 4, "beams.count": 2}
     changes = {"duration": "10min", "events": [], "terminals.classes": [], "terminals.per_beam": 3}
@@ -120,6 +122,7 @@ def test_beams_are_lit_as_their_pattern_says(windows):
     )
 
 
+@pytest.mark.slow
 def test_a_spare_gateway_takes_over_once():
     feeder = {
         "feeder.gateways": [[48.5, 8.0], [41.9, 12.5]],
@@ -133,6 +136,7 @@ def test_a_spare_gateway_takes_over_once():
     np.testing.assert_allclose(gateways["active_fraction"], [1820 / 3600, 1780 / 3600])
 
 
+@pytest.mark.slow
 def test_a_studys_table_has_each_class_and_the_interval_of_its_loss():
     runs = compare(known.scenario({"sampling.windows": 20}), ["oma"], **INPUTS)
     assert runs["class.gold.unmet_fraction"][0] == pytest.approx(1 / 24, rel=0.01)
@@ -154,3 +158,38 @@ def test_sampled_runs_bring_their_intervals_to_means_and_differences():
         "records"
     )
     assert (lossless["mean"], lossless["low"], lossless["high"]) == pytest.approx((0, 0, 0.05))
+
+
+@pytest.mark.parametrize("windows", [0, 12])
+@pytest.mark.slow
+def test_a_beams_busy_hour_is_that_of_its_most_traffic(windows):
+    """Each terminal reaches 32APSK 9/10. The traffic doubles for the 40 minutes after midnight."""
+    changes = {"events": [{"at": "20min", "set": {"traffic.scale": 2}}], "sampling.windows": windows}
+    (beam,) = analysis.by_beam(simulate(known.scenario(changes), **INPUTS)).to_dict("records")
+    assert (beam["busy_hour"], beam["busy_hour_bps"]) == (0, pytest.approx(48e6))
+    assert beam["throughput_bps"] == pytest.approx(40e6)
+    assert beam["busy_hour_utilisation"] == pytest.approx(48e6 / (4.453027 * 500e6 / 1.2))
+
+
+def test_no_band_of_fade_loses_more_than_its_traffic():
+    """Queues fill under 60 dB, and are still being dropped in the ten seconds of 50 dB that follow."""
+    storms = [[{"centre": [48.5, 8.0], "radius_km": 30, "fade_db": fade_db}] for fade_db in (60, 50)]
+    changes = [{"weather.storms": storms[0]}, {"weather.storms": storms[1], "traffic.scale": 0.1}]
+    events = [{"at": at, "set": change} for at, change in zip(("0s", "50s"), changes, strict=True)]
+    scenario = known.scenario({"duration": "1min", "events": events, "traffic.max_wait_periods": 10})
+    bands = analysis.unmet_by_fade(simulate(scenario, **INPUTS), step_db=9)
+    np.testing.assert_allclose(bands["unmet_fraction"], [0, 1, 41 / 50])
+
+
+def test_the_distributions_are_those_of_the_logged_transmissions():
+    results = simulate(small({"link.rate": "dvb-s2x", "output.transmissions": ["0s", "20min"]}))
+    sent = results.transmissions
+    sinr = analysis.sinr_distribution(results).set_index("sinr_db")["fraction"]
+    assert sinr.iloc[-1] == 1 and sinr.is_monotonic_increasing
+    assert sinr.index[sinr.searchsorted(0.5)] == pytest.approx(sent["sinr_db"].median(), abs=0.3)
+    shares = analysis.modcod_shares(results).set_index("modcod")
+    airtime = sent.groupby("modcod")["slot_share"].sum()
+    np.testing.assert_allclose(shares["time_fraction"], airtime[shares.index] / airtime[shares.index].sum())
+    delay = analysis.delay_distribution(results)
+    mean_s = (delay["delay_s"] * np.diff(delay["fraction"], prepend=0)).sum()
+    assert mean_s == pytest.approx(results.summary["mean_delay_s"]) and mean_s > 0

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from fairbeam.simulator import capacity, plots, sweep
+from fairbeam.simulator import analysis, capacity, plots, simulate, sweep
 from fairbeam.simulator.analysis.geography import Coverage
+from fairbeam.simulator.analysis.labels import short_names
+from fairbeam.simulator.report.gathering import gather
 from tests.simulator.analysis import known
 from tests.simulator.studies.helpers import quick
 
@@ -19,6 +21,7 @@ def ax():
 
 
 @pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.slow
 def test_the_figures_of_a_run_show_its_known_storm(sampled):
     results, (traffic, lost, links, spread, fades, chart) = known.run(sampled), Figure().subplots(6)
     assert plots.timeline(results, traffic) is traffic and traffic.get_ylabel() == "Traffic (Mbit/s)"
@@ -74,6 +77,7 @@ def test_a_lossless_sampled_run_is_drawn_at_its_bound(ax):
     np.testing.assert_allclose(ax.collections[0].get_segments(), [[[20, 1], [20, 4]]])
 
 
+@pytest.mark.slow
 def test_a_search_for_a_key_is_drawn_against_that_key(ax, cli):
     found = capacity(quick({"traffic.mean_bps": 5e7}), "oma", find="terminals.per_beam", out="a")
     assert plots.loss_against_load(found, ax).get_xlabel() == "terminals.per_beam"
@@ -82,6 +86,7 @@ def test_a_search_for_a_key_is_drawn_against_that_key(ax, cli):
     assert len(pd.read_csv("a/figures/lost-against-terminals-per_beam.csv")) == len(found.runs)
 
 
+@pytest.mark.slow
 def test_the_command_writes_each_figure_with_its_numbers(cli):
     runs = sweep(quick(), {"link.precoder": ["mmse", "none"]}, out="a")
     assert "takes pdf, svg or png" in cli("report", "a", "--figures", "eps").err
@@ -109,3 +114,38 @@ def test_format_1_is_drawn_and_mistakes_get_a_message(ax):
     }.items():
         with pytest.raises(ValueError, match=message):
             mistake()
+
+
+@pytest.mark.slow
+def test_a_plugin_is_drawn_beside_a_built_in_scheduler_under_its_class_name(fragile):
+    runs = [simulate(quick({"link.rate": "dvb-s2x"}), name) for name in (fragile, "oma")]
+    for draw in (plots.sinr_distribution, plots.delay_distribution, plots.modcod_shares):
+        ax = draw(runs, Figure().subplots())
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Fragile", "oma"]
+    assert sum(bar.get_height() for bar in ax.containers[1]) == pytest.approx(100)
+    x, y = plots.sinr_distribution(runs, Figure().subplots()).lines[1].get_data()
+    np.testing.assert_allclose(np.c_[x, y / 100][1:], analysis.sinr_distribution(runs[1]))
+    assert list(short_names(["a.py:PF", "b.py:PF", "c.d:E", "PF: mine"]).values()) == [
+        "a.py:PF",
+        "b.py:PF",
+        "E",
+        "PF: mine",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("model", "label"), [("rain", "Link availability, rain alone (%)"), ("clear", "Link availability (%)")]
+)
+@pytest.mark.slow
+def test_availability_from_rain_alone_says_so(ax, model, label):
+    results = simulate(quick({"weather.model": model}))
+    assert plots.distribution(results, ax, measure="link_availability").get_xlabel() == label
+    assert any("counts rain alone" in text for text in gather(results).cautions) == (model == "rain")
+
+
+def test_keys_that_move_together_make_one_curve(ax):
+    runs = pd.DataFrame(
+        {"link.beam_power_w": [1, 2], "link.total_power_w": [4, 8], "scheduler": "a", "seed": 1}
+    )
+    (line,) = plots.sweep(runs.assign(unmet_fraction=[0.3, 0.2]), ax).lines
+    np.testing.assert_allclose(line.get_data(), [[1, 2], [30, 20]])
