@@ -7,6 +7,10 @@ from .results import load as load
 from .running import replay as replay
 from .running import simulate as simulate
 from .scenario import Scenario as Scenario
+from .studies.capacity import Capacity as Capacity
+from .studies.execution import RunOptions as RunOptions
+from .studies.speeds import speed_tests as speed_tests
 from .studying import capacity as capacity
 from .studying import compare as compare
 from .studying import sweep as sweep
+from .world.link_budget import link_budget as link_budget
