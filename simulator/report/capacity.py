@@ -139,10 +139,7 @@ def capacity_caveats(found: pd.DataFrame, loss: float) -> list[str]:
     rows = found.to_dict("records")
     sentences = [text for row in rows for text in _of_search(row, _who(row, keys, names), loss)]
     if any(row["outcome"] == NONE_MEETS and not row.get("out_of_places") for row in rows):
-        sentences.append(
-            "Loss at a light load comes from fades that leave no rate at all, failed beams, or too few slots "
-            "to reach every terminal within traffic.max_wait_periods."
-        )
+        sentences.append("Loss at a light load comes from fades that leave no rate at all, or failed beams.")
     return [*sentences, *_of_length(found, loss)] if "too_short" in found else sentences
 
 
@@ -171,10 +168,16 @@ def _of_search(row: Row, who: str, loss: float) -> Iterator[str]:
             f"Under {who} the loss does not move one way with {key}, so it may cross the "
             "target at values that were not tried; `fairbeam sweep` shows the whole curve."
         )
+    if row.get("lost_frame_fraction", 0) > loss / 2:
+        yield (
+            f"Under {who}, {percent(row['lost_frame_fraction'])} of what was sent was lost in frames whose "
+            "true SINR was below the CSI's, at every value that was tried. Raise link.margin_db."
+        )
     if row.get("out_of_places"):
         yield (
-            f"Under {who} the limit is the link's places and not its capacity: a hundredth of the traffic "
-            "is lost alike, since not every terminal gets a place within the longest wait. Raise link.slots."
+            f"Under {who} the answer improves when link.slots is doubled, so the limit is the number of "
+            "terminals served per period, not the link's capacity. Raise link.slots, or use the scheduler "
+            "tdm, which serves any number of terminals."
         )
 
 

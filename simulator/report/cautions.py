@@ -5,22 +5,32 @@ from pathlib import Path
 
 import pandas as pd
 
-from fairbeam.simulator.analysis.labels import point_text, short_names
+from fairbeam.simulator.analysis.labels import RAIN_ALONE, is_rain_alone, point_text, short_names
 from fairbeam.simulator.analysis.statistics import varied_keys
 from fairbeam.simulator.report.wording import counted
 from fairbeam.simulator.results.folder import read_summary
 from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.results.study_folder import run_folder
-from fairbeam.simulator.world.notices import of_buffer
+
+_RAIN_ALONE = f'{RAIN_ALONE}. Set weather.model = "total" to count them.'
 
 
-def notices_of(results: Results) -> list[str]:
+def notices_of(results: Results, of_study: list[str] | None = None) -> list[str]:
+    """A study's notices replace those of its run."""
     summary = results.summary
-    notices = list(summary["notices"] if "notices" in summary else of_buffer(results.scenario))
+    notices = list(summary["notices"] if of_study is None else of_study)
+    if is_rain_alone(results):
+        notices.append(_RAIN_ALONE)
     if summary["replay"] and summary["replay"]["warm_up_periods"] < summary["replay"]["first_period"]:
         notices.append("The replay starts from a warm-up, so its queues are near the run's but not the same.")
     return notices
+
+
+def of_weather(runs: pd.DataFrame, folder: Path) -> list[str]:
+    """A sentence if any of a study's runs has its link availability from rain alone."""
+    summaries = (read_summary(run_folder(folder, name)) for name in runs["folder"][runs["complete"]])
+    return [_RAIN_ALONE] * any(summary and summary["weather"] == "rain" for summary in summaries)
 
 
 def of_runs(runs: pd.DataFrame, folder: Path) -> list[str]:

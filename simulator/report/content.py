@@ -1,6 +1,7 @@
 """The parts of a page."""
 
 import shlex
+import tomllib
 from dataclasses import dataclass, field
 from datetime import timedelta
 
@@ -8,14 +9,17 @@ from fairbeam.simulator.analysis import palette
 from fairbeam.simulator.report import sentences
 from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.details import Section, detail_sections
+from fairbeam.simulator.report.opening import Headline, title_of
 from fairbeam.simulator.report.wording import Table, counted
 from fairbeam.simulator.results.study_folder import Description
+from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration
 
 
 @dataclass
 class Content:
     title: str
+    subtitle: str
     colours: dict[str, str]
     scenario_toml: str
     command: str
@@ -23,7 +27,9 @@ class Content:
     facts: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
     answer: list[str] = field(default_factory=list)
+    headlines: list[Headline] = field(default_factory=list)
     table: Table | None = None
+    plans: Table | None = None
     cautions: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     input_hashes: dict[str, str] = field(default_factory=dict)
@@ -42,9 +48,11 @@ class Content:
         self.input_hashes = summary["input_hashes"]
 
 
-def of_study(title: str, description: Description) -> Content:
+def of_study(subtitle: str, description: Description) -> Content:
     words = ["fairbeam", description["kind"], "scenario.toml"]
-    for key, values in description["vary"].items():
+    for case in description.get("cases") or ():
+        words += ["--case", case]
+    for key, values in () if description.get("cases") else description["vary"].items():
         words += ["--vary", f"{key}={','.join(values)}"]
     for name in description["scheduler_names"]:
         words += ["--scheduler", name]
@@ -57,7 +65,8 @@ def of_study(title: str, description: Description) -> Content:
     words += ["--loss", str(description["loss"])] if "loss" in description else []
     words += ["--find", description["find"]] if description.get("find") else []
     return Content(
-        title,
+        title_of(Scenario(**tomllib.loads(description["scenario"]))),
+        subtitle,
         palette.colours(description["schedulers"]),
         description["scenario"],
         shlex.join(words),

@@ -9,19 +9,23 @@ import pandas as pd
 
 from fairbeam.simulator import analysis
 from fairbeam.simulator.analysis.geography import Coverage
-from fairbeam.simulator.analysis.labels import short_names
+from fairbeam.simulator.analysis.intervals import clear_worst
+from fairbeam.simulator.analysis.labels import is_rain_alone, short_names
+from fairbeam.simulator.analysis.reading import duration_s
+from fairbeam.simulator.analysis.run_charts import terminal_table
+from fairbeam.simulator.report.tables import SHORTEST_MONTH_S
 from fairbeam.simulator.results.loading import Results
 from fairbeam.simulator.scenario.durations import format_duration
 
 _NEGLIGIBLE_FADE_DB = 0.1
 _HEAVY_RAIN_DB = 10.0
-_SHORTEST_MONTH_S = 28 * 86_400
 
 
 @dataclass
 class DetailedRuns:
     results: dict[str, Results]  # by scheduler
     colours: dict[str, str]
+    is_of_study: bool = False  # Each run is then in a folder inside the study's.
 
     @property
     def first(self) -> Results:
@@ -30,6 +34,10 @@ class DetailedRuns:
     @property
     def is_sampled(self) -> bool:
         return bool(self.first.summary["sampled"])
+
+    @property
+    def is_rain_alone(self) -> bool:
+        return is_rain_alone(self.first)
 
     @property
     def coarse_interval(self) -> str | None:
@@ -43,7 +51,17 @@ class DetailedRuns:
 
     @cached_property
     def terminals(self) -> dict[str, pd.DataFrame]:
-        return {name: analysis.availability(results) for name, results in self.results.items()}
+        return {name: terminal_table(results) for name, results in self.results.items()}
+
+    @cached_property
+    def worst_terminals(self) -> dict[str, int]:
+        """By scheduler, where the confidence intervals single one out."""
+        rows = {name: clear_worst(frame) for name, frame in self.terminals.items()}
+        return {name: row for name, row in rows.items() if row is not None}
+
+    @cached_property
+    def beams(self) -> dict[str, pd.DataFrame]:
+        return {name: analysis.by_beam(results) for name, results in self.results.items()}
 
     @cached_property
     def fade_bands(self) -> dict[str, pd.DataFrame]:
@@ -53,8 +71,7 @@ class DetailedRuns:
     @cached_property
     def months(self) -> dict[str, pd.DataFrame]:
         """Empty for a run of less than a month."""
-        summary = self.first.summary
-        is_long = summary["periods"] * summary["period_s"] >= _SHORTEST_MONTH_S
+        is_long = duration_s(self.first) >= SHORTEST_MONTH_S
         return {
             name: analysis.worst_month(run) if is_long else pd.DataFrame()
             for name, run in self.results.items()
@@ -71,7 +88,6 @@ class DetailedRuns:
 
     @cached_property
     def link_outages(self) -> pd.DataFrame:
-        """Empty for format 1."""
         return analysis.link_outages(self.first) if self.first.has("outages") else pd.DataFrame()
 
     @cached_property

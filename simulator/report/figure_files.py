@@ -80,6 +80,11 @@ def _in_detail(results: dict[str, Results]) -> Iterator[tuple[str, Panels]]:
     yield "terminals-lost", [partial(plots.distribution, results)]
     if first.has("outages"):
         yield "terminals-link-availability", [partial(plots.distribution, first, measure="link_availability")]
+    for table, draw in (("delays", plots.delay_distribution), ("sinrs", plots.sinr_distribution)):
+        if first.has(table):
+            yield table[:-1], [partial(draw, results)]
+    if first.has("modcods") and len(analysis.modcod_shares(first)) > 1:
+        yield "modcods", [partial(plots.modcod_shares, results)]
     yield "fade-exceedance", [partial(plots.fade_exceedance, first)]
     for number, (name, run) in enumerate(results.items(), start=1):
         label = name if re.fullmatch(r"[a-z][a-z-]{0,30}", name) else number

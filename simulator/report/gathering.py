@@ -1,5 +1,6 @@
 """What a page says, section by section, from the folder of a run or a study."""
 
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -8,21 +9,21 @@ import pandas as pd
 from fairbeam.simulator.analysis import palette, study_charts
 from fairbeam.simulator.analysis.classes import TARGET, class_metrics
 from fairbeam.simulator.analysis.labels import measure_of, short_names, value_text
-from fairbeam.simulator.analysis.reading import span_of
+from fairbeam.simulator.analysis.reading import duration_s, span_of
 from fairbeam.simulator.analysis.run_selection import runs_in_detail
 from fairbeam.simulator.analysis.statistics import MEASURES, keys_to_plot, means, varied_keys
-from fairbeam.simulator.report import capacity, cautions, replays, tables, verdicts
+from fairbeam.simulator.report import capacity, cautions, opening, replays, tables, verdicts
 from fairbeam.simulator.report.content import Content, of_study
 from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.details import Section
 from fairbeam.simulator.report.rendering import plot
-from fairbeam.simulator.report.wording import Table, counted, listed, moment
+from fairbeam.simulator.report.wording import Table, counted, listed, moment, rate
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results, load
 from fairbeam.simulator.results.study_folder import Description
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.studies.workers.jobs import FIGURES, metrics_of
+from fairbeam.simulator.studies.workers.jobs import METRICS, metrics_of
 from fairbeam.simulator.world.notices import of_buffer
 
 
@@ -38,6 +39,7 @@ def gather(folder: Results | Path, availability: float = TARGET) -> Content:
         content.cautions += of_buffer(Scenario(**tomllib.loads(description["scenario"])))
     else:
         content = _of_sweep(description, runs, folder, availability)
+    content.cautions = list(dict.fromkeys([*content.cautions, *cautions.of_weather(runs, folder)]))
     if len(failed := runs[runs["error"].notna()]):
         content.alerts.append(
             f"{len(failed):,} of {counted(len(runs), 'run')} failed; their errors are below."
@@ -54,6 +56,7 @@ def _of_run(results: Results, availability: float) -> Content:
     summary = results.summary
     name = str(summary["scheduler"])
     content = Content(
+        opening.title_of(results.scenario),
         f"A {'replay' if summary['replay'] else 'run'} of {short_names([name])[name]}",
         palette.colours([name]),
         results.scenario_toml,
@@ -65,6 +68,14 @@ def _of_run(results: Results, availability: float) -> Content:
         start, end = span_of(results)
         content.facts.append(f"from {moment(start)}")
         content.command += f" --out run\n{replays.command('run', start, end - start)}"
+        if (greedy := summary["replay"].get("greedy")) is not None:
+            who = results.sites["name"][greedy]
+            content.command += f" --greedy {shlex.quote(who)}"
+            speed = rate(results.totals["served_bits"][greedy] / duration_s(results))
+            content.alerts.append(
+                f"{who} always had traffic waiting, and received {speed}. The rest of what it asked for "
+                "counts as lost traffic below."
+            )
     if not summary["complete"]:
         done = f"{summary['periods']:,} of its {counted(summary['planned_periods'], 'period')}"
         if summary["sampled"]:
@@ -74,7 +85,13 @@ def _of_run(results: Results, availability: float) -> Content:
         metrics = metrics_of(results) | class_metrics(results, availability)
         runs = pd.DataFrame([{"scheduler": name, "seed": summary["seed"]} | metrics])
         content.cautions = [*caveats(summary), *cautions.notices_of(results)]
-        _add_answer(content, runs.astype(dict.fromkeys(FIGURES, float)), {name: results}, "", availability)
+        _add_answer(
+            content,
+            runs.astype(dict.fromkeys(METRICS, float)),
+            DetailedRuns({name: results}, content.colours),
+            "",
+            availability,
+        )
     return content
 
 
@@ -101,26 +118,30 @@ def _of_sweep(description: Description, runs: pd.DataFrame, folder: Path, availa
             metrics = class_metrics(load(folders.run_folder(folder, name)), availability)
             runs.loc[row, list(metrics)] = list(metrics.values())
     results, origin = runs_in_detail(runs, folder)
-    notices = dict.fromkeys(text for run in results.values() for text in cautions.notices_of(run))
-    content.cautions = [*cautions.of_runs(runs, folder), *notices]
-    _add_answer(content, runs, results, origin, availability)
+    notices = (
+        text for run in results.values() for text in cautions.notices_of(run, description.get("notices"))
+    )
+    content.cautions = [*cautions.of_runs(runs, folder), *description.get("notices", ()), *notices]
+    _add_answer(content, runs, DetailedRuns(results, content.colours, is_of_study=True), origin, availability)
     if not results:
         content.alerts.append("The runs' own folders are not here, so the page has no plots of a single run.")
     return content
 
 
 def _add_answer(
-    content: Content, runs: pd.DataFrame, results: dict[str, Results], origin: str, availability: float
+    content: Content, runs: pd.DataFrame, shown: DetailedRuns, origin: str, availability: float
 ) -> None:
-    shown = DetailedRuns(results, content.colours)
-    worst = {name: frame["name"][frame["unmet_fraction"].idxmax()] for name, frame in shown.terminals.items()}
+    """`origin` says which runs are shown in detail, unless they are all of them."""
+    worst = {name: shown.terminals[name]["name"][row] for name, row in shown.worst_terminals.items()}
     verdict, *more = verdicts.of_runs(runs, {} if origin else worst)
     content.answer, content.table = [verdict, " ".join(more)], tables.runs_table(runs)
-    if by_class := tables.class_table(runs, availability):
-        content.sections.append(Section("Classes", tables=[by_class]))
-    if results:
+    plans_vary = any(key.startswith("terminals.classes") for key in varied_keys(runs))
+    sold = None if plans_vary else opening.sold(Scenario(**tomllib.loads(content.scenario_toml)))
+    content.plans = tables.class_table(runs, availability, sold)
+    if shown.results:
+        content.headlines = [] if origin else list(opening.headlines(shown))
         content.add_details(shown, origin)
-    content.sections.append(Section("Other measures", tables=[tables.others_table(runs)]))
+    content.sections.append(Section("Other metrics", tables=[tables.others_table(runs)]))
 
 
 def _failures(failed: pd.DataFrame) -> Table:

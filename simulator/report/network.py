@@ -1,6 +1,9 @@
-"""The gateways' fades and switches, and each beam's share of the time under hopping."""
+"""The gateways' fades and switches, and how full each beam was."""
 
+from dataclasses import replace
 from itertools import islice
+
+import pandas as pd
 
 from fairbeam.simulator import analysis
 from fairbeam.simulator.analysis import palette, run_charts
@@ -9,7 +12,8 @@ from fairbeam.simulator.analysis.timelines import gateway_panels
 from fairbeam.simulator.report import timeline
 from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.rendering import Plot, plot
-from fairbeam.simulator.report.wording import Table, length, metric_text, moment, number
+from fairbeam.simulator.report.tables import heading, loss_cell
+from fairbeam.simulator.report.wording import Table, hour_text, length, metric_text, moment, number
 
 _NUMBERS = 60_000
 _MOST_SWITCHES_LISTED = 200
@@ -62,27 +66,34 @@ def _switches(shown: DetailedRuns) -> list[Table]:
     return [table] if table.rows else []
 
 
-def hopping(shown: DetailedRuns) -> Parts:
-    scenario = shown.first.scenario
+def beams(shown: DetailedRuns) -> Parts:
+    scenario, first = shown.first.scenario, next(iter(shown.beams.values()))
     keys = {key for event in scenario.events for key in event.set}
-    if (
-        scenario.link.lit_beams is None
-        and isinstance(scenario.link.hopping, str)
-        and "link.lit_beams" not in keys
-    ):
-        return [], []
-    beams = {name: analysis.by_beam(run) for name, run in shown.results.items()}
-    first = next(iter(beams.values()))
-    caption = "Each point is a beam. On the diagonal, its share of the time is its share of the demand."
-    table = Table(["Beam", "Terminals", "Demand (%)"])
-    for name in beams:
-        table.header += [f"Time{shown.under(name)} (%)", f"Lost{shown.under(name)} (%)"]
-    for beam in first.index:
-        cells = [str(beam), f"{first['terminals'][beam]:,}", number(100 * first["demand_share"][beam])]
-        for own in beams.values():
-            cells += [
-                number(100 * own["time_share"][beam]),
-                metric_text("unmet_fraction", own["unmet_fraction"][beam]),
-            ]
-        table.add(cells)
-    return [plot("", run_charts.time_against_demand(beams), shown.colours, caption, 360)], [table]
+    is_hopping = (
+        bool(scenario.link.lit_beams)
+        or not isinstance(scenario.link.hopping, str)
+        or "link.lit_beams" in keys
+    )
+    columns = {"Beam": first["beam"].map(str), "Terminals": first["terminals"].map("{:,}".format)}
+    notes, plots = [], []
+    if first["busy_hour"].notna().any():
+        columns["Busy hour (UTC)"] = first["busy_hour"].map(hour_text)
+        for name in ("busy_hour_bps", "busy_hour_utilisation"):
+            columns[heading(name)] = [metric_text(name, value) for value in first[name]]
+        notes.append(
+            "The fullest beam comes first. Utilisation is the share of the carrier's time that the busy "
+            "hour's traffic needs in dry weather, under any scheduler."
+        )
+    if is_hopping:
+        columns["Demand (%)"] = (100 * first["demand_share"]).map(number)
+        caption = "Each point is a beam. On the diagonal, its share of the time is its share of the demand."
+        plots.append(
+            plot("Beam hopping", run_charts.time_against_demand(shown.beams), shown.colours, caption)
+        )
+    for name, own in shown.beams.items():
+        if is_hopping:
+            columns[f"Lit time{shown.under(name)} (%)"] = (100 * own["time_share"]).map(number)
+        columns[f"Throughput{shown.under(name)} (Mbit/s)"] = (own["throughput_bps"] / 1e6).map(number)
+        columns[f"Lost{shown.under(name)} (%)"] = own.apply(loss_cell, axis=1, sampled=shown.is_sampled)
+    order = first.sort_values("busy_hour_utilisation", ascending=False, kind="stable").index
+    return plots, [replace(Table.of(pd.DataFrame(columns).loc[order]), notes=notes)]

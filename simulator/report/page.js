@@ -1,6 +1,7 @@
 "use strict";
 
 const PIXELS_FOR_A_POINT = 2.5;
+const PAPER_WIDTH_PX = 680; // A4 inside its margins
 const CONFIG = {
   responsive: true,
   displaylogo: false,
@@ -133,6 +134,15 @@ document.getElementById("save-terminals")?.addEventListener("click", () => {
   const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
   Object.assign(document.createElement("a"), { href, download: "terminals.csv" }).click();
 });
+
+// Plots keep their size in print, so the page keeps its width and is scaled to the paper.
+function rememberWidth() {
+  const main = document.querySelector("main");
+  main.style.setProperty("--screen-width", `${main.offsetWidth}px`);
+  main.style.setProperty("--print-zoom", Math.min(PAPER_WIDTH_PX / main.offsetWidth, 1));
+}
+addEventListener("resize", rememberWidth);
+rememberWidth();
 
 (async () => {
   for (const element of document.querySelectorAll("figure")) {

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from fairbeam.simulator.analysis import palette
-from fairbeam.simulator.analysis.chart import Axis, Chart, Curve
+from fairbeam.simulator.analysis.chart import Axis, Chart, Curve, spans_decades
 from fairbeam.simulator.analysis.palette import COAST, GRID, INK, MUTED, RED
 from fairbeam.simulator.analysis.run_charts import QUANTILES
 
@@ -43,7 +44,6 @@ class Plot:
     title: str
     figures: dict[str, Figure]
     caption: str = ""
-    colour: str | None = None
 
 
 def plot(
@@ -71,7 +71,7 @@ def packed(values: ArrayLike) -> dict[str, str]:
 
 def axis(wanted: Axis, **settings: Any) -> dict[str, Any]:
     if wanted.is_log:
-        settings |= {"type": "log", "dtick": "D2" if wanted.limits is None else 1}
+        settings["type"] = "log"
     if wanted.limits:
         settings["range"] = (np.log10 if wanted.is_log else np.array)(wanted.limits).tolist()
     if wanted.ticks:
@@ -113,6 +113,9 @@ def _figure(chart: Chart, page_colours: Mapping[str, str], height: int) -> Figur
         is_first = all(other["name"] != trace["name"] for other in traces)
         traces.append(trace | {"showlegend": bool(curve.name) and is_first and not chart.aspect})
     x, y = (axis(each, showgrid=not chart.aspect) for each in (chart.x, chart.y))
+    for along, settings in (("x", x), ("y", y)):
+        values = pd.Series(np.concatenate([getattr(curve, along) for curve in chart.curves] or [[]]))
+        settings |= {"dtick": 1} if settings.get("type") == "log" and spans_decades(values, 20) else {}
     y |= {"scaleanchor": "x", "scaleratio": chart.aspect} if chart.aspect else {}
     shapes = [guide(along, value) for along, value in chart.guides.items()]
     return {"data": traces, "layout": layout(height, xaxis=x, yaxis=y, shapes=shapes)}

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pandas as pd
 
 from fairbeam.simulator import analysis
-from fairbeam.simulator.analysis.reading import row_length, span_of
+from fairbeam.simulator.analysis.reading import row_length, share, span_of
 from fairbeam.simulator.report.detailed_runs import DetailedRuns
 from fairbeam.simulator.report.wording import Table, counted, length, moment, percent
 from fairbeam.simulator.results.loading import Results
@@ -32,10 +32,12 @@ def worst_events(shown: DetailedRuns) -> list[Table]:
     run = shown.results[name]
     if run.summary["replay"]:
         return []
+    # Relative to the results' folder, so that the commands still work when it is moved.
+    folder = "DIR" if run.folder is None else run.folder.name if shown.is_of_study else "."
     table = Table(["Event", "At", "What happened"], labels=3)
 
     def add(kind: str, at: pd.Timestamp, what: str) -> None:
-        table.commands[len(table.rows)] = _around(run, at)
+        table.commands[len(table.rows)] = _around(run, at, folder)
         table.add([kind, moment(at), what])
 
     if run.has("outages"):
@@ -49,7 +51,7 @@ def worst_events(shown: DetailedRuns) -> list[Table]:
         what += f" over {threshold_db:.1f} dB"
         add("Rain", event["peak_time"], what)
     if shown.is_sampled:
-        windows = run.windows.assign(loss=run.windows["dropped_bits"] / run.windows["arrived_bits"])
+        windows = run.windows.assign(loss=share(run.windows["dropped_bits"], run.windows["arrived_bits"]))
         taken: list[pd.Timestamp] = []
         for window in windows[windows["loss"] > 0].sort_values("loss", ascending=False).to_dict("records"):
             if len(taken) < _OF_EACH_KIND and all(abs(window["time"] - at) > _SAME_EVENT for at in taken):
@@ -59,7 +61,9 @@ def worst_events(shown: DetailedRuns) -> list[Table]:
                     window["time"],
                     f"A window lost {percent(window['loss'])} of its traffic{shown.under(name)}",
                 )
-    table.notes.append("Each command runs that stretch period by period, and writes its report.")
+    table.notes.append(
+        "Give a command in the folder of these results. It simulates every period of that stretch."
+    )
     if len(shown.results) > 1:
         table.notes.append(f"They replay {shown.names[name]}; --scheduler names another.")
     if run.folder is None or run.summary["inputs"]:
@@ -67,8 +71,8 @@ def worst_events(shown: DetailedRuns) -> list[Table]:
     return [table] if table.rows else []
 
 
-def _around(run: Results, at: pd.Timestamp) -> str:
+def _around(run: Results, at: pd.Timestamp, folder: str) -> str:
     (first, last), period = span_of(run), row_length(run, "periods")
     periods = min(max(_USUAL_LENGTH // period, _FEWEST_PERIODS), run.summary["periods"])
     start = max(min(at - periods // 4 * period, last - periods * period).floor("s"), first)
-    return command(run.folder or "DIR", start, periods * period)
+    return command(folder, start, periods * period)

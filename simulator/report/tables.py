@@ -1,25 +1,35 @@
 """The tables that answer a study. The commands print them, and the page and its sentences quote them."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from fairbeam.simulator.analysis.classes import TARGET, class_column, split_class_column
 from fairbeam.simulator.analysis.labels import MEASURES, short_names, value_text
-from fairbeam.simulator.analysis.statistics import as_runs, groups, means, paired_differences, varied_keys
-from fairbeam.simulator.report.wording import NOTHING, Table, counted, metric_text, number
+from fairbeam.simulator.analysis.statistics import groups, means, paired_differences, varied_keys
+from fairbeam.simulator.report.wording import INTERVAL, NOTHING, Table, counted, metric_text, number
 
-LOSS = "unmet_fraction"
+LOSS, OCTR = "unmet_fraction", "mean_min_octr"
 NONE_SEEN = "none seen"
+SHORTEST_MONTH_S = 28 * 86_400
 _LOSSES = (LOSS, "worst_terminal_loss", "committed_unmet_fraction")
 _OF_CLASSES = [*_LOSSES, "mean_delay_s", "link_availability"]
+_OTHERS = (
+    "backlog_fraction",
+    "availability",
+    "mean_delay_s",
+    "spectral_efficiency",
+    "mean_power_w",
+    "jain",
+    "throughput_jain",
+)
 _NOTABLE_BACKLOG = 1e-3  # of the traffic
 _HEADINGS = {
     LOSS: "Lost (%)",
     "worst_terminal_loss": "Worst terminal (%)",
     "committed_unmet_fraction": "Committed lost (%)",
-    "link_availability": "Link up (%)",
     "backlog_fraction": "Queued (%)",
     "mean_min_octr": "Min OCTR",
 }
@@ -27,19 +37,24 @@ _HEADINGS = {
 
 def runs_table(runs: pd.DataFrame) -> Table:
     """Each scheduler's means, then its difference from the first, at each combination of the varied keys."""
-    runs = as_runs(runs)
     known = runs.dropna(axis="columns", how="all")
-    shown = [LOSS, "worst_terminal_loss", *["backlog_fraction"] * bool(has_backlog(runs).any())]
+    shown = [
+        *known.filter(["throughput_bps"]),
+        LOSS,
+        "worst_terminal_loss",
+        *["backlog_fraction"] * bool(has_backlog(runs).any()),
+    ]
     shown += (
         ["link_availability", "p99_delay_s"]
         if "link_availability" in known
         else ["availability", "mean_delay_s"]
     )
-    table = _table(runs, [*shown, "mean_min_octr"])
+    table = _table(runs, [OCTR, *shown] if has_no_queue(runs) else [*shown, OCTR])
     seeds = runs["seed"].nunique()
     if is_sampled(runs):
         table.notes.append(
-            "Sampled: brackets hold the loss's 95 % confidence interval. A terminal's own loss is rougher."
+            f"Sampled: brackets hold the loss's {INTERVAL}. The worst terminal's loss is the highest of many "
+            "rough estimates, so it may read high."
         )
     if seeds > 1:
         paired = " Differences are paired by seed." if table.differences else ""
@@ -56,10 +71,18 @@ def runs_table(runs: pd.DataFrame) -> Table:
 
 
 def others_table(runs: pd.DataFrame) -> Table:
-    return _table(as_runs(runs), ["backlog_fraction", "availability", "mean_delay_s", "jain"])
+    table = _table(runs, [name for name in _OTHERS if name in runs and runs[name].notna().any()])
+    table.notes.append(
+        "Loss-free periods count congestion as well as outages, so they are usually fewer than link "
+        "availability suggests. The terms are explained below."
+    )
+    return table
 
 
-def class_table(runs: pd.DataFrame, availability: float = TARGET) -> Table | None:
+def class_table(
+    runs: pd.DataFrame, availability: float = TARGET, sold: Mapping[str, str] | None = None
+) -> Table | None:
+    """`sold` has each class's service plan in words."""
     classes = dict.fromkeys(name for name, _ in map(split_class_column, runs) if name is not None)
     if not classes:
         return None
@@ -68,15 +91,19 @@ def class_table(runs: pd.DataFrame, availability: float = TARGET) -> Table | Non
         name for name in _OF_CLASSES if any(runs[class_column(kind, name)].notna().any() for kind in classes)
     ]
     target = f"{100 * availability:g} %"
-    header = [*keys, "Class", "Scheduler", "Terminals", *map(heading, shown), f"Under {target}", "In a month"]
-    table = Table(header, labels=len(keys) + 2)
-    measures = ["terminals", *shown, "below_target", "below_target_worst_month"]
+    terminals = runs[[class_column(kind, "terminals") for kind in classes]].sum(axis=1)
+    has_months = (runs["arrived_bits"] / runs["arrived_bps"] / terminals).max() > SHORTEST_MONTH_S - 1
+    counts = {"below_target": f"Links under {target}"}
+    counts |= {"below_target_worst_month": "In their worst month"} if has_months else {}
+    labels = [*keys, "Class", *["Sold as"] * bool(sold), *["Scheduler"] * (len(names) > 1)]
+    table = Table([*labels, "Terminals", *map(heading, shown), *counts.values()], labels=len(labels))
+    measures = ["terminals", *shown, *counts]
     for point, rows in groups(runs[runs["complete"]], keys):
         for kind in classes:
             average = means(rows, [class_column(kind, name) for name in measures])
             for (scheduler,), own in groups(average, ["scheduler"]):
                 cells = [
-                    _cell(
+                    cell(
                         name,
                         row["mean"],
                         *((row["low"], row["high"]) if name == LOSS else ()),
@@ -85,13 +112,14 @@ def class_table(runs: pd.DataFrame, availability: float = TARGET) -> Table | Non
                     for name, row in zip(measures, own.to_dict("records"), strict=True)
                 ]
                 if own["seeds"].iloc[0]:
-                    table.add([*map(value_text, point), kind, names[scheduler], *cells], scheduler)
+                    plan = [sold.get(kind, NOTHING)] if sold else []
+                    who = [names[scheduler]] * (len(names) > 1)
+                    table.add(
+                        [*map(value_text, point), kind, *plan, *who, *cells], scheduler if who else None
+                    )
     table.notes.append(
-        f"The last two columns count the terminals whose link was up for under {target} of the run, "
-        "and of their worst month."
+        f"Links under {target} counts the terminals whose link availability missed that target over the run."
     )
-    if sampled:
-        table.notes.append("A class's loss is rougher than the whole run's.")
     return table
 
 
@@ -99,16 +127,26 @@ def cells_of(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
     """The `means` of one measure, with the `text` that the tables show."""
     average, sampled = means(runs, measure), is_sampled(runs)
     values = average[["mean", "low", "high"]].itertuples(index=False)
-    return average.assign(text=[_cell(measure, *row, sampled=sampled) for row in values])
+    return average.assign(text=[cell(measure, *row, sampled=sampled) for row in values])
+
+
+def loss_cell(row: Any, sampled: bool) -> str:
+    """The loss in a row of `availability` or `by_beam`, with its confidence interval."""
+    return cell(LOSS, row[LOSS], *([row[f"{LOSS}_low"], row[f"{LOSS}_high"]] * sampled), sampled=sampled)
 
 
 def is_sampled(runs: pd.DataFrame) -> bool:
     return "windows" in runs and bool(runs["windows"].any())
 
 
+def has_no_queue(runs: pd.DataFrame) -> bool:
+    """Whether the periods are independent snapshots, which the literature compares by min OCTR."""
+    return "max_wait_periods" in runs and bool(runs["max_wait_periods"].eq(1).all() and runs[OCTR].any())
+
+
 def has_backlog(runs: pd.DataFrame) -> pd.Series:
     """Whether what was still queued at the end could change the reading of a run's loss."""
-    return as_runs(runs)["backlog_fraction"] > (0.1 * runs[LOSS]).clip(lower=_NOTABLE_BACKLOG)
+    return runs["backlog_fraction"] > (0.1 * runs[LOSS]).clip(lower=_NOTABLE_BACKLOG)
 
 
 def heading(name: str) -> str:
@@ -124,7 +162,7 @@ def _table(runs: pd.DataFrame, shown: list[str]) -> Table:
             cells.setdefault(_place(row, keys), []).append(row["text"])
     gaps: dict[tuple[Any, ...], list[str]] = {}
     for row in paired_differences(runs, measures=shown).to_dict("records"):
-        text = _cell(row["measure"], row["difference"], row["low"], row["high"], sampled=sampled, signed=True)
+        text = cell(row["measure"], row["difference"], row["low"], row["high"], sampled=sampled, signed=True)
         gaps.setdefault(_place(row, keys), [f"{names[row['scheduler']]} - {names[row['baseline']]}"]).append(
             text
         )
@@ -144,7 +182,7 @@ def _place(row: dict[str, Any], keys: list[str]) -> tuple[str, ...]:
     return (*(value_text(row[key]) for key in keys), row["scheduler"])
 
 
-def _cell(
+def cell(
     name: str,
     value: float,
     low: float = math.nan,
@@ -153,11 +191,13 @@ def _cell(
     sampled: bool,
     signed: bool = False,
 ) -> str:
-    if name not in MEASURES:  # A count.
+    if name == "terminals" or name.startswith("below_target"):  # A count.
         return NOTHING if math.isnan(value) else f"{value:,.1f}".removesuffix(".0")
     if sampled and name in _LOSSES and value == 0 and not signed:
         return f"<{number(100 * high, 2).lstrip('<')}" if high > 0 else NONE_SEEN
-    if sampled and name == LOSS and low < high:
-        ends = (number(100 * end, signed=signed) for end in (low if signed else max(low, 0), high))
-        return f"{metric_text(name, value, signed=signed)} ({' to '.join(ends)})"
+    # Where an interval is cut off at what is possible, half of it on either side would mislead.
+    is_cut = not signed and (low == 0 or high == MEASURES[name].most)
+    if low < high and (is_cut or (sampled and name == LOSS)):
+        text, *ends = (metric_text(name, each, signed=signed) for each in (value, low, high))
+        return f"{text} ({' to '.join(ends)})"
     return metric_text(name, value, high if high > value else math.nan, signed=signed)

@@ -1,4 +1,7 @@
-"""Which scheduler did best, in words. Only loss decides, since every other measure rewards starving."""
+"""Which scheduler did best, in words.
+
+Loss decides, since the other metrics reward starving a terminal. Without a queue, min OCTR decides.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -6,17 +9,30 @@ from collections.abc import Mapping
 import pandas as pd
 
 from fairbeam.simulator.analysis.labels import point_text, short_names
-from fairbeam.simulator.analysis.statistics import as_runs, groups, paired_differences, varied_keys
-from fairbeam.simulator.report.tables import LOSS, NONE_SEEN, cells_of, has_backlog, is_sampled
-from fairbeam.simulator.report.wording import counted, listed, number
+from fairbeam.simulator.analysis.statistics import groups, paired_differences, varied_keys
+from fairbeam.simulator.report.tables import (
+    LOSS,
+    NONE_SEEN,
+    OCTR,
+    cells_of,
+    has_backlog,
+    has_no_queue,
+    is_sampled,
+)
+from fairbeam.simulator.report.wording import counted, listed, number, percent
 
 
 def of_runs(runs: pd.DataFrame, worst_terminals: Mapping[str, str] | None = None) -> list[str]:
     """The verdict, and the sentences after it. `worst_terminals` are names, by scheduler."""
-    names, runs = short_names(runs["scheduler"].unique()), as_runs(runs)
+    names = short_names(runs["scheduler"].unique())
     runs = runs[runs["complete"]]
     if runs.empty:
         return []
+    if has_no_queue(runs):
+        settings, keys = groups(runs, varied_keys(runs)), varied_keys(runs)
+        return [
+            f"At {point_text(keys, point)}, " * bool(keys) + _of_octr(rows, names) for point, rows in settings
+        ]
     if varied_keys(runs):
         return _of_sweep(runs, names)
     return [_of_loss(runs, names), *_of_worst_terminal(runs, names, worst_terminals or {})]
@@ -37,6 +53,21 @@ def leaders(runs: pd.DataFrame) -> list[str]:
         return not (looks_the_same or is_in_doubt) and average["unserved"][name] > average["unserved"][best]
 
     return [best, *(name for name in others if not is_behind(name))]
+
+
+def _of_octr(runs: pd.DataFrame, names: dict[str, str]) -> str:
+    octr = runs.groupby("scheduler")[OCTR].mean().fillna(0).sort_values(ascending=False)
+    best, *others = octr.index
+    if not others:
+        return f"{names[best]} has a mean min OCTR of {number(octr[best])}."
+    gaps = paired_differences(runs, best, OCTR).set_index("scheduler")
+    gains = [
+        f"not clearly above {names[name]}"
+        if gaps["high"][name] >= 0 or not 0 < octr[name] < octr[best]
+        else f"{percent(octr[best] / octr[name] - 1)} above {names[name]}"
+        for name in others
+    ]
+    return f"{names[best]} has the highest mean min OCTR: {number(octr[best])}, which is {listed(gains)}."
 
 
 def _of_loss(runs: pd.DataFrame, names: dict[str, str]) -> str:
@@ -79,10 +110,13 @@ def _of_worst_terminal(runs: pd.DataFrame, names: dict[str, str], terminals: Map
     lost = _amounts(runs, "worst_terminal_loss")
     worst, *others = reversed(lost)
     clauses = {name: lost[name] + f" under {names[name]}" * (len(names) > 1) for name in lost}
-    if not terminals.keys() >= lost.keys():
+    if not terminals.keys() >= set(runs["scheduler"][runs["worst_terminal_loss"] > 0]):
+        if is_sampled(runs):
+            return ["No terminal is named as the worst, since their confidence intervals overlap."] * (
+                runs["seed"].nunique() == 1
+            )
         return [f"The worst terminal lost {listed(clauses[name] for name in reversed(lost))}."]
-    losers = set(runs["scheduler"][runs["worst_terminal_loss"] > 0])
-    rest = [clauses[name] + f" ({terminals[name]})" * (name in losers) for name in others]
+    rest = [clauses[name] + (f" ({terminals[name]})" if name in terminals else "") for name in others]
     first = f"The terminal that fared worst, {terminals[worst]}, lost {clauses[worst]}."
     return [first, f"The worst lost {listed(rest)}."] if rest else [first]
 

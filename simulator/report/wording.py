@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from fairbeam.simulator.analysis.labels import MEASURES
+from fairbeam.simulator.analysis.labels import MEASURES, rate_unit
 from fairbeam.simulator.scenario.durations import format_duration
 
 NOTHING = "-"
 INTERVAL = "95 % confidence interval"
 _SMALLEST = 1e-4
 # What matters in these is the distance from 1.
-_DECIMALS = {"availability": 3, "link_availability": 4, "jain": 5}
+_DECIMALS = {"availability": 3, "link_availability": 4, "jain": 5, "throughput_jain": 3}
 
 
 @dataclass
@@ -29,6 +29,10 @@ class Table:
     differences: set[int] = field(default_factory=set)  # the rows that hold them
     notes: list[str] = field(default_factory=list)
     commands: dict[int, str] = field(default_factory=dict)  # by row, to be shown under it
+
+    @classmethod
+    def of(cls, cells: pd.DataFrame) -> "Table":
+        return cls(list(cells), rows=cells.to_numpy().tolist())
 
     def add(self, cells: Iterable[str], scheduler: str | None = None) -> None:
         if scheduler is not None:
@@ -67,6 +71,15 @@ def metric_text(name: str, value: float | None, high: float = math.nan, *, signe
             else f"{value * factor:.{decimals}f}"
         )
     return text if math.isnan(high) else f"{text} ± {number((high - value) * factor, 2)}"
+
+
+def rate(bps: float) -> str:
+    unit, size = rate_unit(bps)
+    return f"{bps / size:.4g} {unit}"
+
+
+def hour_text(hour: float) -> str:
+    return NOTHING if math.isnan(hour) else f"{hour:02.0f}:00–{hour + 1:02.0f}:00"
 
 
 def moment(time: Any) -> str:

@@ -10,14 +10,14 @@ import pytest
 from fairbeam.simulator import compare, load, simulate
 from fairbeam.simulator.report import tables, verdicts
 from fairbeam.simulator.report.gathering import gather
-from fairbeam.simulator.studies.workers.jobs import FIGURES
+from fairbeam.simulator.studies.workers.jobs import METRICS
 from tests.simulator.analysis import known
 from tests.simulator.studies.helpers import QUICK_FLAGS, quick
 
 
 def runs_of(**by_scheduler):
     """A study's table, from each scheduler's figures. A list gives one for each seed."""
-    usual = dict.fromkeys(FIGURES, 0.0) | {"link_availability": 1.0, "complete": True}
+    usual = dict.fromkeys(METRICS, 0.0) | {"link_availability": 1.0, "complete": True}
     frames = []
     for name, own in by_scheduler.items():
         lost = np.atleast_1d(own.pop("lost"))
@@ -80,11 +80,15 @@ def test_a_sampled_table_has_no_false_zero():
     assert table.rows[0][:3] == ["a", "<0.20", "none seen"]
 
 
+@pytest.mark.slow
 def test_a_dead_link_behind_a_long_buffer_is_not_called_lossless(cli):
     flags = [*QUICK_FLAGS, "--set", "beams.failed=[0,1,2,3]", "--set", "traffic.max_wait_periods=100"]
     printed = cli("compare", *flags, "--scheduler", "oma", "--out", "a").out
     content = gather(load("a/oma_seed-1"))
-    assert (cell(content.table, 0, "Queued (%)"), cell(content.table, 0, "Link up (%)")) == ("100", "0.0000")
+    assert (cell(content.table, 0, "Queued (%)"), cell(content.table, 0, "Link availability (%)")) == (
+        "100",
+        "0.0000",
+    )
     assert content.answer[0].endswith("still queued at the end: 100 %.") and content.answer[0] in printed
     assert "too short for its buffer" in printed
     assert ["too short for its" in content.cautions[0], "The buffer is" in content.cautions[1]] == [
@@ -93,41 +97,70 @@ def test_a_dead_link_behind_a_long_buffer_is_not_called_lossless(cli):
     ]
 
 
+@pytest.mark.slow
 def test_the_sentences_quote_the_table(tmp_path):
     compare(quick(), ["oma", "jopd"], seeds=2, out=tmp_path)
     content = gather(tmp_path)
     for row, name in enumerate(["oma", "jopd"]):
-        assert f"{cell(content.table, row, 'Lost (%)')} %" in content.answer[0]
-        assert f"{cell(content.table, row, 'Worst terminal (%)')} % under {name}" in content.answer[1]
+        verdict, worst = (text.replace(" %", "") for text in content.answer[:2])
+        assert cell(content.table, row, "Lost (%)") in verdict
+        assert f"{cell(content.table, row, 'Worst terminal (%)')} under {name}" in worst
 
 
+@pytest.mark.slow
 def test_classes_and_links_are_reported_as_they_were():
     content = gather(known.run(True), availability=0.8)
     sections = {section.title: section for section in content.sections}
-    (classes,) = sections["Classes"].tables
-    assert [row[0] for row in classes.rows] == ["gold", "home"]
-    assert [row[-3:] for row in classes.rows] == [["95.8333", "0", "1"], ["93.7500", "0", "3"]]
+    classes = content.plans
+    assert [row[:2] for row in classes.rows] == [["gold", "1 Mbit/s committed"], ["home", "best effort"]]
+    assert [row[-2:] for row in classes.rows] == [["95.8333", "0"], ["93.7500", "0"]]
+    assert not any("month" in heading for heading in classes.header)  # The run is an hour long.
     assert float(cell(classes, 0, "Committed lost (%)")) == pytest.approx(100 / 24, rel=0.01)
-    assert sections["The worst terminals"].tables[1].rows[0][:4] == ["S0", "83.3333", "1", "10min"]
+    (links,) = sections["The worst terminals"].tables
+    assert [row[0] for row in links.rows[:4]] == ["S0", "S1", "S2", "S3"]
+    assert links.rows[0][-4:] == ["83.3333", "1", "10min", "10min"]
+    assert content.answer[1].startswith("No terminal is named as the worst")  # Four lost the same.
     assert "4 links went down; that of S0 the longest, for 10min in 1 outage." in content.answer[2]
 
 
+@pytest.mark.slow
 def test_a_study_holds_its_classes_to_the_availability_that_is_asked_for(cli, tmp_path):
     compare(known.scenario({"sampling.windows": 12}), "oma", out="a", **known.INPUTS)
     for target, under in ((0.995, ["1", "3"]), (0.8, ["0", "0"])):
-        (classes,) = gather(tmp_path / "a", target).sections[0].tables
-        assert [cell(classes, row, f"Under {100 * target:g} %") for row in (0, 1)] == under
+        classes = gather(tmp_path / "a", target).plans
+        assert [cell(classes, row, f"Links under {100 * target:g} %") for row in (0, 1)] == under
     assert "a share from 0 to 1" in cli("report", "a", "--availability", "99.5").err
 
 
-def test_the_command_of_a_worst_event_replays_it(cli, tmp_path):
+@pytest.mark.slow
+def test_the_command_of_a_worst_event_replays_it_after_the_folder_has_moved(cli, tmp_path, monkeypatch):
     simulate(
         known.scenario({"sampling.windows": 12, "terminals.per_beam": 40, "terminals.classes": []}), out="a b"
     )
     (events,) = next(each.tables for each in gather(load("a b")).sections if each.title == "The worst events")
     assert [row[0] for row in events.rows[:3]] == ["Outage", "Rain", "Loss"]
     assert events.rows[0][1] == "2026-02-01 00:10 UTC"
-    assert cli(*shlex.split(events.commands[0])[1:], "--out", "b").code == 0
-    assert load("b").outages["start"].min() == known.STORM_FROM
+    monkeypatch.chdir((tmp_path / "a b").rename(tmp_path / "sent on"))
+    assert cli(*shlex.split(events.commands[0])[1:], "--out", tmp_path / "b").code == 0
+    assert load(tmp_path / "b").outages["start"].min() == known.STORM_FROM
     page = (tmp_path / "b" / "report.html").read_text("utf-8")
     assert re.search("A replay of jopd.*fairbeam replay run --at 2026-02-01T00:09:45", page, re.DOTALL)
+
+
+def test_snapshots_without_a_queue_are_ranked_by_min_octr():
+    octrs = {"oma": 1.0, "jopd": 1.2, "jopdt": 1.5}
+    runs = runs_of(**{name: {"lost": octr / 2, "mean_min_octr": octr} for name, octr in octrs.items()})
+    assert verdicts.of_runs(runs.assign(max_wait_periods=1)) == [
+        "jopdt has the highest mean min OCTR: 1.50, which is 25.0 % above jopd and 50.0 % above oma."
+    ]
+
+
+@pytest.mark.slow
+def test_the_page_opens_with_throughput_loss_availability_and_the_fullest_beam():
+    content = gather(known.run(False))
+    assert [(label, value[:4]) for label, value, _ in content.headlines] == [
+        ("Throughput", f"{24 * (1 - known.LOSS):.2f}"[:4]),
+        ("Lost traffic", "4.85"),
+        ("Link availability", "94.4"),
+        ("Fullest: beam 0", "1.29"),  # 24 of 1,855 Mbit/s
+    ]

@@ -10,6 +10,8 @@ from fairbeam.simulator import capacity, compare, simulate, sweep, write_report
 from fairbeam.simulator.analysis.palette import BUILT_IN_COLOURS
 from tests.simulator.studies.helpers import AWKWARD_NAMES, quick, write_sites
 
+pytestmark = pytest.mark.slow
+
 STORM = {"centre": [48.5, 9.0], "radius_km": 300, "fade_db": 15}
 EVENTS = [{"at": "30min", "set": {"weather.storms": [STORM]}}, {"at": "40min", "set": {"weather.storms": []}}]
 TOOLBARS_OVER_PLOTS = """[...document.querySelectorAll(".plot")].filter(plot =>
@@ -115,8 +117,8 @@ def test_a_sampled_runs_page_has_its_windows_its_gateways_and_a_map_across_the_d
     results = simulate(quick(changes), sites=sites, out=tmp_path)
     write_report(tmp_path)
     with opened(browser, tmp_path, width=375) as page:
-        assert {"Gateways", "Beam hopping"} <= set(page.locator("h2").all_text_contents())
-        times = page.locator(".plot").first.evaluate("p => p.data.at(-1).x")
+        assert {"Gateways", "Beam hopping"} <= set(page.locator("h2, h3").all_text_contents())
+        times = page.locator("#section-2 .plot").evaluate("p => p.data.at(-1).x")
         assert list(pd.to_datetime(times, utc=True)) == list(results.windows["time"])
         chart = page.locator(".plot").last
         assert {"178° E", "180°", "178° W"} <= set(chart.locator(".xtick").all_text_contents())

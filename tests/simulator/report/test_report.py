@@ -47,6 +47,7 @@ def test_a_long_runs_plot_has_a_bounded_size_and_keeps_a_one_period_spike(monkey
     assert unpack(series[1]["low"]).min() * 1e9 == pytest.approx(results.periods["served_bits"].min() / 10)
 
 
+@pytest.mark.slow
 def test_the_answer_names_the_best_scheduler_and_the_worst_terminal(tmp_path):
     runs = compare(quick(), ["oma", "jopd"], out=tmp_path).set_index("scheduler")
     best, worst = runs["unmet_fraction"].idxmin(), runs["unmet_fraction"].idxmax()
@@ -74,10 +75,11 @@ def test_figures_never_round_to_none_or_all():
 
 def test_a_built_in_schedulers_colour_is_its_own_in_any_company():
     colours = palette.colours(["mine.py:A", *BUILT_IN_COLOURS, "b"])
-    assert len(set(colours.values())) == 8
+    assert len(set(colours.values())) == len(BUILT_IN_COLOURS) + 2
     assert all(palette.colours([name])[name] == colours[name] for name in BUILT_IN_COLOURS)
 
 
+@pytest.mark.slow
 def test_a_strangers_folder_is_reported_without_its_plugin_or_its_inputs(cli, tmp_path, fragile):
     scenario = quick(
         {"terminals.file": write_sites(tmp_path / "sites.csv", ["[bold]x"]), "traffic.mean_bps": 1e11}
@@ -105,23 +107,27 @@ def test_a_strangers_folder_is_reported_without_its_plugin_or_its_inputs(cli, tm
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_odd_runs_are_reported(tmp_path, changes):
     compare(quick(changes), ["oma", "jopd"], out=tmp_path)
     assert "<h2>Map</h2>" in write_report(tmp_path / "oma_seed-1").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_results_in_memory_give_the_same_page_as_their_folder(tmp_path):
     simulate(quick(), out=tmp_path / "a")
     page = write_report(simulate(quick()), tmp_path / "memory.html")
     assert page.read_bytes() == write_report(tmp_path / "a").read_bytes()
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_says_so(tmp_path, fragile):
     with pytest.raises(ValueError, match="broke"):
         simulate(quick({"scheduler.name": fragile, "scheduler.fault": "raise"}), out=tmp_path / "a")
     assert "incomplete: it has 5 of its 60 periods" in write_report(tmp_path / "a").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_mistakes_get_a_message_and_cost_nothing(cli):
     assert "does not exist" in cli("report", "a").err
     compare(quick(), "oma", out="a")
