@@ -61,12 +61,12 @@ def main(towns=None):
             (
                 "Times faster, on one core",
                 f"{whole_s / time_s:,.0f}",
-                "1,000",
-                verdict(whole_s >= 1000 * time_s),
+                "2,500",
+                verdict(whole_s >= 2500 * time_s),
             ),
-            ("Times faster again on two", f"{on_two:.2f}", "1.7", verdict(on_two >= 1.7)),
+            ("Times faster again on two", f"{on_two:.2f}", "1.8", verdict(on_two >= 1.8)),
             ("Peak memory", f"{memory_mb:.0f} MB", "500 MB", verdict(memory_mb < 500)),
-            ("On disk", f"{disk_mb:.0f} MB", "100 MB", verdict(disk_mb < 100)),
+            ("On disk", f"{disk_mb:.0f} MB", "60 MB", verdict(disk_mb < 60)),
             *(
                 (f"{name}, over a tenth of a year's", f"{ratio:.2f}", "1.1", verdict(ratio <= 1.1))
                 for name, ratio in (("Windows", windows / tenth_windows), ("Memory", memory_mb / tenth_mb))
