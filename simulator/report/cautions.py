@@ -1,6 +1,7 @@
 """Why the results may not be what they seem."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,8 @@ from fairbeam.simulator.report.wording import counted
 from fairbeam.simulator.results.folder import read_summary
 from fairbeam.simulator.results.headline import caveats
 from fairbeam.simulator.results.loading import Results
-from fairbeam.simulator.results.study_folder import run_folder
+from fairbeam.simulator.results.study_folder import read_description, run_folder
+from fairbeam.simulator.scenario import Scenario
 
 _RAIN_ALONE = f'{RAIN_ALONE}. Set weather.model = "total" to count them.'
 
@@ -29,8 +31,10 @@ def notices_of(results: Results, of_study: list[str] | None = None) -> list[str]
 
 def of_weather(runs: pd.DataFrame, folder: Path) -> list[str]:
     """A sentence if any of a study's runs has its link availability from rain alone."""
-    summaries = (read_summary(run_folder(folder, name)) for name in runs["folder"][runs["complete"]])
-    return [_RAIN_ALONE] * any(summary and summary["weather"] == "rain" for summary in summaries)
+    description = read_description(folder) or {}
+    weather = Scenario(**tomllib.loads(description["scenario"])).weather
+    is_measured = weather.file is not None or "weather" in (description.get("inputs") or ())
+    return [_RAIN_ALONE] * (not is_measured and "rain" in list(runs.get("weather.model", [weather.model])))
 
 
 def of_runs(runs: pd.DataFrame, folder: Path) -> list[str]:

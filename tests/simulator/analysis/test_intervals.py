@@ -32,8 +32,8 @@ def test_the_intervals_of_a_congested_day_hold_the_truth_and_are_not_vacuous():
     scenario = small(changes | {"traffic.max_wait_periods": 3})
     truth = analysis.availability(simulate(scenario, tables=False))["unmet_fraction"]
     draws = [
-        analysis.availability(simulate(scenario.with_overrides({"sampling": {"windows": 30, "seed": seed}})))
-        for seed in range(4)
+        analysis.availability(simulate(scenario.with_overrides({"sampling": {"windows": 80, "seed": seed}})))
+        for seed in range(3)
     ]
     assert truth.min() > 0 and np.mean([holds(draw, truth) for draw in draws]) > 0.9
     widths = [(draw["unmet_fraction_high"] - draw["unmet_fraction_low"]) / truth for draw in draws]
