@@ -38,7 +38,7 @@ def rows(name, settings, seeds):
         yield name, windows, *shares, f"{len(named)} of {seeds}", len(named) - sum(named)
 
 
-def main(seeds=40):
+def main(seeds=20):
     print_table(
         "The share of the 95 % confidence intervals that hold the true loss",
         ["", "Windows", "Whole run", "Terminals", "Beams", "Classes", "Worst terminal named", "Wrongly"],
