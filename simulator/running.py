@@ -75,6 +75,7 @@ def replay(
     duration: str | timedelta = "1min",
     *,
     scheduler: object = None,
+    greedy: str | int | None = None,
     **options: Unpack[ReplayOptions],
 ) -> Results:
     """Simulate part of a stored run again, period by period, and log its transmissions.
@@ -91,6 +92,9 @@ def replay(
         How long it lasts.
     scheduler : str or object, optional
         A scheduler to use in place of the run's.
+    greedy : str or int, optional
+        A terminal, by name or number, that always has traffic waiting, up to its peak rate. Its served rate
+        is then its speed.
 
     Returns
     -------
@@ -100,7 +104,7 @@ def replay(
     with executing("Replaying", options) as run:
         stored = results if isinstance(results, Results) else load(results)
         replayed = replay_stretch(
-            stored, at, duration, scheduler, run.inputs, run.folder, run.force, run.progress
+            stored, at, duration, scheduler, run.inputs, run.folder, run.force, run.progress, greedy
         )
         if run.folder:
             from fairbeam.simulator.report import write_report

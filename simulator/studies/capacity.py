@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import logging
 import math
+import tomllib
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,7 +24,9 @@ from fairbeam.simulator.progress import Progress
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.folder import STUDY_TABLE
 from fairbeam.simulator.results.headline import FEWEST_WAITS
+from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.callers import option
+from fairbeam.simulator.scenario.formats import FORMAT_VERSION
 from fairbeam.simulator.studies.design import Case, Design
 from fairbeam.simulator.studies.execution import Execution
 from fairbeam.simulator.studies.parameter import MEAN, SearchParameter, key_parameter, load_parameter
@@ -33,7 +37,18 @@ from fairbeam.simulator.studies.workers.jobs import METRICS, Job, Result
 from fairbeam.simulator.studies.workers.pools import Pool
 from fairbeam.simulator.world.preparation import Setup
 
-AT_CAPACITY = ("worst_terminal_loss", "jain", "mean_delay_s", "arrived_bps", "queued_loss")
+logger = logging.getLogger(__name__)
+
+AT_CAPACITY = (
+    "worst_terminal_loss",
+    "jain",
+    "mean_delay_s",
+    "arrived_bps",
+    "queued_loss",
+    "throughput_bps",
+    "spectral_efficiency",
+    "mean_power_w",
+)
 FAILED = "a run failed"
 DEFAULT_LOSS = 0.01
 _STEP_FROM_ANOTHER_SEED = 1.04
@@ -92,7 +107,7 @@ class _SearchCase:
 
 
 def _search_case(case: Case, design: Design, find: str | None) -> _SearchCase:
-    setup = design.check(case)
+    setup = design.check(case, find)
     scenario, traffic = setup.scenario, setup.scenario.traffic
     if scenario.periods < traffic.max_wait_periods:
         raise ValueError(
@@ -114,6 +129,22 @@ def _fingerprint(case: Case, setup: Setup) -> str:
     return hashlib.sha256(json.dumps([str(case), settings, setup.input_hashes]).encode()).hexdigest()[:16]
 
 
+def _present_fingerprints(design: Design, asked: list[str]) -> list[str]:
+    """Those of the stored searches. An earlier format's no longer match, so its settings are compared."""
+    earlier = design.earlier or {}
+    if earlier["format_version"] == FORMAT_VERSION:
+        return list(earlier["searches"])
+    stored, files = Scenario(**tomllib.loads(earlier["scenario"])), design.scenario.input_files()
+    is_same = stored.with_input_files(files) == design.scenario.with_input_files(files) and all(
+        earlier[part] == design.description()[part] for part in ("vary", "schedulers", "scheduler_names")
+    )
+    if is_same and files:
+        logger.warning(
+            "The search began in an earlier release, so its input files are taken to be unchanged."
+        )
+    return asked if is_same else list(earlier["searches"])
+
+
 def _earlier_runs(folder: Path, design: Design, asked: dict[str, Any]) -> dict[Any, Result]:
     """The search is deterministic, so it resumes by looking up the runs that it asks for."""
     earlier = design.earlier or {}
@@ -122,9 +153,10 @@ def _earlier_runs(folder: Path, design: Design, asked: dict[str, Any]) -> dict[A
             f"cannot resume {folder}: it holds another kind of study; choose another {option('out')}"
         )
     seeds, change = earlier["seeds"], None
+    renamed = dict(zip(earlier["searches"], _present_fingerprints(design, asked["searches"]), strict=True))
     if earlier.get("find") != asked["find"]:
         change = f"it searched {earlier.get('find') or 'the load'}. Search that again"
-    elif not set(earlier["searches"]) <= set(asked["searches"]):
+    elif not set(renamed.values()) <= set(asked["searches"]):
         change = "the scenario, an input file or the list of schedulers has changed. Undo that"
     elif earlier["loss"] != asked["loss"] or seeds != design.seeds[: len(seeds)]:
         change = f"it searched for a loss of {earlier['loss']} from seed {seeds[0]} to {seeds[-1]}. "
@@ -133,7 +165,7 @@ def _earlier_runs(folder: Path, design: Design, asked: dict[str, Any]) -> dict[A
         raise ValueError(f"cannot resume {folder}: {change}, or start again with {option('force', True)}")
     rows = folders.read_runs(folder).to_dict("records") if (folder / STUDY_TABLE).exists() else []
     return {
-        (row["search"], row["seed"], row["setting"]): {name: row.get(name) for name in METRICS}
+        (renamed.get(row["search"]), row["seed"], row["setting"]): {name: row.get(name) for name in METRICS}
         | {name: row[name] for name in _class_columns(row)}
         | {"complete": True, "error": None}
         for row in rows
@@ -183,11 +215,14 @@ class _Searches:
         if parameter.is_load:
             row["load_low_bps"], row["load_high_bps"] = (row["load_bps"] * end / value for end in (low, high))
         else:
-            row |= _value_columns(parameter, search.direction, value, low, high) | {
-                "monotonic": search.is_monotonic
-            }
+            row |= _value_columns(parameter, search.direction, value, low, high)
+            row["monotonic"] = search.is_monotonic
         return row | {
             "least_loss": min((loss.estimate for loss in search.losses.values()), default=math.nan),
+            "lost_frame_fraction": pd.Series(
+                [self.runs.rows[*key, setting]["lost_frame_fraction"] for setting in search.losses],
+                dtype=float,
+            ).min(),
             "out_of_places": key[0] in self._limited_by_slots,
             "runs": len(search.losses),
             "outcome": outcome,
@@ -289,7 +324,10 @@ def _over_seeds(by_seed: pd.DataFrame, seeds: int, cases: list[_SearchCase]) -> 
         rows.append(
             row
             | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
-            | {name: group[name].mean() for name in (*AT_CAPACITY, *_class_columns(group), "least_loss")}
+            | {
+                name: group[name].mean()
+                for name in (*AT_CAPACITY, *_class_columns(group), "least_loss", "lost_frame_fraction")
+            }
             | {"out_of_places": group["out_of_places"].any()}
             | _length_warnings(case.case)
             | {"seeds": seeds, "seeds_met": int((group["outcome"] == FOUND).sum()), "outcome": outcome}

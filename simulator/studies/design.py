@@ -1,7 +1,6 @@
 """What a study runs: its cases, each with every scheduler and every seed."""
 
 import hashlib
-import json
 import logging
 import math
 import re
@@ -10,10 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
-from datetime import timedelta
 from itertools import product
 from numbers import Integral
-from pathlib import PurePath
 from typing import Any
 
 from fairbeam.schedulers.registry import takes_option
@@ -21,14 +18,20 @@ from fairbeam.simulator.engine.summary import versions
 from fairbeam.simulator.results.study_folder import Description, check_destination, claimed
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.callers import for_caller
-from fairbeam.simulator.scenario.durations import format_duration
-from fairbeam.simulator.scenario.errors import known_keys, unknown_key
 from fairbeam.simulator.scenario.formats import FORMAT_VERSION
 from fairbeam.simulator.scenario.model import in_format, scenario_or_default
-from fairbeam.simulator.scenario.quantities import in_own_unit
-from fairbeam.simulator.scenario.toml_files import parse_value
 from fairbeam.simulator.studies.execution import Execution
 from fairbeam.simulator.studies.notices import StudyNotices, collecting_notices
+from fairbeam.simulator.studies.values import (
+    as_cell,
+    as_text,
+    as_typed,
+    checked_cases,
+    describe,
+    distinct,
+    plain,
+    value_in,
+)
 from fairbeam.simulator.studies.workers.jobs import Run
 from fairbeam.simulator.studies.workers.pools import Pool
 from fairbeam.simulator.world.inputs import Inputs
@@ -58,7 +61,7 @@ class Case:
     inputs: Inputs
 
     def __str__(self) -> str:
-        return _describe(self.values, self.scheduler)
+        return describe(self.values, self.scheduler)
 
     @property
     def command_line_name(self) -> str:
@@ -69,7 +72,7 @@ class Case:
 
     def value(self, key: str) -> Any:
         """A case from a list need not set every varied key."""
-        return self.values[key] if key in self.values else _plain(value_in(self.scenario, key))
+        return self.values[key] if key in self.values else plain(value_in(self.scenario, key))
 
     def folder_name(self, seed: int) -> str:
         """Depends on this run alone, so that a study can be resumed with more values or seeds."""
@@ -104,12 +107,12 @@ class Design:
 
     def columns(self, case: Case, seed: int) -> dict[str, Any]:
         """What tells a run from the others in the table of runs."""
-        varied = {key: _cell(case.value(key), values) for key, values in self.vary.items()}
+        varied = {key: as_cell(case.value(key), values) for key, values in self.vary.items()}
         if self.lists_scheduler_name:
             varied["scheduler.name"] = case.scheduler
         return varied | {"scheduler": case.scheduler, "seed": seed}
 
-    def check(self, case: Case) -> Setup:
+    def check(self, case: Case, searched: str | None = None) -> Setup:
         """Prepare the case with the first seed, which raises any error and gathers its notices."""
         scenario = case.scenario.with_overrides({"seed": self.seeds[0]})
         with collecting_notices() as notices:
@@ -117,16 +120,12 @@ class Design:
                 setup = prepare(scenario, deepcopy(case.plugin), case.inputs)
             except ValueError as error:
                 raise ValueError(f"with {case}: {error}" if case.values else str(error)) from None
-        self.notices.add(case, self.seeds, [*notices, *_other_power_limit(self.vary, setup)])
+        self.notices.add(case, self.seeds, [*notices, *_other_power_limit(self.vary, searched, setup)])
         return setup
 
-    @contextmanager
-    def opened(self, execution: Execution, **more: Any) -> Iterator[Pool]:
-        """Give the checks' notices, start the workers, and claim the folder. `more` goes into study.json."""
-        notices = self.notices.take_new()
-        for notice in notices:
-            logger.warning("%s", notice)
-        description = {
+    def description(self) -> Description:
+        """The content of study.json."""
+        return {
             "format_version": FORMAT_VERSION,
             "kind": self.kind,
             "scenario": self.scenario.to_toml(),
@@ -139,12 +138,18 @@ class Design:
             "scheduler_names": [case.command_line_name for case in self.cases[: len(self.schedulers)]],
             "seeds": self.seeds,
             "folders": [],
-            "notices": notices,
             "versions": versions(),
         }
+
+    @contextmanager
+    def opened(self, execution: Execution, **more: Any) -> Iterator[Pool]:
+        """Give the checks' notices, start the workers, and claim the folder. `more` goes into study.json."""
+        description = self.description() | more | {"notices": self.notices.take_new()}
+        for notice in description["notices"]:
+            logger.warning("%s", notice)
         with (
             execution.pool([case.plugin for case in self.cases], sampled=self.sampled) as pool,
-            claimed(execution.folder, description | more, resume=execution.resume, force=execution.force),
+            claimed(execution.folder, description, resume=execution.resume, force=execution.force),
         ):
             yield pool
 
@@ -162,9 +167,9 @@ def design_study(
     if earlier:
         scenario = in_format(scenario, tomllib.loads(earlier["scenario"])["format_version"])
     if isinstance(vary, Mapping):
-        listed_cases, lists = [], {key: _distinct(key, values) for key, values in vary.items()}
+        listed_cases, lists = [], {key: distinct(key, values) for key, values in vary.items()}
     else:
-        listed_cases = _listed_cases(vary)
+        listed_cases = checked_cases(vary)
         lists = {
             key: [] for case in listed_cases for key in case
         }  # Their values are read from the cases below.
@@ -212,93 +217,28 @@ def default_schedulers(kind: str, scenario: Scenario) -> list[str]:
     return [scenario.scheduler.name] if kind == "sweep" else list(DEFAULT_SCHEDULERS)
 
 
-def value_in(scenario: Scenario, key: str) -> Any:
-    """The value of a dotted key, or None if it is not set."""
-    if key.startswith("scheduler."):
-        return dict(scenario.scheduler).get(key.removeprefix("scheduler."))
-    if key.startswith("traffic.beam_scale."):
-        return scenario.to_dict()["traffic"]["beam_scale"].get(key.rpartition(".")[2], 1.0)
-    if key.startswith("terminals.classes."):
-        name, _, own = key.removeprefix("terminals.classes.").rpartition(".")
-        classes = {each.name: dict(each) for each in scenario.terminals.classes}
-        if own not in classes.get(name, ()):
-            raise ValueError(f"{key} names no key of a class; write it as terminals.classes.NAME.dish_m")
-        return classes[name][own]
-    if key not in known_keys(Scenario):
-        raise ValueError(unknown_key(key, Scenario))
-    value: Any = scenario
-    for part in key.split("."):
-        value = getattr(value, part, ())
-    return value
-
-
-def _listed_cases(vary: Any) -> list[dict[str, Any]]:
-    given = list(vary) if isinstance(vary, Iterable) else []
-    if not given or not all(isinstance(case, Mapping) for case in given):
-        raise ValueError(
-            f'vary must be a dict of lists, such as {{"link.slots": [5, 10]}}, or a list of dicts, '
-            f"not {vary!r}"
-        )
-    if any(key in case for case in given for key in ("scheduler", "scheduler.name", "seed")):
-        raise ValueError(
-            "every case is run with each scheduler and each seed, so give those apart from the cases"
-        )
-    cases = [{key: _distinct(key, [value])[0] for key, value in case.items()} for case in given]
-    _distinct("the list of cases", [_describe(dict(sorted(case.items()))) for case in cases])
-    return cases
-
-
-def _other_power_limit(vary: Iterable[str], setup: Setup) -> Iterator[str]:
+def _other_power_limit(vary: Iterable[str], searched: str | None, setup: Setup) -> Iterator[str]:
     """A curve that goes flat at the limit that is not varied looks like saturation by interference."""
     link = setup.timeline[0].link
     beams = min(link.lit_beams or setup.antenna.count, setup.antenna.count)
-    varies_beam, varies_total = (key in vary for key in _POWER_LIMITS)
+    varies_beam, varies_total = (key in (*vary, searched) for key in _POWER_LIMITS)
     together = for_caller(python="a list of cases", command="--case")
     remedy = (
         f"A curve that flattens there shows that limit, not interference; vary both keys with {together}."
     )
-    if varies_beam and not varies_total and beams * link.beam_power_w > link.total_power_w:
+    if searched in _POWER_LIMITS:
+        remedy = "The search gains nothing past that; link.eirp_dbw moves both limits."
+    beams_w = beams * link.beam_power_w
+    if varies_beam and not varies_total and (searched in _POWER_LIMITS or beams_w > link.total_power_w):
         yield (
             f"link.total_power_w stays at {link.total_power_w:g} W, so it binds where link.beam_power_w is "
             f"above {link.total_power_w / beams:.4g} W. {remedy}"
         )
-    if varies_total and not varies_beam and link.total_power_w > beams * link.beam_power_w:
+    if varies_total and not varies_beam and (searched in _POWER_LIMITS or link.total_power_w > beams_w):
         yield (
             f"link.beam_power_w stays at {link.beam_power_w:g} W, so it binds where link.total_power_w is "
-            f"above {beams * link.beam_power_w:g} W. {remedy}"
+            f"above {beams_w:g} W. {remedy}"
         )
-
-
-def as_text(value: Any) -> str:
-    """A value as tables, messages and folders' names show it."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    if isinstance(value, bool | list | tuple | dict):
-        return json.dumps(value, default=as_text, ensure_ascii=False)
-    return "default" if value is None else str(value)
-
-
-def as_typed(value: Any, *, nested: bool = False) -> str:
-    """A value that --vary reads back as it is."""
-    if isinstance(value, dict):
-        return (
-            "{" + ", ".join(f"{json.dumps(k)} = {as_typed(v, nested=True)}" for k, v in value.items()) + "}"
-        )
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(as_typed(inner, nested=True) for inner in value) + "]"
-    if isinstance(value, str) and (nested or re.search(r"[,\[\]{}]", value) or parse_value(value) != value):
-        return json.dumps(value, ensure_ascii=False)
-    return repr(value) if isinstance(value, float) else as_text(value)
-
-
-def _cell(value: Any, among: list[Any]) -> Any:
-    """A column has one type, so values stay as they are only among others of their kind."""
-    kinds = set(map(type, among))
-    return value if kinds <= {int, float} or kinds == {bool} else as_text(value)
-
-
-def _describe(values: dict[str, Any], *more: str) -> str:
-    return ", ".join([*(f"{key}={as_text(value)}" for key, value in values.items()), *more])
 
 
 def _case(scenario: Scenario, values: dict[str, Any], label: str, plugin: object, inputs: Inputs) -> Case:
@@ -309,7 +249,7 @@ def _case(scenario: Scenario, values: dict[str, Any], label: str, plugin: object
     try:
         changed = scenario.with_overrides(others | {"scheduler": {"name": name or "jopd", **taken}})
     except ValueError as error:
-        raise ValueError(f"with {_describe(values, label)}: {error}") from None
+        raise ValueError(f"with {describe(values, label)}: {error}") from None
     # Absolute paths mean the same to every worker.
     return Case(
         values, label, changed.with_input_files(changed.input_files()), None if name else plugin, inputs
@@ -344,31 +284,6 @@ def _check_scheduler_options(
             )
 
 
-def _distinct(key: str, values: Iterable[Any]) -> list[Any]:
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-        raise ValueError(f"the values of {key} must be a list, not {values!r}")
-    try:
-        listed = [in_own_unit(key, _plain(value)) for value in values]
-    except ValueError as error:
-        raise ValueError(f"{key} {error}") from None
-    if not listed:
-        raise ValueError(f"{key} has no values; give one or more")
-    seen: set[str] = set()
-    for text in map(as_text, listed):
-        if text in seen:
-            raise ValueError(f"{key} lists {text} twice; give each value once")
-        seen.add(text)
-    return listed
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, timedelta):
-        return format_duration(value)
-    if isinstance(value, PurePath):
-        return str(value)
-    return value.tolist() if type(value).__module__ == "numpy" else value
-
-
 def _by_label(schedulers: Schedulers) -> dict[str, object]:
     if isinstance(schedulers, Mapping):
         pairs = [(str(label), plugin) for label, plugin in schedulers.items()]
@@ -392,7 +307,7 @@ def _seed_list(seeds: Seeds, scenario: Scenario) -> list[int]:
         if not 1 <= int(seeds) <= MAX_RUNS:
             raise ValueError(f"the number of seeds must be from 1 to {MAX_RUNS:,}, not {seeds}")
         seeds = range(scenario.seed, scenario.seed + int(seeds))
-    listed = _distinct("seeds", seeds)  # type: ignore[arg-type]
+    listed = distinct("seeds", seeds)  # type: ignore[arg-type]
     for seed in listed:
         if type(seed) is not int or not 0 <= seed < 2**63:
             raise ValueError(f"a seed must be a whole number from 0 up, not {seed!r}")

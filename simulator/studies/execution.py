@@ -132,7 +132,7 @@ def executing(activity: str, options: Mapping[str, Any]) -> Iterator[Execution]:
 
 
 def checked_workers(workers: Any) -> int:
-    if not isinstance(workers, Integral) or not 1 <= workers <= MAX_WORKERS:
+    if not isinstance(workers, Integral) or not 1 <= int(workers) <= MAX_WORKERS:
         raise ValueError(
             f"{option('workers')} must be a whole number from 1 to {MAX_WORKERS:,}, not {workers!r}"
         )

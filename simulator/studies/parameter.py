@@ -9,8 +9,9 @@ import numpy as np
 
 from fairbeam import channels
 from fairbeam.simulator.scenario.callers import for_caller, option
-from fairbeam.simulator.studies.design import Case, value_in
+from fairbeam.simulator.studies.design import Case
 from fairbeam.simulator.studies.notices import collecting_notices
+from fairbeam.simulator.studies.values import value_in
 from fairbeam.simulator.world.preparation import Setup, prepare
 
 MEAN, SCALE, PER_BEAM = "traffic.mean_bps", "traffic.scale", "terminals.per_beam"

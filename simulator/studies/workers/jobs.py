@@ -43,6 +43,12 @@ _FROM_SUMMARY = (
     "policed_bits",
     "lost_transmissions",
     "feeder_switches",
+    "throughput_bps",
+    "spectral_efficiency",
+    "mean_power_w",
+    "throughput_jain",
+    "slot_limited_loss",
+    "lost_frame_fraction",
     "wall_s",
     "schedule_s",
 )
@@ -99,7 +105,7 @@ def execute(job: Job, *arguments: Any) -> Result:
 
 def metrics_of(results: Results) -> Result:
     """A finished run's part of its row in runs.parquet."""
-    from fairbeam.simulator.analysis.classes import class_figures  # A plain run does without pandas.
+    from fairbeam.simulator.analysis.classes import class_metrics  # A plain run does without pandas.
 
     summary, totals = results.summary, results.totals
     active = totals[totals["arrived_bits"] > 0]
@@ -111,7 +117,7 @@ def metrics_of(results: Results) -> Result:
         "availability": 1 - float(totals["loss_periods"].sum() / totals["periods"].sum()),
         "arrived_bps": summary["arrived_bits"] / (len(totals) * summary["periods"] * summary["period_s"]),
         "max_wait_periods": summary["max_wait_s"] and round(summary["max_wait_s"] / summary["period_s"]),
-        **class_figures(results),
+        **class_metrics(results),
         "complete": True,
         "error": None,
     }

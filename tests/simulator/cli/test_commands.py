@@ -28,6 +28,7 @@ def test_help_imports_nothing_heavy():
     assert "weather" in output and "heavy: set()" in output
 
 
+@pytest.mark.slow
 def test_run_writes_the_results_and_sums_them_up(cli):
     done = cli("run", *SET_SMALL, "--scheduler", "oma", "--seed", 3, "--duration", "5 min")
     assert done.code == 0
@@ -96,6 +97,7 @@ def test_init_writes_the_defaults_and_overwrites_nothing(cli):
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.slow
 def test_each_example_runs(cli, example):
     assert cli("init", "a.toml", "--example", example).code == 0
     small = ["--duration", "2min", "--set", "terminals.per_beam=3"]
@@ -175,6 +177,7 @@ def test_commas_separate_schedulers_but_for_those_in_a_files_name(tmp_path, monk
     assert scheduler_names(given) == ["jopd", "pf.py:PF", "pf.py:A", "oma", "a,b.py:B", "gone.py:C"]
 
 
+@pytest.mark.slow
 def test_a_study_resumes_and_grows_from_its_folder_alone(cli):
     flags = ["--example", "paper", "--duration", "5s", "--scheduler", "oma,jopd", "--seeds", 2]
     assert cli("sweep", *flags, "--vary", "link.bandwidth_hz=250MHz,1GHz", "--out", "a").code == 0

@@ -115,6 +115,7 @@ def test_resets_lean_to_the_strained_hour():
 
 
 @pytest.mark.parametrize("mode", ["sync", "async"])
+@pytest.mark.slow
 def test_vector_environments_are_the_single_ones(mode):
     settings = {"scenario": brief(), "episode": "100ms"}
     starting = {"context": "spawn"} if mode == "async" else {}
@@ -147,6 +148,7 @@ def test_it_takes_the_render_mode_that_stable_baselines_passes():
     np.testing.assert_allclose(env.render()[::8, ::32, 0], 255 * observation, atol=1)
 
 
+@pytest.mark.slow
 def test_a_policy_is_compared_on_workers():
     scenario, power = brief(HOPPING | LONG | {"duration": "1h", "sampling.windows": 4}), 2
     agent = SchedulingEnv(scenario, "beams").as_scheduler(lambda observation: observation[:, 0] ** power)
@@ -195,6 +197,7 @@ def test_without_gymnasium_it_names_the_extra(monkeypatch):
         importlib.import_module("fairbeam.simulator.env")
 
 
+@pytest.mark.slow
 def test_the_learning_example_beats_round_robin(monkeypatch, capsys):
     example, evening = Scenario.from_example, {"start": "2026-01-01T19:00:00Z", "duration": "10min"}
     shorter = evening | {"sampling.warm_up": "600ms", "weather.model": "clear"}

@@ -1,4 +1,5 @@
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -68,6 +69,7 @@ def test_the_search_ends_on_a_cliff_and_where_there_is_no_crossing():
         assert search.outcome == outcome and len(search.losses) <= 6
 
 
+@pytest.mark.slow
 def test_a_run_at_the_capacity_loses_the_target():
     # The loss of a shorter run is too jagged a function of the load.
     table, by_seed, runs = capacity(quick(duration="2h"), ["oma", "jopd"], loss=0.05, seeds=3)
@@ -86,6 +88,7 @@ def test_a_run_at_the_capacity_loses_the_target():
     assert len(runs) == by_seed["runs"].sum()
 
 
+@pytest.mark.slow
 def test_a_files_own_rates_are_scaled_together(tmp_path):
     times = pd.date_range("2026-01-01", periods=61, freq="10s")
     pd.DataFrame({"time": times, "a": 1e8, "b": 3e8}).to_csv(tmp_path / "trace.csv", index=False)
@@ -105,6 +108,7 @@ def test_a_files_own_rates_are_scaled_together(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_command_says_when_no_load_meets_the_target(cli):
     done = cli("capacity", *QUICK_FLAGS, "--scheduler", "jopd", "--vary", "beams.failed=[],[0]", "--out", "a")
     assert done.code == 0 and "±" not in done.out
@@ -113,6 +117,7 @@ def test_the_command_says_when_no_load_meets_the_target(cli):
     assert table["load_bps"][0] > 0 and np.isnan(table["load_bps"][1]) and table["least_loss"][1] > 0.1
 
 
+@pytest.mark.slow
 def test_a_resumed_search_repeats_no_run(tmp_path, monkeypatch):
     whole = capacity(quick(), "jopd", seeds=2)
     execute, executed = pools.execute, []
@@ -133,6 +138,7 @@ def test_a_resumed_search_repeats_no_run(tmp_path, monkeypatch):
         capacity(quick({"link.slots": 3}), "jopd", seeds=2, out=tmp_path, resume=True)
 
 
+@pytest.mark.slow
 def test_a_failed_run_ends_only_its_own_search(cli, fragile):
     flags = ["--scheduler", "oma", "--scheduler", fragile, "--set", "scheduler.fault=raise", "--out", "a"]
     done = cli("capacity", *QUICK_FLAGS, *flags)
@@ -160,6 +166,7 @@ def test_a_search_that_cannot_work_is_refused(cli, flags, message):
     assert refusal.code == 2 and message in refusal.err
 
 
+@pytest.mark.slow
 def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys, tmp_path):
     (tmp_path / "paper.toml").write_text(quick().to_toml())
     # In 60 periods the queues' ripple is itself 1 % of the traffic, which is then crossed many times.
@@ -180,6 +187,7 @@ def test_the_idealisations_are_removed_cumulatively(monkeypatch, capsys, tmp_pat
         assert float(cell) == pytest.approx(load_bps / 1e6, rel=0.02)  # the search's own tolerance
 
 
+@pytest.mark.slow
 def test_a_load_whose_queues_still_grow_is_not_passed(caplog):
     # In two buffers' time, half as much again as the link carries is queued without a bit being dropped.
     scenario, world = one_beam({"duration": "1200ms"})
@@ -189,11 +197,13 @@ def test_a_load_whose_queues_still_grow_is_not_passed(caplog):
     assert table["too_short"][0] and "too short for its buffer" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_part_of_a_day_is_not_taken_for_a_day(cli):
     done = cli("capacity", *QUICK_FLAGS, "--scheduler", "jopd", "--out", "a")
     assert "run whole days" in done.out and "run whole days" not in done.err
 
 
+@pytest.mark.slow
 def test_a_sampled_search_has_an_interval_and_makes_one_pass(monkeypatch):
     # The load ramps from 0 to twice its mean m, of which (1 - c / 2m)^2 is past a capacity c.
     scenario, world = one_beam(
@@ -211,6 +221,7 @@ def test_a_sampled_search_has_an_interval_and_makes_one_pass(monkeypatch):
     assert alone.summary["arrived_bits"] == pytest.approx(runs["arrived_bits"].iloc[-1])
 
 
+@pytest.mark.slow
 def test_classes_with_rates_of_their_own_are_scaled_together(tmp_path):
     classes = [{"name": "a", "share": 0.5, "mean_bps": 1e8}, {"name": "b", "share": 0.5, "mean_bps": 3e8}]
     table, _, runs = capacity(
@@ -222,13 +233,16 @@ def test_classes_with_rates_of_their_own_are_scaled_together(tmp_path):
     np.testing.assert_allclose(runs["load_bps"], 2e8 * runs["setting"], rtol=0.05)
 
 
-def test_the_least_power_is_shannons():
+@pytest.mark.slow
+def test_the_least_power_is_shannons(caplog):
     scenario, world = one_beam({"link.beam_power_w": 1000})
     row = capacity(scenario, "jopd", find="link.total_power_w", **world).table.iloc[0]
     assert row["value"] == pytest.approx((2 ** (0.99 * 4e8 / 5e8) - 1) / GAIN, rel=0.02)
     assert row["direction"] == -1 and row["monotonic"] and not row["out_of_places"]
+    assert "link.beam_power_w stays at 1000 W" in caplog.text
 
 
+@pytest.mark.slow
 def test_how_many_fit_is_whole_and_names_the_places_as_its_limit(cli):
     # Two places a period reach 6 terminals in 3 periods, however light their traffic.
     keys = {"beams.count": 1, "link.group_size": 1, "traffic.max_wait_periods": 3, "traffic.mean_bps": 1e3}
@@ -247,6 +261,7 @@ def test_how_many_fit_is_whole_and_names_the_places_as_its_limit(cli):
 
 
 @pytest.mark.parametrize(("rate_bps", "fit", "out_of_places"), [(2.1e8, 9, False), (1e6, 16, True)])
+@pytest.mark.slow
 def test_as_many_fit_as_the_beams_rate_or_its_places_allow(rate_bps, fit, out_of_places):
     # Like terminals share 2 Gbit/s, and 4 places a period reach 16 of them in 4 periods.
     scenario, _ = one_beam({"traffic.max_wait_periods": 4, "traffic.mean_bps": rate_bps, "beams.count": 1})
@@ -259,6 +274,7 @@ def test_as_many_fit_as_the_beams_rate_or_its_places_allow(rate_bps, fit, out_of
     assert (row["value"], row["out_of_places"]) == (fit, out_of_places)
 
 
+@pytest.mark.slow
 def test_a_file_gives_no_more_terminals_than_it_lists(tmp_path, caplog):
     scenario = quick({"terminals.file": write_sites(tmp_path / "sites.csv"), "traffic.mean_bps": 1e3})
     table, _, runs = capacity(scenario, "jopd", find="terminals.per_beam")
@@ -319,3 +335,15 @@ def test_a_limit_from_the_slots_is_found_where_light_traffic_would_pass():
     world["traffic"]["a"] *= 7
     table = capacity(scenario, "jopd", vary={"link.slots": [2, 4]}, **world).table
     assert table["load_bps"][1] > 1.1 * table["load_bps"][0] and table["out_of_places"][0]
+
+
+@pytest.mark.slow
+def test_a_search_that_an_earlier_release_stored_resumes_unless_its_scenario_changed(cli, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "format_2" / "capacity", tmp_path / "a")
+    before = {name: pd.read_parquet(folder / f"{name}.parquet") for name in ("capacity", "runs")}
+    assert "has changed" in cli("capacity", "--out", folder, "--resume", "--set", "link.margin_db=1").err
+    for _ in range(2):
+        assert cli("capacity", "--out", folder, "--resume").code == 0
+        assert set(before["runs"]["wall_s"]) & set(pd.read_parquet(folder / "runs.parquet")["wall_s"])
+    load_bps = pd.read_parquet(folder / "capacity.parquet")["load_bps"][0]
+    assert load_bps == pytest.approx(before["capacity"]["load_bps"][0], rel=0.02)

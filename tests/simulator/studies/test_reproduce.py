@@ -33,6 +33,7 @@ def octr(folder, figure, panel):
     return table[table.panel == panel].pivot(index="value", columns="scheme", values="min_octr")
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_files_on_two_workers(folder, cli, tmp_path):
     (tmp_path / "paper").mkdir()
     for name in ("fig4.png", "notes.txt"):
@@ -46,6 +47,7 @@ def test_the_command_gives_the_same_files_on_two_workers(folder, cli, tmp_path):
 
 
 @pytest.mark.parametrize("figure", range(3, 9))
+@pytest.mark.slow
 def test_each_figure_is_a_picture_a_vector_drawing_and_a_table(folder, figure):
     assert (folder / f"fig{figure}.png").read_bytes().startswith(b"\x89PNG")
     drawing = (folder / f"fig{figure}.pdf").read_bytes()
@@ -53,6 +55,7 @@ def test_each_figure_is_a_picture_a_vector_drawing_and_a_table(folder, figure):
     assert pd.read_csv(folder / f"fig{figure}.csv").notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_claims_have_intervals_and_verdicts(folder):
     claims = pd.read_csv(folder / "claims.csv")
     assert list(claims) == ["claim", "paper", "ours", "low", "high", "verdict"]
@@ -67,12 +70,14 @@ def test_claims_have_intervals_and_verdicts(folder):
     assert gain == pytest.approx(100 * (curves[JOPD] / curves[OMA] - 1).mean(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_manual_lists_every_claim_and_reading(folder):
     page = (Path(__file__).parents[3] / "docs" / "paper.md").read_text(encoding="utf-8")
     rows = [*pd.read_csv(folder / "claims.csv").claim, *pd.read_csv(folder / "readings.csv").reading]
     assert [row for row in rows if f"| {row} |" not in page] == []
 
 
+@pytest.mark.slow
 def test_orderings_that_hold_with_room_to_spare(folder):
     one, two, four = (octr(folder, "fig4", panel) for panel in ("1 colour", "2 colours", "4 colours"))
     assert (one[JOPD] > 1.1 * one[OMA]).all() and (two[JOPDT] > 1.2 * two[JOPD]).all()
@@ -84,6 +89,7 @@ def test_orderings_that_hold_with_room_to_spare(folder):
     assert errors[JOPD][1e-3] > errors[OMA][1e-3] == errors[OMA][0.1] > errors[JOPD][0.1]
 
 
+@pytest.mark.slow
 def test_the_beams_converge_within_the_papers_power_limits(folder):
     iterations = pd.read_csv(folder / "fig3.csv").groupby("iteration")
     assert (iterations.beam_power_w.max() <= 120.001).all() and (
@@ -137,6 +143,7 @@ def test_the_rule_of_the_verdict(ours, paper, expected):
     assert verdict(Claim("a claim", statistic, **paper)) == expected
 
 
+@pytest.mark.slow
 def test_a_mean_that_matches_only_because_its_parts_errors_cancel_is_not_reproduced(folder):
     low, high, mean = (np.full(201, value) for value in (20.0, 60.0, 40.0))
     for papers, expected in (((20, 60), "reproduced"), ((60, 20), "same direction")):
@@ -161,6 +168,7 @@ def test_bad_options_leave_nothing_behind(cli, tmp_path, arguments, message):
     assert not (tmp_path / "paper").exists()
 
 
+@pytest.mark.slow
 def test_results_are_not_replaced_without_force(folder, cli):
     done = cli("reproduce", "--out", folder)
     assert done.code == 2 and "--force" in done.err

@@ -14,6 +14,7 @@ from tests.simulator.helpers import assert_same, snapshot
 from tests.simulator.studies.helpers import QUICK_FLAGS, assert_same_figures, assert_same_study, quick
 
 
+@pytest.mark.slow
 def test_a_comparison_is_the_plain_runs_in_one_world(tmp_path):
     runs = compare(quick(), seeds=2, out=tmp_path)
     assert list(runs["scheduler"]) == ["oma", "oma", "jopd", "jopd", "jopdt", "jopdt"]
@@ -26,10 +27,16 @@ def test_a_comparison_is_the_plain_runs_in_one_world(tmp_path):
     assert runs["unmet_fraction"][3] == alone.summary["unmet_fraction"] > 0
     assert runs["worst_terminal_loss"][3] == loss.max()
     assert runs["jain"][3] == pytest.approx((1 - loss).mean() ** 2 / ((1 - loss) ** 2).mean())
+    served_bits = alone.totals["served_bits"]
+    assert runs["throughput_bps"][3] == pytest.approx(served_bits.sum() / 600)
+    assert runs["spectral_efficiency"][3] == pytest.approx(served_bits.sum() / 600 / 500e6 / 4)
+    assert runs["throughput_jain"][3] == pytest.approx(served_bits.mean() ** 2 / (served_bits**2).mean())
+    assert runs["mean_power_w"][3] == pytest.approx(alone.periods["power_w"].mean())
     assert_same_figures(compare(quick(), seeds=2), runs)
     assert list(pd.read_parquet(tmp_path / "runs.parquet")["unmet_fraction"]) == list(runs["unmet_fraction"])
 
 
+@pytest.mark.slow
 def test_the_command_claims_an_interval_only_with_several_seeds(cli, tmp_path):
     one = cli("compare", *QUICK_FLAGS)
     assert one.code == 0 and "jopd - oma" in one.out and "±" not in one.out
@@ -44,6 +51,7 @@ def test_the_command_claims_an_interval_only_with_several_seeds(cli, tmp_path):
     assert float(half) == pytest.approx(4.303 * gaps.sem(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_sweep_is_the_product_of_keys_of_any_type(cli, tmp_path):
     varied = ["link.slots=2,all", "beams.centre=[48.5,9],[45,5]", "traffic.mean_bps=3e8"]
     flags = [word for text in varied for word in ("--vary", text)]
@@ -76,6 +84,7 @@ def test_schedulers_and_seeds_may_be_varied_like_any_key():
     assert_same_figures(runs, compare(quick(), ["oma", "jopd"], seeds=[4, 9]))
 
 
+@pytest.mark.slow
 def test_an_option_goes_to_the_schedulers_that_take_it(tmp_path, caplog):
     scenario = quick({"scheduler.grouping": "minpi"})
     runs = sweep(scenario, {"scheduler.share": ["time"]}, ["oma", "jopd"], out=tmp_path)
@@ -121,6 +130,7 @@ def test_every_combination_is_checked_before_anything_is_written(cli, tmp_path, 
     assert not (tmp_path / "a").exists()
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_recorded_and_resume_does_only_that(cli, tmp_path, fragile):
     command = ["sweep", *QUICK_FLAGS, "--scheduler", fragile, "--vary", "scheduler.fault=raise,none"]
     command += ["--set", f"scheduler.marker={tmp_path / 'marker'}"]
@@ -142,6 +152,7 @@ def test_a_study_in_which_every_run_fails_still_reports(cli, fragile):
     assert failure.code == 1 and "report.html" in failure.out
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_and_may_grow(tmp_path):
     def interrupt(done, total):
         if done > 0.6 * total:
@@ -156,6 +167,7 @@ def test_an_interrupted_study_resumes_and_may_grow(tmp_path):
     assert_same_study(tmp_path / "a", tmp_path / "b")
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_by_force_and_other_files_never(tmp_path):
     sweep(quick(), {"link.slots": [1, 2]}, out=tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
@@ -183,6 +195,7 @@ def test_a_users_file_is_not_replaced_even_by_force(tmp_path, name):
     assert (tmp_path / name).read_text() == "{}"
 
 
+@pytest.mark.slow
 def test_force_stays_inside_the_studys_folder(tmp_path):
     simulate(quick(), out=tmp_path / "other")
     compare(quick(), "oma", out=tmp_path / "a")
@@ -193,6 +206,7 @@ def test_force_stays_inside_the_studys_folder(tmp_path):
     assert load(tmp_path / "other").summary["complete"]
 
 
+@pytest.mark.slow
 def test_a_list_of_cases_moves_keys_together(cli, tmp_path):
     cases = [{"link.beam_power_w": 30, "link.total_power_w": 100}, {"link.beam_power_w": 60}, {}]
     runs = sweep(quick({"link.total_power_w": 400}), cases)
@@ -217,6 +231,7 @@ def test_a_sweep_of_one_power_limit_says_where_the_other_binds(key, other, bound
     assert notice.endswith(f"concerns (link.{key}=1000, jopd), (link.{key}=2000, jopd).")
 
 
+@pytest.mark.slow
 def test_a_notice_is_given_once_with_the_runs_that_it_concerns(cli, caplog):
     # Only the overloaded runs end with traffic in their queues.
     runs = sweep(quick(), {"traffic.mean_bps": [0, 4e8, 5e8]}, seeds=2)
@@ -256,3 +271,11 @@ def test_progress_true_draws_a_bar_that_a_notebook_can_show(function, label, cap
     function(quick(), "oma", progress=True)
     _, first, *_, last = capsys.readouterr().err.split("\r")
     assert first == f"{label} {'·' * 30} 0 %" and last.rstrip() == f"{label} {'━' * 30} 100 %"
+
+
+@pytest.mark.slow
+def test_a_workers_notice_reaches_the_study(caplog):
+    vary = {"link.phase_error_deg": [0, 5]}
+    sweep(quick({"link.rate": "dvb-s2x"}), vary, workers=2)
+    (frames,) = [text for text in caplog.messages if "lost in frames" in text]
+    assert frames.endswith("This concerns (link.phase_error_deg=5, jopd).")

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 
 from fairbeam.simulator import compare
 from tests.simulator.helpers import DOCS
@@ -23,6 +24,7 @@ def test_the_scheduler_passes_the_check(cli):
     assert checked.code == 0, checked.out + checked.err
 
 
+@pytest.mark.slow
 def test_the_package_installs_and_runs_by_its_entry_point(cli, tmp_path, monkeypatch):
     source = shutil.copytree(PACKAGE, tmp_path / "source")
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check", "--quiet"]

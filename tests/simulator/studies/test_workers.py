@@ -33,6 +33,7 @@ compare(Scenario().with_overrides({QUICK}), {{"oma": Mine()}}, seeds=2, workers=
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_may_define_its_scheduler(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(
@@ -44,6 +45,7 @@ def test_a_script_needs_no_main_guard_and_may_define_its_scheduler(tmp_path):
     assert_same_figures(pd.read_parquet(tmp_path / "runs.parquet"), compare(quick(), "oma", seeds=2))
 
 
+@pytest.mark.slow
 def test_a_lost_workers_run_is_tried_again_with_the_same_result(tmp_path, fragile, caplog):
     scenario = quick({"scheduler.name": fragile, "scheduler.marker": str(tmp_path / "marker")})
     vary = {"scheduler.fault": ["crash", "none"], "link.slots": [1, 2]}
@@ -53,6 +55,7 @@ def test_a_lost_workers_run_is_tried_again_with_the_same_result(tmp_path, fragil
     assert_same_study(tmp_path / "spread", tmp_path / "alone")
 
 
+@pytest.mark.slow
 def test_a_run_that_always_kills_its_worker_fails_alone(fragile, monkeypatch):
     monkeypatch.setattr(pools, "ATTEMPTS", 2)
     runs = sweep(quick(), {"scheduler.fault": ["crash", "none"]}, fragile, workers=2)
@@ -61,6 +64,7 @@ def test_a_run_that_always_kills_its_worker_fails_alone(fragile, monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize(("name", "code"), [("SIGTERM", 143), ("SIGKILL", -9)])
+@pytest.mark.slow
 def test_a_stopped_study_leaves_no_worker_and_resumes(cli, tmp_path, fragile, name, code):
     marker = tmp_path / "marker"
     words = ["compare", *QUICK_FLAGS, "--scheduler", fragile, "--set", "scheduler.fault=hang"]
