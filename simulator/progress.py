@@ -23,6 +23,7 @@ class _Display:
         self._label, self._as_bar, self._note = label, as_bar, ""
         self._first, self._first_s, self._shown_s = 0, 0.0, 0.0
         self._width = 0  # of the bar that is on the screen
+        self._has_ended = False
 
     def note(self, text: str) -> None:
         self._note = text
@@ -32,9 +33,9 @@ class _Display:
         now_s = monotonic()
         if not self._first:  # The first step may include compiling, so the pace is measured after it.
             self._first, self._first_s, self._shown_s = done, now_s, now_s
-        is_due = now_s - self._shown_s >= (_REDRAW_S if self._as_bar else _LOG_LINE_S)
         is_under_way = self._first < done < total
-        if not ((is_due and is_under_way) or (self._as_bar and (done >= total or not self._width))):
+        is_due = is_under_way and now_s - self._shown_s >= (_REDRAW_S if self._as_bar else _LOG_LINE_S)
+        if self._has_ended or not (is_due or (self._as_bar and (done >= total or not self._width))):
             return
         self._shown_s, text = now_s, f"{100 * done // total} %"
         if is_under_way:
@@ -42,6 +43,8 @@ class _Display:
             text += f", {timedelta(seconds=left_s)} left{self._note and '; '}{self._note}"
         if self._as_bar:
             self._draw(f"{self._label} {'━' * (_BAR_WIDTH * done // total):·<{_BAR_WIDTH}} {text}")
+            if done >= total:  # Any notices that follow start on a line of their own.
+                self.close()
         else:
             print(f"{self._label}: {text}", file=sys.stderr)
 
@@ -51,8 +54,9 @@ class _Display:
         self._width = len(line)
 
     def close(self) -> None:
-        if self._width:
+        if self._width and not self._has_ended:
             print(file=sys.stderr)
+        self._has_ended = True
 
 
 class _TerminalDisplay(_Display):
@@ -75,6 +79,7 @@ class _TerminalDisplay(_Display):
 
     def close(self) -> None:
         self._live.stop()
+        self._has_ended = True
 
 
 @contextmanager
