@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fairbeam.simulator.cli.console import printable
+
 if TYPE_CHECKING:
     from fairbeam.simulator.scenario import Scenario
 
@@ -79,9 +81,11 @@ class Work:
         if self.example and self.scenario_file:
             raise ValueError("--example takes the place of a scenario file; give only one")
         with resources.as_file(example_file(self.example or "default")) as example:
-            return build_scenario(
-                example if self.example else self.scenario_file or stored, self.settings, **keys
-            )
+            base = example if self.example else self.scenario_file or stored
+            scenario = build_scenario(base, self.settings, **keys)
+        if scenario.name is None and self.scenario_file and self.scenario_file.stem != "scenario":
+            return scenario.with_overrides({"name": printable(self.scenario_file.stem)[:200]})
+        return scenario
 
     def arguments(self, scenario: "Scenario", stem: str) -> dict[str, Any]:
         """The `RunOptions`. Without --out, the folder is named after `stem`."""

@@ -160,13 +160,13 @@ def _split(values: str) -> list[str]:
 
 
 def print_runs(runs: "pd.DataFrame", folder: Path) -> None:
-    from fairbeam.simulator.report import tables, verdicts
+    from fairbeam.simulator.report import cautions, tables, verdicts
 
     print_table(tables.runs_table(runs))
     if by_class := tables.class_table(runs):
         print_lines([""])
         print_table(by_class)
-    print_lines(["", *verdicts.of_runs(runs)[:1], *runs.attrs["notices"]])
+    print_lines(["", *verdicts.of_runs(runs)[:1], *runs.attrs["notices"], *cautions.of_weather(runs, folder)])
     conclude(runs, folder)
 
 

@@ -217,7 +217,7 @@ class SchedulingEnv(gymnasium.Env[Observation, Any]):
     def _high_load_times(self) -> tuple[Integers, int]:
         """Their first periods, and their length. The load is the airtime that a lit beam would need."""
         prescan = PreScan(self._world, lambda done: None)
-        airtime = np.exp(prescan.log_strain)
+        airtime = np.exp(prescan.log_load)
         of_kind = np.maximum(airtime[:, BEAM_AIRTIME], airtime[:, AIRTIME] / self._lit_beams)
         load = np.concatenate([of_kind[rows["kind"]] for rows in prescan.rows("cells")])
         most = np.argsort(-load, kind="stable")[: max(round(_HIGH_LOAD_TIME * len(load)), 1)]

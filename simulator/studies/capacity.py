@@ -125,7 +125,7 @@ def _search_case(case: Case, design: Design, find: str | None) -> _SearchCase:
 def _fingerprint(case: Case, setup: Setup) -> str:
     """Input files count by their content, so they may have moved."""
     names = {key: Path(path.name) for key, path in setup.scenario.input_files().items()}
-    settings = setup.scenario.with_input_files(names).with_overrides({"seed": 0}).to_toml()
+    settings = setup.scenario.with_input_files(names).with_overrides({"seed": 0, "name": None}).to_toml()
     return hashlib.sha256(json.dumps([str(case), settings, setup.input_hashes]).encode()).hexdigest()[:16]
 
 
@@ -135,6 +135,7 @@ def _present_fingerprints(design: Design, asked: list[str]) -> list[str]:
     if earlier["format_version"] == FORMAT_VERSION:
         return list(earlier["searches"])
     stored, files = Scenario(**tomllib.loads(earlier["scenario"])), design.scenario.input_files()
+    stored = stored.with_overrides({"name": design.scenario.name})
     is_same = stored.with_input_files(files) == design.scenario.with_input_files(files) and all(
         earlier[part] == design.description()[part] for part in ("vary", "schedulers", "scheduler_names")
     )

@@ -137,6 +137,7 @@ class Design:
             "schedulers": self.schedulers,
             "scheduler_names": [case.command_line_name for case in self.cases[: len(self.schedulers)]],
             "seeds": self.seeds,
+            "inputs": sorted(self.cases[0].inputs.given()),
             "folders": [],
             "versions": versions(),
         }

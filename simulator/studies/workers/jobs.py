@@ -53,7 +53,6 @@ _FROM_SUMMARY = (
     "schedule_s",
 )
 METRICS = (*_FROM_SUMMARY, "worst_terminal_loss", "jain", "availability", "arrived_bps", "max_wait_periods")
-FIGURES = METRICS
 
 
 class ClusterLostError(ConnectionError):
