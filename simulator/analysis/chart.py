@@ -9,7 +9,7 @@ import pandas as pd
 # A "cdf" steps up at each x and a "ccdf" steps down after it. "bounds" are upper bounds, and "answers" are
 # those of a capacity search. The last six kinds belong to maps.
 Kind = Literal[
-    "line", "marked", "points", "cdf", "ccdf", "bars", "bounds", "answers",
+    "marked", "points", "cdf", "ccdf", "bars", "bounds", "answers",
     "coasts", "borders", "beams", "crosses", "dots", "text",
 ]  # fmt: skip
 

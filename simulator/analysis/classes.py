@@ -80,9 +80,6 @@ def class_metrics(results: Results, availability: float = TARGET) -> dict[str, f
     }
 
 
-class_figures = class_metrics
-
-
 def class_column(name: str, measure: str) -> str:
     return f"{_PREFIX}{name}.{measure}"
 

@@ -102,7 +102,7 @@ def _from_name(column: str) -> Measure:
     stem, _, suffix = column.rpartition("_")
     if "." in column:  # a scenario key
         return Measure(column, _UNITS.get(suffix, ""))
-    if suffix in ("fraction", "share"):
+    if suffix in ("fraction", "share", "loss"):
         return Measure(column.replace("_", " ").capitalize(), "%", 100)
     unit, factor = _SCALED_UNITS.get(suffix) or (_UNITS.get(suffix, ""), 1.0)
     return Measure((stem if unit and stem else column).replace("_", " ").capitalize(), unit, factor)

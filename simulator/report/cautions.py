@@ -31,10 +31,14 @@ def notices_of(results: Results, of_study: list[str] | None = None) -> list[str]
 
 def of_weather(runs: pd.DataFrame, folder: Path) -> list[str]:
     """A sentence if any of a study's runs has its link availability from rain alone."""
-    description = read_description(folder) or {}
-    weather = Scenario(**tomllib.loads(description["scenario"])).weather
-    is_measured = weather.file is not None or "weather" in (description.get("inputs") or ())
-    return [_RAIN_ALONE] * (not is_measured and "rain" in list(runs.get("weather.model", [weather.model])))
+    if "folder" in runs:
+        summaries = (read_summary(run_folder(folder, name)) for name in runs["folder"][runs["complete"]])
+        return [_RAIN_ALONE] * any(summary and summary["weather"] == "rain" for summary in summaries)
+    # A capacity search keeps no folders for its runs.
+    weather = Scenario(**tomllib.loads((read_description(folder) or {})["scenario"])).weather
+    return [_RAIN_ALONE] * (
+        weather.file is None and "rain" in list(runs.get("weather.model", [weather.model]))
+    )
 
 
 def of_runs(runs: pd.DataFrame, folder: Path) -> list[str]:

@@ -1,5 +1,7 @@
 """Puts the content, plotly.js and the page's own style and script into one file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 
@@ -66,15 +68,21 @@ def report_with_answer(
             f"{path} is not a report; add {option('force', True)} to replace it, "
             f"or choose another {option('out')}"
         )
-    try:
+    with explaining_damage(folder):
         content = gather(source, availability)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_text(path, _render(content))
+    return path, content
+
+
+@contextmanager
+def explaining_damage(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise ValueError(
             f"{folder} is damaged: its files are not as fairbeam wrote them ({type(error).__name__}: {error})"
         ) from error
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_text(path, _render(content))
-    return path, content
 
 
 def _render(content: Content) -> str:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from fairbeam.simulator import analysis
 from fairbeam.simulator.analysis.labels import measure_of
-from fairbeam.simulator.analysis.reading import as_results
+from fairbeam.simulator.analysis.reading import as_results, duration_s
 from fairbeam.simulator.analysis.statistics import varied_keys
 from fairbeam.simulator.engine.replaying import prepare_again
 from fairbeam.simulator.report.cautions import notices_of
+from fairbeam.simulator.report.page import explaining_damage
+from fairbeam.simulator.report.tables import SHORTEST_MONTH_S
 from fairbeam.simulator.results import study_folder as folders
 from fairbeam.simulator.results.folder import read_summary
 from fairbeam.simulator.results.headline import caveats
@@ -34,7 +36,8 @@ def export(folder: Path, out: Path, *, force: bool) -> dict[str, pd.DataFrame]:
         raise ValueError(f"{out} is a {'folder' if out.is_dir() else 'file'}; choose another --out")
     if not force and (out.is_file() or any(out.glob("*.csv"))):
         raise ValueError(f"{out} already holds tables; add --force to replace them, or choose another --out")
-    sheets = _of_study(folder) if folders.read_description(folder) else _of_run(as_results(folder))
+    with explaining_damage(folder):
+        sheets = _of_study(folder) if folders.read_description(folder) else _of_run(as_results(folder))
     sheets = {name: _with_units(frame) for name, frame in sheets.items()}
     (out.parent if out.suffix else out).mkdir(parents=True, exist_ok=True)
     if out.suffix:
@@ -58,10 +61,9 @@ def _of_run(results: Results) -> dict[str, pd.DataFrame]:
 def _of_study(folder: Path) -> dict[str, pd.DataFrame]:
     """Each run's rows follow its labels. What no scheduler changes is given once for each setting."""
     runs, parts, done = folders.read_runs(folder), defaultdict(list), set()
-    sheets = {"Summary": runs}
-    if (folder / folders.CAPACITY_TABLE).exists():
-        sheets["Capacity"] = folders.read_runs(folder, folders.CAPACITY_TABLE)
-    keys = [*varied_keys(runs), *runs.filter(["setting", "load_bps"]), "seed"]
+    if (folder / folders.CAPACITY_TABLE).exists():  # A search keeps no folders for its runs.
+        return {"Capacity": folders.read_runs(folder, folders.CAPACITY_TABLE), "Summary": runs}
+    keys = [*varied_keys(runs), "seed"]
     for row in runs[runs["complete"]].to_dict("records"):
         if not read_summary(path := folders.run_folder(folder, row["folder"])):
             logger.warning("%s is not there, so only the summary has that run.", path)
@@ -71,7 +73,7 @@ def _of_study(folder: Path) -> dict[str, pd.DataFrame]:
             labels = setting if name in _OF_ANY_SCHEDULER else setting | {"scheduler": row["scheduler"]}
             parts[name].append(pd.DataFrame(labels, frame.index).join(frame))
         done.add(str(setting))
-    return sheets | {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    return {"Summary": runs} | {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
 
 
 def _tables(results: Results, is_first: bool = True) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -87,7 +89,8 @@ def _tables(results: Results, is_first: bool = True) -> Iterator[tuple[str, pd.D
     terminals, months = analysis.availability(results), analysis.worst_month(results).sort_values("month")
     terminals.insert(2, "class", results.sites["class"])
     yield "Beams", analysis.by_beam(results)
-    yield "Classes", analysis.by_class(results)
+    is_short = duration_s(results) < SHORTEST_MONTH_S
+    yield "Classes", analysis.by_class(results).drop(columns=["below_target_worst_month"] * is_short)
     yield "Terminals", terminals
     yield "Months", months.assign(month=pd.to_datetime(months["month"], utc=True))
     if is_first and results.has("outages"):

@@ -21,7 +21,6 @@ _MARKERS = "osD^PX*"
 _WINDOW_MARKERS = "ox+s^1"  # These differ even when they are small and lie on each other.
 _HOLLOW = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.6}
 _STYLES: dict[str, dict[str, Any]] = {
-    "line": {"marker": ""},
     "marked": {},
     "points": {"linestyle": ""},
     "cdf": {"marker": "", "drawstyle": "steps-post"},

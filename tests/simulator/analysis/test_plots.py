@@ -83,6 +83,8 @@ def test_a_search_for_a_key_is_drawn_against_that_key(ax, cli):
     assert plots.loss_against_load(found, ax).get_xlabel() == "terminals.per_beam"
     assert list(ax.lines[0].get_xdata()) == sorted(found.runs["setting"])
     assert cli("report", "a", "--figures", "svg").code == 0
+    assert cli("export", "a", "--out", "tables").code == 0
+    assert list(pd.read_csv("tables/capacity.csv")["Outcome"]) == list(found.table["outcome"])
     assert len(pd.read_csv("a/figures/lost-against-terminals-per_beam.csv")) == len(found.runs)
 
 

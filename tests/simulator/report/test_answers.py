@@ -77,7 +77,7 @@ def test_a_sweep_counts_only_clear_leads():
 
 def test_a_sampled_table_has_no_false_zero():
     table = tables.runs_table(runs_of(a=sampled(0, 0, 0.002)))
-    assert table.rows[0][:3] == ["a", "<0.20", "none seen"]
+    assert [cell(table, 0, name) for name in ("Lost (%)", "Worst terminal (%)")] == ["<0.20", "none seen"]
 
 
 @pytest.mark.slow

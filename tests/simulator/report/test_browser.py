@@ -135,7 +135,7 @@ def test_a_sweep_plots_each_measure_with_intervals_for_the_chosen_values(browser
     with opened(browser, tmp_path) as page:
         figure = page.locator("figure").first
         assert (
-            page.locator("#section-1 figure").count() == 9 and figure.locator(".errorbar path").count() == 2
+            page.locator("#section-1 figure").count() == 12 and figure.locator(".errorbar path").count() == 2
         )
         figure.locator("select").select_option("link.precoder = none")
         shown = figure.locator(".plot").evaluate("p => p.calcdata[0].map(point => point.y)")
