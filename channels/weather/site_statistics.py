@@ -69,7 +69,7 @@ def site_statistics(
         np.array([frequency_ghz, tilt_deg, total, seasons, singly], dtype=float),
     )
     path = cache_folder() / "sites" / f"{_cache_key(sites, settings)}.npz"
-    # Whatever is wrong with a cached file, fitting again is the mend. Its checksums catch any damage.
+    # Whatever is wrong with a cached file, fitting again repairs it. Its checksums catch any damage.
     with suppress(Exception):
         statistics = _unpack(path.read_bytes(), sites_deg)
         with suppress(OSError):

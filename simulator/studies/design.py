@@ -47,6 +47,7 @@ _LONGEST_FOLDER_NAME = 100
 Schedulers = str | Iterable[object] | Mapping[str, object]
 Seeds = int | Iterable[int]
 Vary = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
+_LOAD_KEYS = {"traffic.mean_bps", "traffic.scale"}
 _POWER_LIMITS = ("link.beam_power_w", "link.total_power_w")
 
 
@@ -152,6 +153,7 @@ class Design:
             execution.pool([case.plugin for case in self.cases], sampled=self.sampled) as pool,
             claimed(execution.folder, description, resume=execution.resume, force=execution.force),
         ):
+            pool.sharing.varies_load = self.kind == "capacity" or bool(_LOAD_KEYS & self.vary.keys())
             yield pool
 
 

@@ -18,7 +18,7 @@ from fairbeam.simulator.engine.links import LinkRecord
 from fairbeam.simulator.engine.sampling.load_estimate import load_estimate_of, traffic_of
 from fairbeam.simulator.engine.sampling.tiling import Tiling
 from fairbeam.simulator.results.tables import Columns
-from fairbeam.simulator.world.preparation import Setup
+from fairbeam.simulator.world.preparation import Setup, prepare
 from fairbeam.simulator.world.world import World
 
 # Cells are of one kind if the logarithms of their four load estimates fall in the same bins of these widths.
@@ -52,9 +52,7 @@ class PreScan:
             self._go_through(first, min(first + stride, clocks.periods))
             progress(self.links.until / clocks.periods)
         bins = np.array(list(self._kinds), dtype=float)
-        self.log_load = self.log_strain = np.where(
-            bins == _NO_LOAD, -np.inf, (bins + 0.5) * _BIN_WIDTHS
-        )  # by kind
+        self.log_load = np.where(bins == _NO_LOAD, -np.inf, (bins + 0.5) * _BIN_WIDTHS)  # by kind
         self.tiles_of_kind, self.periods_of_kind = self._count_kinds()
 
     def _go_through(self, first: int, end: int) -> None:
@@ -138,6 +136,13 @@ def as_rows(columns: Columns) -> NDArray[Any]:
     for name, values in columns.items():
         rows[name] = values
     return rows
+
+
+def at_reference_load(setup: Setup) -> Setup:
+    """The same system at a fixed load. A pre-scan's rounding depends on the load at which it is made."""
+    traffic = json.loads(load_of(setup)[1])[0]["traffic"]
+    keys = {f"traffic.{key}": 1.0 for key in ("scale", "mean_bps") if traffic.get(key) == "any"}
+    return prepare(setup.scenario.with_overrides(keys), setup.plugin, setup.inputs)
 
 
 def load_of(setup: Setup) -> tuple[float, str]:

@@ -16,7 +16,7 @@ from fairbeam.simulator.engine.hours import hours_table
 from fairbeam.simulator.engine.metrics import Sums, metrics_of, tables_of
 from fairbeam.simulator.engine.plugins import SchedulerError
 from fairbeam.simulator.engine.sampling.estimates import Estimate, outline
-from fairbeam.simulator.engine.sampling.prescan import PreScan, load_of
+from fairbeam.simulator.engine.sampling.prescan import PreScan, at_reference_load, load_of
 from fairbeam.simulator.engine.sampling.rounds import Rounds
 from fairbeam.simulator.engine.sampling.windows import Batch, Window, run_window, start_of_warm_up
 from fairbeam.simulator.engine.stepwise import Progress
@@ -41,6 +41,7 @@ class Sharing:
 
     spread: Callable[[list[Batch]], Iterable[dict[str, Any]]] | None = None  # gives each batch's answer
     decisive_loss: float | None = None  # A run may stop once its loss is far to one side of this.
+    varies_load: bool = False  # The results must then not depend on which load made the pre-scan.
     prescans: dict[str, PreScan] = field(default_factory=dict)
 
 
@@ -70,10 +71,9 @@ class SampledRun:
             self._load, name = load_of(self._setup)
             prescans = self._sharing.prescans
             if name not in prescans:
-                with self._world.reading_ahead() if self._sharing.spread else nullcontext():
-                    prescans[name] = PreScan(
-                        self._world, lambda done: self._show(done * _SHARE_OF_THE_PRESCAN)
-                    )
+                world = World(at_reference_load(self._setup)) if self._sharing.varies_load else self._world
+                with world.reading_ahead() if self._sharing.spread else nullcontext():
+                    prescans[name] = PreScan(world, lambda done: self._show(done * _SHARE_OF_THE_PRESCAN))
             self._prescan = prescans[name] = prescans.pop(name)  # The least recently used is the first.
             while len(prescans) > _PRESCANS_KEPT:
                 del prescans[next(iter(prescans))]

@@ -279,3 +279,11 @@ def test_a_workers_notice_reaches_the_study(caplog):
     sweep(quick({"link.rate": "dvb-s2x"}), vary, workers=2)
     (frames,) = [text for text in caplog.messages if "lost in frames" in text]
     assert frames.endswith("This concerns (link.phase_error_deg=5, jopd).")
+
+
+@pytest.mark.slow
+def test_a_sampled_run_does_not_depend_on_the_load_at_which_its_prescan_was_shared():
+    # A resumed study makes its pre-scan at another of its loads than an unbroken study does.
+    scenario, loads = quick({"duration": "1d", "sampling.windows": 8}), [2.3e8, 3.1e8, 1.7e8]
+    forwards, backwards = (sweep(scenario, {"traffic.mean_bps": loads[::way]}) for way in (1, -1))
+    assert_same_figures(forwards, backwards[::-1].reset_index(drop=True))
