@@ -74,3 +74,28 @@ def test_a_stopped_run_of_format_2_resumes(tmp_path):
 def test_a_study_of_format_2_reports(tmp_path):
     page = write_report(FORMAT_2 / "capacity", tmp_path / "report.html").read_text("utf-8")
     assert "450 Mbit/s" in page
+
+
+@pytest.mark.slow
+def test_a_stopped_sampled_run_of_format_2_resumes_as_it_began(tmp_path):
+    """The release wrote the folder, and in unbroken.parquet the windows of the same run left alone."""
+    stopped = FORMAT_2.with_name("format_2_stopped_sampled")
+    as_its_user_wrote_it = Scenario(
+        duration="2h",
+        period="1s",
+        step="10s",
+        sampling={"windows": 12},
+        beams={"count": 2},
+        terminals={"per_beam": 3, "noise_temperature_k": 235},
+        link={"slots": 1, "rate": "dvb-s2x"},
+        traffic={"mean_bps": 3e8, "max_wait": "2s"},
+        scheduler="drain",
+    )
+    unbroken = pd.read_parquet(stopped / "unbroken.parquet")
+    for scenario in (None, as_its_user_wrote_it):
+        results = simulate(
+            scenario, out=shutil.copytree(stopped, tmp_path / str(bool(scenario))), resume=True
+        )
+        pd.testing.assert_frame_equal(results.windows[unbroken.columns], unbroken, rtol=1e-6)
+        assert results.summary["mean_power_w"] is None and not results.has("sinrs")
+        assert results.has("hours") and results.has("delays")
