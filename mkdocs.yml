@@ -59,6 +59,8 @@ plugins:
 
 nav:
   - Overview: index.md
+  - Tutorial:
+      - A stormy month: tutorial.md
   - Guides:
       - Compare, sweep and find capacity: studies.md
       - Subscribers and service plans: customers.md

@@ -12,6 +12,10 @@ __all__ = ["entry", "inline", "kernel", "uncounted"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _compiled(function: Function, **options: bool) -> Function:
+    return function if numba.config.DISABLE_JIT else backend.compile_lazily(function, **options)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function at its first call, and cache the machine code on disk.
 
@@ -27,14 +31,12 @@ def kernel(function: Function) -> Function:
     callable
         The kernel, which Python and other kernels may call.
     """
-    return function if numba.config.DISABLE_JIT else cast(Function, backend.compile_lazily(function))
+    return _compiled(function)
 
 
 def threaded_kernel(function: Function) -> Function:
     """A kernel that releases the interpreter's lock, so that another thread can run meanwhile."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(Function, backend.compile_lazily(function, nogil=True))
+    return _compiled(function, nogil=True)
 
 
 def entry(function: Function) -> Function:
@@ -69,9 +71,7 @@ def inline(function: Function) -> Function:
     callable
         The kernel, which Python and other kernels may call.
     """
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(Function, backend.compile_lazily(function, forceinline=True))
+    return _compiled(function, forceinline=True)
 
 
 def uncounted(compiled: Function) -> Function:

@@ -71,4 +71,4 @@ def test_ci_runs_the_readme_s_test_command():
 
 def test_the_table_of_commands_is_complete():
     listed = re.findall(r"^\| `fairbeam (\S+)`", (ROOT / "docs" / "cli.md").read_text(encoding="utf-8"), re.M)
-    assert set(listed) >= {command.name for command in build_app().registered_commands}
+    assert sorted(listed) == sorted(command.name for command in build_app().registered_commands)

@@ -24,9 +24,13 @@ _TOY = {"duration": "20s", "weather.model": "clear", "terminals.per_beam": 6, "l
 
 
 @contextmanager
-def precompiling(rate: str, schedulers: Sequence[str], cores: int) -> Iterator[None]:
+def precompiling(scenario: Scenario, schedulers: Sequence[str], cores: int) -> Iterator[None]:
     """No helper starts until this process compiles a kernel, and none outlives the block."""
-    starter = _Starter(min(cores - 1, _MOST_HELPERS), rate, schedulers)
+    link = scenario.link
+    rate = "dvb-s2x" if link.modcod_file else link.rate  # Every MODCOD table uses the same kernels.
+    # A user's plugin is never run where its author would not expect it.
+    names = list(filter(is_built_in, schedulers))
+    starter = _Starter(min(cores - 1, _MOST_HELPERS) if names else 0, [rate, link.precoder, *names])
     try:
         with event.install_listener("numba:compile", starter):
             yield
@@ -37,18 +41,16 @@ def precompiling(rate: str, schedulers: Sequence[str], cores: int) -> Iterator[N
 
 
 class _Starter(event.Listener):
-    def __init__(self, count: int, rate: str, schedulers: Sequence[str]) -> None:
-        self._count, self._rate, self._schedulers = count, rate, schedulers
+    def __init__(self, count: int, arguments: list[str]) -> None:
+        self._count, self._arguments = count, arguments
         self.helpers: list[Popen[bytes]] = []
 
     def on_start(self, started: Any) -> None:
         if self._count < 1 or not backend.is_shared_on_disk(started.data["dispatcher"]):
             return
         count, self._count = self._count, 0
-        # A user's plugin is never run where its author would not expect it.
-        names = list(filter(is_built_in, self._schedulers))
-        for number in range(count if names and os.access(kernel_folder(), os.W_OK) else 0):
-            command = [sys.executable, "-P", "-m", __name__, str(number), str(count), self._rate, *names]
+        for number in range(count if os.access(kernel_folder(), os.W_OK) else 0):
+            command = [sys.executable, "-P", "-m", __name__, str(number), str(count), *self._arguments]
             with suppress(OSError):  # Without a helper, the run is only slower.
                 self.helpers.append(Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
 
@@ -56,14 +58,14 @@ class _Starter(event.Listener):
         pass
 
 
-def compilation_jobs(rate: str, schedulers: Sequence[str]) -> list[partial[Any]]:
+def compilation_jobs(rate: str, precoder: str, schedulers: Sequence[str]) -> list[partial[Any]]:
     """A job for each kernel that a run of these schedulers calls from Python, in the order of first use."""
-    toy = Scenario().with_overrides(_TOY | {"link.rate": rate})
+    toy = Scenario().with_overrides(_TOY | {"link.rate": rate, "link.precoder": precoder})
     return backend.record_calls(lambda: [simulate(toy, name, tables=False) for name in schedulers])
 
 
-def _help(number: str, count: str, rate: str, *schedulers: str) -> None:
-    for job in compilation_jobs(rate, schedulers)[::-1][int(number) :: int(count)]:
+def _help(number: str, count: str, rate: str, precoder: str, *schedulers: str) -> None:
+    for job in compilation_jobs(rate, precoder, schedulers)[::-1][int(number) :: int(count)]:
         job()
 
 

@@ -94,7 +94,7 @@ class Study(Work):
         names = list(arguments["schedulers"] or default_schedulers(kind, scenario))
         with (
             advising_resume(kind, arguments["out"]),
-            precompiling(scenario.link.rate, names, self.cores),
+            precompiling(scenario, names, self.cores),
             progress_bar(activity) as progress,
         ):
             return getattr(simulator, kind)(scenario, progress=progress, **arguments), arguments["out"]

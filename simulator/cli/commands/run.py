@@ -32,7 +32,7 @@ def command(
     try:
         with (
             options.advising_resume("run", folder),
-            precompiling(scenario.link.rate, [scenario.scheduler.name], work.cores),
+            precompiling(scenario, [scenario.scheduler.name], work.cores),
             progress_bar("Simulating") as progress,
         ):
             results = simulate(scenario, progress=progress, **arguments)

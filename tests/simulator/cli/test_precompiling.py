@@ -19,7 +19,7 @@ SLEEP = "import time; time.sleep(60)"
 FORESEE = """
 import sys
 from fairbeam.simulator.cli.precompiling import compilation_jobs
-jobs = [job.args for job in compilation_jobs(sys.argv[1], sys.argv[2:])]
+jobs = [job.args for job in compilation_jobs(sys.argv[1], "mmse", sys.argv[2:])]
 print(*(kernel._cache._name(signature) for kernel, signature in jobs))
 """
 
@@ -54,16 +54,16 @@ def helpers(tmp_path, monkeypatch):
 
 
 def test_helpers_start_at_the_first_kernel_compiled_and_end_with_the_run(helpers):
-    with precompiling.precompiling("shannon", ["mine.py:Mine", "oma"], cores=3):
+    with precompiling.precompiling(small({"link.precoder": "none"}), ["mine.py:Mine", "oma"], cores=3):
         assert numba.njit(lambda: 1)() == 1 and not helpers
         assert kernel(lambda: 1)() + kernel(lambda: 2)() == 3
-        assert list(helpers) == ["0 2 shannon oma", "1 2 shannon oma"]
+        assert list(helpers) == ["0 2 shannon none oma", "1 2 shannon none oma"]
         assert all(each.poll() is None for each in helpers.values())
     assert all(each.poll() is not None for each in helpers.values())
 
 
 @pytest.mark.parametrize(("scheduler", "cores"), [("oma", 1), ("mine.py:Mine", 2)])
 def test_none_starts_on_one_core_or_for_a_users_plugin(helpers, scheduler, cores):
-    with precompiling.precompiling("shannon", [scheduler], cores):
+    with precompiling.precompiling(small(), [scheduler], cores):
         assert kernel(lambda: 1)() == 1
     assert not helpers
