@@ -20,7 +20,8 @@ FORESEE = """
 import sys
 from fairbeam.simulator.cli.precompiling import compilation_jobs
 jobs = [job.args for job in compilation_jobs(sys.argv[1], "mmse", sys.argv[2:])]
-print(*(kernel._cache._name(signature) for kernel, signature in jobs))
+for kernel, signature in jobs:
+    print(kernel._cache._name(signature), kernel.py_func.__module__)
 """
 
 
@@ -31,11 +32,9 @@ def test_the_kernels_foreseen_are_those_of_a_real_run():
     cache = compiler.cache.KernelCache
     used = {name for each in gc.get_objects() if type(each) is cache for name in each._names.values()}
     command = [sys.executable, "-c", FORESEE, "dvb-s2x", "jopdt", "drain"]
-    foreseen = set(subprocess.check_output(command, text=True).split())
-    assert foreseen <= used
-    assert {"_modcod_powers", "_judge", "run_round", "choose_slot"} < {
-        name.split("-")[0] for name in foreseen
-    }
+    foreseen = dict(map(str.split, subprocess.check_output(command, text=True).splitlines()))
+    assert set(foreseen) <= used
+    assert {"blocks", "contract", "jopdt", "drain"} < {module.split(".")[2] for module in foreseen.values()}
 
 
 @pytest.fixture
