@@ -38,7 +38,7 @@ from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, P
 from fairbeam.schedulers.contract.elementary import expm1
 from fairbeam.schedulers.contract.gains import (
     co_channel_beams,
-    gain_and_interference,
+    gains_and_interference,
     received_gains,
     row_energy,
     squared,
@@ -80,7 +80,7 @@ __all__ = [
     "entry",
     "expm1",
     "fit_precoder",
-    "gain_and_interference",
+    "gains_and_interference",
     "gather_group",
     "group_octr",
     "inline",

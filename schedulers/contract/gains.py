@@ -66,16 +66,6 @@ def received_gains(
         gains[beam] = squared(field[beam])
 
 
-@inline
-def is_diagonal(precoder: Complexes, slot: int) -> bool:
-    """Whether each beam of the slot is sent from its own feed alone."""
-    diagonal = True
-    for feed in range(precoder.shape[1]):
-        for beam in range(precoder.shape[2]):
-            diagonal &= feed == beam or precoder[slot, feed, beam] == 0
-    return diagonal
-
-
 @kernel
 def co_channel_beams(colour: Integers, beam: int) -> Integers:
     """The other beams of this beam's colour."""
@@ -86,30 +76,40 @@ def co_channel_beams(colour: Integers, beam: int) -> Integers:
     return others[:count]
 
 
-@inline
-def gain_and_interference(
+@kernel
+def gains_and_interference(
     channel: Complexes,
-    terminal: int,
+    members: Integers,
     beam: int,
-    others: Integers,
+    colour: Integers,
     precoder: Complexes,
     group_w: Floats,
     slot: int,
-    diagonal: bool,
-    field: Complexes,
-    gains: Floats,
-) -> tuple[float, float]:
-    """A terminal's gain from its `beam`, and the power that it receives from the `others`.
+) -> Floats:
+    """(members, 2): each one's gain from its `beam`, and the power that it receives from the other beams.
 
-    `group_w` is (slots, beams). A `diagonal` precoder needs no matrix product, nor its work space.
+    `group_w` is (slots, beams). The row of an empty entry, -1, is undefined.
     """
-    heard = 0.0
-    if diagonal:
-        for index in range(len(others)):
-            other = others[index]
-            heard += squared(channel[terminal, other] * precoder[slot, other, other]) * group_w[slot, other]
-        return squared(channel[terminal, beam] * precoder[slot, beam, beam]), heard
-    received_gains(channel, terminal, precoder, slot, field, gains)
-    for index in range(len(others)):
-        heard += gains[others[index]] * group_w[slot, others[index]]
-    return gains[beam], heard
+    beams, others, heard = len(colour), co_channel_beams(colour, beam), np.empty((len(members), 2))
+    field, gains, own_feeds = np.empty(beams, np.complex128), np.empty(beams), True
+    for column in range(beams):
+        for feed in range(beams if colour[column] == colour[beam] else 0):
+            own_feeds &= feed == column or precoder[slot, feed, column] == 0
+    for index in range(len(members) if own_feeds else 0):  # Without a precoder there is no matrix product.
+        terminal, interference = members[index], 0.0
+        if terminal < 0:
+            continue
+        for rank in range(len(others)):
+            other = others[rank]
+            interference += (
+                squared(channel[terminal, other] * precoder[slot, other, other]) * group_w[slot, other]
+            )
+        heard[index, 0] = squared(channel[terminal, beam] * precoder[slot, beam, beam])
+        heard[index, 1] = interference
+    for index in range(0 if own_feeds else len(members)):
+        if members[index] >= 0:
+            received_gains(channel, members[index], precoder, slot, field, gains)
+            heard[index, 0], heard[index, 1] = gains[beam], 0.0
+            for rank in range(len(others)):
+                heard[index, 1] += gains[others[rank]] * group_w[slot, others[rank]]
+    return heard

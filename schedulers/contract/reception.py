@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairbeam.channels.arrays import Complexes, Floats, Integers
-from fairbeam.channels.kernels import inline, kernel
+from fairbeam.channels.kernels import inline, kernel, uncounted
 from fairbeam.schedulers.contract.decoding import (
     COLUMNS,
     FDMA,
@@ -17,12 +17,7 @@ from fairbeam.schedulers.contract.decoding import (
     insert_member,
 )
 from fairbeam.schedulers.contract.elementary import log1p
-from fairbeam.schedulers.contract.gains import (
-    co_channel_beams,
-    gain_and_interference,
-    is_diagonal,
-    received_gains,
-)
+from fairbeam.schedulers.contract.gains import gains_and_interference, received_gains
 from fairbeam.schedulers.contract.link import Rules, Terms
 from fairbeam.schedulers.contract.modcods import best_step
 
@@ -222,56 +217,101 @@ def receive_in_turn(
     residue: Floats,
 ) -> Floats:
     """As `receive_together`, for TDMA and multicast, in a time proportional to the groups' size."""
-    rules, colour, steps, self_noise = terms
-    reported, actual, actual_self_noise, differ = channels
-    slots, beams, places = groups.shape
-    record = np.empty((slots, beams, places, FIELDS))
-    field, gains = np.empty(beams, np.complex128), np.empty(beams)
-    for slot in range(slots):
-        diagonal = is_diagonal(precoder, slot)
-        for beam in range(beams):
-            others, carrier_w, worst_sinr = co_channel_beams(colour, beam), group_w[slot, beam], np.inf
-            distortion_w = actual_self_noise[beam] * carrier_w
-            for place in range(places):
-                terminal = groups[slot, beam, place]
-                if terminal < 0:
-                    continue
-                on_air_w = carrier_w if access == MULTICAST or power_w[slot, beam, place] > 0 else 0.0
-                floor, true_floor, _ = _after_common(rules, residue, slot, beam, place)
-                gain, heard = gain_and_interference(
-                    reported, terminal, beam, others, precoder, group_w, slot, diagonal, field, gains
+    record = np.empty((*groups.shape, FIELDS))
+    for slot in range(groups.shape[0]):
+        for beam in range(groups.shape[1]):
+            members = groups[slot, beam]
+            known = true = gains_and_interference(
+                channels.reported, members, beam, terms.colour, precoder, group_w, slot
+            )
+            if channels.differ:
+                true = gains_and_interference(
+                    channels.actual, members, beam, terms.colour, precoder, group_w, slot
                 )
-                sinr = reported_sinr = on_air_w / ((heard + floor) / gain + self_noise[beam] * carrier_w)
-                if differ:
-                    gain, heard = gain_and_interference(
-                        actual, terminal, beam, others, precoder, group_w, slot, diagonal, field, gains
-                    )
-                    sinr = on_air_w / ((heard + true_floor) / gain + distortion_w)
-                worst_sinr = min(worst_sinr, reported_sinr)
-                record[slot, beam, place, SINR] = sinr
-                record[slot, beam, place, REPORTED_SINR] = reported_sinr
-                record[slot, beam, place, SIGNAL] = on_air_w * gain
-                record[slot, beam, place, FROM_BEAMS] = heard
-                record[slot, beam, place, FROM_GROUP] = record[slot, beam, place, ORDER] = 0.0
-                record[slot, beam, place, NOISE] = rules.noise
-                record[slot, beam, place, SELF_NOISE] = distortion_w * gain
-            for place in range(places):
-                if groups[slot, beam, place] < 0:
-                    continue
-                sinr, member_w = record[slot, beam, place, SINR], power_w[slot, beam, place]
-                acm_sinr = worst_sinr if access == MULTICAST else record[slot, beam, place, REPORTED_SINR]
-                modcod = best_step(steps, acm_sinr)
-                if len(steps):
-                    decoded = _after_common(rules, residue, slot, beam, place)[2]
-                    sent, delivered = _modcod_efficiency(rules, steps, modcod, sinr, decoded)
-                else:
-                    sent = log1p(acm_sinr / rules.margin)
-                    delivered = _rateless(sent, sinr) if differ else sent
-                span_hz = share[slot] * rules.band_hz * member_w / carrier_w if member_w > 0 else 0.0
-                sent_bps = span_hz * sent / math.log(2)
-                record[slot, beam, place, MODCOD] = modcod
-                record[slot, beam, place, AIRTIME] = span_hz * (1 / rules.band_hz)
-                record[slot, beam, place, SENT_BPS] = record[slot, beam, place, DELIVERED_BPS] = sent_bps
-                if delivered != sent:
-                    record[slot, beam, place, DELIVERED_BPS] = span_hz * delivered / math.log(2)
+            carrier_w, at = group_w[slot, beam], (slot, beam)
+            _sinrs_in_turn(
+                terms, channels, groups, power_w, carrier_w, access, known, true, residue, record, at
+            )
+            _rates_in_turn(
+                terms, channels.differ, groups, power_w, carrier_w, access, share, residue, record, at
+            )
     return record
+
+
+@uncounted
+@kernel
+def _sinrs_in_turn(
+    terms: Terms,
+    channels: Channels,
+    groups: Integers,
+    power_w: Floats,
+    carrier_w: float,
+    access: int,
+    known: Floats,
+    true: Floats,
+    residue: Floats,
+    record: Floats,
+    at: tuple[int, int],
+) -> None:
+    rules, (slot, beam) = terms.rules, at
+    reported_distortion_w = terms.self_noise[beam] * carrier_w
+    distortion_w = channels.actual_self_noise[beam] * carrier_w
+    for place in range(groups.shape[2]):
+        if groups[slot, beam, place] < 0:
+            continue
+        on_air_w = carrier_w if access == MULTICAST or power_w[slot, beam, place] > 0 else 0.0
+        floor, true_floor, _ = _after_common(rules, residue, slot, beam, place)
+        sinr = reported_sinr = on_air_w / (
+            (known[place, 1] + floor) / known[place, 0] + reported_distortion_w
+        )
+        gain, heard = true[place, 0], true[place, 1]
+        if channels.differ:
+            sinr = on_air_w / ((heard + true_floor) / gain + distortion_w)
+        record[slot, beam, place, SINR] = sinr
+        record[slot, beam, place, REPORTED_SINR] = reported_sinr
+        record[slot, beam, place, SIGNAL] = on_air_w * gain
+        record[slot, beam, place, FROM_BEAMS] = heard
+        record[slot, beam, place, FROM_GROUP] = record[slot, beam, place, ORDER] = 0.0
+        record[slot, beam, place, NOISE] = rules.noise
+        record[slot, beam, place, SELF_NOISE] = distortion_w * gain
+
+
+@uncounted
+@kernel
+def _rates_in_turn(
+    terms: Terms,
+    differ: bool,
+    groups: Integers,
+    power_w: Floats,
+    carrier_w: float,
+    access: int,
+    share: Floats,
+    residue: Floats,
+    record: Floats,
+    at: tuple[int, int],
+) -> None:
+    rules, steps, (slot, beam), worst_sinr = terms.rules, terms.steps, at, np.inf
+    for place in range(groups.shape[2] if access == MULTICAST else 0):
+        if groups[slot, beam, place] >= 0:
+            worst_sinr = min(worst_sinr, record[slot, beam, place, REPORTED_SINR])
+    for place in range(groups.shape[2]):
+        if groups[slot, beam, place] < 0:
+            continue
+        sinr, member_w = record[slot, beam, place, SINR], power_w[slot, beam, place]
+        acm_sinr = worst_sinr if access == MULTICAST else record[slot, beam, place, REPORTED_SINR]
+        modcod = best_step(steps, acm_sinr)
+        if len(steps):
+            sent = delivered = steps[modcod, 1] if modcod >= 0 else 0.0
+            if differ:
+                decoded = _after_common(rules, residue, slot, beam, place)[2]
+                sent, delivered = _modcod_efficiency(rules, steps, modcod, sinr, decoded)
+        else:
+            sent = log1p(acm_sinr / rules.margin)
+            delivered = _rateless(sent, sinr) if differ else sent
+        span_hz = share[slot] * rules.band_hz * member_w / carrier_w if member_w > 0 else 0.0
+        record[slot, beam, place, MODCOD] = modcod
+        record[slot, beam, place, AIRTIME] = span_hz * (1 / rules.band_hz)
+        record[slot, beam, place, SENT_BPS] = sent_bps = span_hz * sent / math.log(2)
+        record[slot, beam, place, DELIVERED_BPS] = sent_bps * (delivered == sent)
+        if 0 < delivered < sent:
+            record[slot, beam, place, DELIVERED_BPS] = span_hz * delivered / math.log(2)

@@ -12,7 +12,9 @@ from fairbeam.schedulers.blocks.kernels import (
     co_channel_beams,
     entry,
     inline,
+    kernel,
     squared,
+    uncounted,
 )
 from fairbeam.schedulers.tdm.airtime import (
     Claims,
@@ -32,6 +34,52 @@ def _has_failed(channel: Complexes, feed: int) -> bool:
     return terminal == len(channel)
 
 
+@uncounted
+@kernel
+def _carrier_rates(
+    terms: Terms,
+    channel: Complexes,
+    members: Integers,
+    beam: int,
+    others: Integers,
+    carrier_w: Floats,
+    rate_bps: Floats,
+) -> None:
+    rules, _, steps, self_noise = terms
+    for index in range(len(members)):
+        terminal, interference = members[index], 0.0
+        for rank in range(len(others)):
+            interference += squared(channel[terminal, others[rank]]) * carrier_w[others[rank]]
+        signal = squared(channel[terminal, beam]) * carrier_w[beam]
+        rate_bps[index] = signal / (interference + rules.noise + self_noise[beam] * signal)
+    for index in range(len(members)):  # Apart, so that the processor overlaps many terminals' table searches.
+        rate_bps[index] = carrier_rate(rules, steps, rate_bps[index])
+
+
+@uncounted
+@kernel
+def _airtime_needs(
+    claims: Claims,
+    members: Integers,
+    rate_bps: Floats,
+    slot_share: Floats,
+    committed: Floats,
+    rest: Floats,
+    weight: Floats,
+) -> None:
+    """The part of its beam's lit time that each member needs, and its weight. One in outage needs none."""
+    for index in range(len(members)):
+        terminal, mean_bps = members[index], 0.0
+        for slot in range(len(slot_share)):
+            mean_bps += slot_share[slot] * rate_bps[slot, index]
+        committed[index], rest[index], weight[index] = 0.0, 0.0, 1.0
+        if mean_bps > 0:
+            committed_bps, per_bps = committed_part(claims, terminal), 1 / mean_bps
+            committed[index] = committed_bps * per_bps
+            rest[index] = (claims.demand_bps[terminal] - committed_bps) * per_bps
+            weight[index] = airtime_weight(claims, terminal, mean_bps)
+
+
 @entry
 def share_carriers(
     terms: Terms, channel: Complexes, home_beam: Integers, claims: Claims, lit: Flags, slot_share: Floats
@@ -40,7 +88,7 @@ def share_carriers(
 
     A terminal has the same fraction of every slot in which its beam is lit and it can hold a MODCOD.
     """
-    rules, colour, steps, self_noise = terms
+    rules, colour, _, _ = terms
     slots, beams = lit.shape
     precoder, carrier_w = np.zeros((slots, beams, beams), np.complex128), np.zeros((slots, beams))
     for beam in range(beams):
@@ -54,26 +102,11 @@ def share_carriers(
     rate_bps, airtime = np.empty((slots, widest)), np.empty(widest)
     committed, rest, weight = np.empty(widest), np.empty(widest), np.empty(widest)
     for beam in range(beams):
-        others, count = co_channel_beams(colour, beam), counts[beam]
+        others, members = co_channel_beams(colour, beam), waiting[beam, : counts[beam]]
+        count = len(members)
         for slot in range(slots):
-            sent_w = carrier_w[slot, beam]
-            for index in range(count):
-                terminal, floor = waiting[beam, index], 0.0
-                for other in range(len(others)):
-                    floor += squared(channel[terminal, others[other]]) * carrier_w[slot, others[other]]
-                signal = squared(channel[terminal, beam]) * sent_w
-                sinr = signal / (floor + rules.noise + self_noise[beam] * signal)
-                rate_bps[slot, index] = carrier_rate(rules, steps, sinr)
-        for index in range(count):
-            terminal, mean_bps = waiting[beam, index], 0.0
-            for slot in range(slots):
-                mean_bps += slot_share[slot] * rate_bps[slot, index]
-            committed[index], rest[index], weight[index] = 0.0, 0.0, 1.0
-            if mean_bps > 0:
-                committed_bps, per_bps = committed_part(claims, terminal), 1 / mean_bps
-                committed[index] = committed_bps * per_bps
-                rest[index] = (claims.demand_bps[terminal] - committed_bps) * per_bps
-                weight[index] = airtime_weight(claims, terminal, mean_bps)
+            _carrier_rates(terms, channel, members, beam, others, carrier_w[slot], rate_bps[slot])
+        _airtime_needs(claims, members, rate_bps, slot_share, committed, rest, weight)
         share_fairly(committed[:count], rest[:count], weight[:count], 1.0, airtime)
         for slot in range(slots):
             size, used = 0, 0.0
@@ -81,6 +114,7 @@ def share_carriers(
                 if airtime[index] > 0 and rate_bps[slot, index] > 0:
                     groups[slot, beam, size], power_w[slot, beam, size] = waiting[beam, index], airtime[index]
                     size, used = size + 1, used + airtime[index]
-            for place in range(size):  # This also offers any spare airtime in proportion to need.
-                power_w[slot, beam, place] = power_w[slot, beam, place] / used * carrier_w[slot, beam]
+            scale = carrier_w[slot, beam] / used  # This also offers any spare airtime in proportion to need.
+            for place in range(size):
+                power_w[slot, beam, place] *= scale
     return groups, power_w, precoder, carrier_w

@@ -36,7 +36,7 @@ _HORIZON = 0.3
 
 class Granted(NamedTuple):
     waiting: Integers  # a row of terminals for each beam
-    count: Integers  # (beams,) the length of each row
+    length: Integers  # (beams,) of each row
     granted_bps: Floats  # (terminals,), as are the rest
     age: Floats  # the grant's mean age, over the horizon
     alone_bps: Floats  # the carrier's rate without interference

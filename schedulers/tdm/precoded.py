@@ -14,7 +14,7 @@ from fairbeam.schedulers.blocks.kernels import (
     carrier_rate,
     co_channel_beams,
     entry,
-    gain_and_interference,
+    gains_and_interference,
     inline,
     kernel,
     measure_drive,
@@ -123,14 +123,62 @@ def _set_powers(rules: Rules, precoder: Complexes, slot: int, urgency: Floats, g
         group_w[slot, beam] /= excess
 
 
+@kernel
+def _choose_sets(
+    colour: Integers,
+    channel: Complexes,
+    energy: Floats,
+    granted: Granted,
+    need: Floats,
+    urgency: Floats,
+    lit: Flags,
+    slot_share: float,
+    frame_size: int,
+    members: Integers,
+) -> tuple[Integers, Complexes, Floats]:
+    """Fill each beam's row of `members` for the first slot of `lit`, the most urgent beam first.
+
+    Returns each set's size, its mean channel and its beam's urgency.
+    """
+    beams, airtime = len(colour), 0.0
+    size, most_urgent = np.zeros(beams, np.int64), np.zeros(beams)
+    for beam in range(beams):
+        left = 0.0
+        for terminal in granted.waiting[beam, : granted.length[beam] if lit[0, beam] else 0]:
+            left += need[terminal]
+            most_urgent[beam] = max(most_urgent[beam], urgency[terminal])
+        if left > 0:  # A light load is spread over all the slots, which makes the sets tighter.
+            airtime = min(max(airtime, left / lit[:, beam].sum()), slot_share)
+    mean_channel = np.zeros((beams, beams), np.complex128)
+    for beam in np.argsort(-most_urgent):
+        own = granted.waiting[beam, : granted.length[beam] if lit[0, beam] else 0]
+        first = _first_terminal(channel, energy, own, urgency, mean_channel, co_channel_beams(colour, beam))
+        if first >= 0:
+            pull, urgency[first] = urgency[first] ** _IMPATIENCE, _SERVED  # It waits if it gets no MODCOD.
+            size[beam] = _gather_set(
+                channel,
+                energy,
+                own,
+                need,
+                first,
+                pull,
+                airtime,
+                frame_size,
+                members[beam],
+                mean_channel,
+                beam,
+            )
+    return size, mean_channel, most_urgent
+
+
 @entry
 def fill_slots(
     terms: Terms, channel: Complexes, granted: Granted, lit: Flags, frame_size: int
 ) -> tuple[Integers, Floats, Complexes, Floats]:
     """The groups, their powers, the precoders, and the rate that each terminal is offered."""
     rules, colour, steps, self_noise = terms
-    waiting, count, granted_bps, age, alone_bps = granted
-    (slots, beams), terminals = lit.shape, len(channel)
+    _, count, granted_bps, age, alone_bps = granted
+    (slots, beams), terminals, widest = lit.shape, len(channel), 1
     groups = np.full((slots, beams, max(count.max(), 1)), -1, np.int64)
     power_w, group_w = np.zeros(groups.shape), np.zeros((slots, beams))
     precoder, served_bps = np.zeros((slots, beams, beams), np.complex128), np.zeros(terminals)
@@ -138,54 +186,27 @@ def fill_slots(
     for terminal in range(terminals):
         energy[terminal] = row_energy(channel, terminal)
         if granted_bps[terminal] > 0:
-            need[terminal] = granted_bps[terminal] / alone_bps[terminal]
-            urgency[terminal] = age[terminal]
-    members, size = np.empty((beams, terminals), np.int64), np.zeros(beams, np.int64)
+            need[terminal], urgency[terminal] = granted_bps[terminal] / alone_bps[terminal], age[terminal]
+    members, sending = np.empty(groups.shape[1:], np.int64), np.empty(beams, np.int64)
     rate_bps, wanted, even = np.empty(terminals), np.empty(terminals), np.ones(terminals)
-    field, gains = np.empty(beams, np.complex128), np.empty(beams)
-    block, system, widest = np.empty(beams, np.int64), np.empty((beams, 2 * beams), np.complex128), 1
+    block, system = np.empty(beams, np.int64), np.empty((beams, 2 * beams), np.complex128)
     for slot in range(slots):
-        airtime, most_urgent = 0.0, np.zeros(beams)
+        size, mean_channel, most_urgent = _choose_sets(
+            colour, channel, energy, granted, need, urgency, lit[slot:], 1 / slots, frame_size, members
+        )
         for beam in range(beams):
-            left = 0.0
-            for terminal in waiting[beam, : count[beam] if lit[slot, beam] else 0]:
-                left += need[terminal]
-                most_urgent[beam] = max(most_urgent[beam], urgency[terminal])
-            if left > 0:
-                airtime = min(max(airtime, left / lit[slot:, beam].sum()), 1 / slots)
-        mean_channel, sending = np.zeros((beams, beams), np.complex128), np.full(beams, -1, np.int64)
-        for beam in np.argsort(-most_urgent):
-            own, size[beam] = waiting[beam, : count[beam] if lit[slot, beam] else 0], 0
-            first = _first_terminal(
-                channel, energy, own, urgency, mean_channel, co_channel_beams(colour, beam)
-            )
-            if first >= 0:
-                size[beam] = _gather_set(
-                    channel,
-                    energy,
-                    own,
-                    need,
-                    first,
-                    urgency[first] ** _IMPATIENCE,
-                    airtime,
-                    frame_size,
-                    members[beam],
-                    mean_channel,
-                    beam,
-                )
-                sending[beam], urgency[first] = beam, _SERVED
+            sending[beam] = beam if size[beam] else -1
         precode_slot(rules, colour, mean_channel, sending, precoder, slot, block, system)
         _set_powers(rules, precoder, slot, most_urgent, group_w)
         for beam in range(beams):
-            others, sent_w, kept, slowest_bps = co_channel_beams(colour, beam), group_w[slot, beam], 0, np.inf
-            for terminal in members[beam, : size[beam]]:
-                gain, heard = gain_and_interference(
-                    channel, terminal, beam, others, precoder, group_w, slot, False, field, gains
-                )
-                sinr = gain * sent_w / (heard + rules.noise + self_noise[beam] * gain * sent_w)
+            chosen, sent_w, kept, slowest_bps = members[beam, : size[beam]], group_w[slot, beam], 0, np.inf
+            heard = gains_and_interference(channel, chosen, beam, colour, precoder, group_w, slot)
+            for index in range(len(chosen)):
+                signal = heard[index, 0] * sent_w
+                sinr = signal / (heard[index, 1] + rules.noise + self_noise[beam] * signal)
                 rate_bps[kept] = carrier_rate(rules, steps, sinr)
                 if rate_bps[kept] > 0:
-                    groups[slot, beam, kept], slowest_bps = terminal, min(slowest_bps, rate_bps[kept])
+                    groups[slot, beam, kept], slowest_bps = chosen[index], min(slowest_bps, rate_bps[kept])
                     kept += 1
             for place in range(kept):
                 terminal = groups[slot, beam, place]

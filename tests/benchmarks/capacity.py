@@ -24,6 +24,14 @@ WEEK = {
     "link.rate": "dvb-s2x",
     "sampling.windows": 120,
 }
+UNICAST = {"link.group_size": 1, "link.slots": 20}
+VARIANTS = {
+    "jopd, unicast in 20 slots": {"scheduler.name": "jopd"} | UNICAST,
+    "rsma, unicast": {"scheduler.name": "rsma", "link.group_size": 1},
+} | {
+    f"tdm, {size} a frame": {"scheduler.name": "tdm", "scheduler.terminals_per_frame": size} | UNICAST
+    for size in (1, 2, 4, 8)
+}
 
 
 def real_cases(towns, abilene, cesnet):
@@ -32,10 +40,11 @@ def real_cases(towns, abilene, cesnet):
         WEEK | {"terminals.file": towns, "traffic.file": abilene, "traffic.unit": "bit/s"}
     )
     return {
-        "Abilene": (week, {"jopd": 24.5, "drain": 31.5, "oma": 20, "jopdt": 26, "bound": 40}),
+        "Abilene": (week, {"jopd": 25.5, "drain": 32.5, "oma": 20, "jopdt": 26, "bound": 41}),
         "Abilene, 235 K": (
             week.with_overrides({"terminals.noise_temperature_k": 235}),
-            {"jopd": 16, "drain": 20.5, "bound": 28},
+            {"jopd": 17, "jopd, unicast in 20 slots": 19, "tdm": 19, "drain": 22, "pf": 16.5}
+            | {"tdm, 1 a frame": 19, "tdm, 2 a frame": 18, "tdm, 4 a frame": 16.5, "tdm, 8 a frame": 14},
         ),
         "CESNET": (
             week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes"}),
@@ -44,19 +53,23 @@ def real_cases(towns, abilene, cesnet):
     }
 
 
-def hopping_cases():
-    scenario = Scenario.from_example("hopping", {"link.hopping": "round-robin", "sampling.windows": 12})
+def built_in_cases():
+    hopping = Scenario.from_example("hopping", {"sampling.windows": 12})
+    month = Scenario.from_example("month", {"sampling.windows": 40})
+    wrong_csi = month.with_overrides({"link.csi_error_db": -25, "link.margin_db": 2})
     return {
-        "Hopping, round robin": (scenario, {"jopd": 7, "drain": 17}),
-        "Hopping, by queue": (scenario.with_overrides({"link.hopping": "queue"}), {"jopd": 12}),
+        "Hopping": (hopping, {"jopd": 12, "tdm": 14, "drain": 18}),
+        "Hopping, round robin": (hopping.with_overrides({"link.hopping": "round-robin"}), {"jopd": 7}),
+        "Month": (month, {"jopd": 17, "tdm": 19, "rsma": 19, "rsma, unicast": 17}),
+        "Month, CSI error": (wrong_csi, {"jopd": 11, "tdm": 13, "rsma": 11, "rsma, unicast": 11}),
     }
 
 
 def losses(scenario, name):
-    """The system's, and the worst terminal's beyond what its dead link explains."""
+    """The system's, and the worst terminal's beyond what its link outages explain."""
     if name == "bound":
         return least_loss(scenario), np.nan
-    results = simulate(scenario, name, tables=False)
+    results = simulate(scenario.with_overrides(VARIANTS.get(name, {"scheduler.name": name})), tables=False)
     totals = results.totals
     beyond = totals["dropped_bits"] / totals["arrived_bits"] - (1 - totals["link_availability"])
     return results.summary["unmet_fraction"], beyond.max()
@@ -97,7 +110,7 @@ def main(*real_files):
     print_table(
         f"Mbit/s a terminal at {LOSS:.0%} loss, with half of the 95 % interval over {len(SEEDS)} seeds",
         ["Case", "Scheduler", "Load", "Times `jopd`", "Worst terminal's loss, by seed (%)"],
-        rows((real_cases(*real_files) if real_files else {}) | hopping_cases()),
+        rows((real_cases(*real_files) if real_files else {}) | built_in_cases()),
     )
 
 
