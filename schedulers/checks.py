@@ -45,14 +45,38 @@ _CASES: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Check:
+    """The result of one check of a scheduler.
+
+    Attributes
+    ----------
+    name : str
+    passed : bool
+    detail : str
+        What the scheduler carried, or what went wrong.
+    repeat : str
+        Python code that runs the check again.
+    """
+
     name: str
     passed: bool
     detail: str
-    repeat: str  # Python that runs it again
+    repeat: str
 
 
 def hard_problem(case: str, period: int = 0) -> Problem:
-    """The problem behind the check of that name. Each `period` has other demands and fades."""
+    """Return the problem behind one of the checks.
+
+    Parameters
+    ----------
+    case : str
+        The check's name.
+    period : int
+        Each period has other demands and fades.
+
+    Returns
+    -------
+    Problem
+    """
     recipe = _CASES[one_of("case", case, _CASES)]
     per_beam = recipe.get("per_beam", (15,) * 4)
     beams, beam = len(per_beam), np.repeat(np.arange(len(per_beam)), per_beam)
@@ -94,7 +118,18 @@ def hard_problem(case: str, period: int = 0) -> Problem:
 
 
 def check(name: str, **options: Any) -> list[Check]:
-    """Try the scheduler that `create(name, **options)` gives on every hard problem, and on its state."""
+    """Try a scheduler on every hard problem, and check that it repeats and resumes.
+
+    Parameters
+    ----------
+    name : str
+    **options
+        As for `create`.
+
+    Returns
+    -------
+    list of Check
+    """
     make = partial(create, name, 1, **options)
     make()  # A name or option that is wrong is the caller's error, not a failed check.
     arguments = "".join(f", {key}={value!r}" for key, value in options.items())
@@ -146,7 +181,7 @@ def _gives_a_legal_plan(make: Callable[[], Scheduler], case: str) -> str:
     carried = np.minimum(outcome.offered_bps, problem.demand_bps).sum() / problem.demand_bps.sum()
     if case == "ordinary" and not carried > 0:
         raise _FailedError(
-            "the plan is legal but serves nobody; give terminals with demand a place and power"
+            "the plan is legal but serves nobody; put terminals with demand in groups, with power"
         )
     return f"legal; carries {carried:.1%} of the demand"
 

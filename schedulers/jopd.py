@@ -8,8 +8,13 @@ from fairbeam.schedulers.blocks import GroupingScheduler, fixed_point_history, m
 class Jopd(GroupingScheduler):
     """NOMA with the best powers and decoding order for MaxCC groups (the paper's JOPD).
 
-    With `history=True`, `history` holds the last period's "octr" and "beam_power_w" of each beam,
-    as (iterations, beams), along Algorithm 1.
+    Parameters
+    ----------
+    seed, grouping, admission, fill_slots, power_search
+        As for `GroupingScheduler`.
+    history : bool
+        Keeps the last period's "octr" and "beam_power_w" in the attribute `history`, with a column for
+        each beam. The rows are the iterations of Algorithm 1.
     """
 
     def __init__(

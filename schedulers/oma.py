@@ -1,4 +1,4 @@
-"""Orthogonal access: the baseline against which NOMA is judged."""
+"""Orthogonal access: the baseline against which NOMA is compared."""
 
 from fairbeam.schedulers import Plan, Problem
 from fairbeam.schedulers.blocks import GroupingScheduler, max_min_power, options
@@ -7,8 +7,14 @@ from fairbeam.schedulers.blocks import GroupingScheduler, max_min_power, options
 class Oma(GroupingScheduler):
     """JOPD's groups and beam powers, with each group's members on equal parts of the band.
 
-    `power="equal"` splits a group's power evenly. `share="time"` has the members take turns
-    on the whole band instead, for the times that equalise their OCTR.
+    Parameters
+    ----------
+    seed, grouping, admission, fill_slots, power_search
+        As for `GroupingScheduler`.
+    power : {"optimal", "equal"}
+        How a group's power is divided.
+    share : {"band", "time"}
+        With "time", the members take turns on the whole band, for the times that equalise their OCTR.
     """
 
     def __init__(

@@ -18,7 +18,21 @@ GROUP = "fairbeam.schedulers"
 
 
 def create(name: str, seed: int = 0, **options: Any) -> Scheduler:
-    """A scheduler, from its registered name, `package.module:Class` or `path/to/file.py:Class`."""
+    """Make a scheduler from its name.
+
+    Parameters
+    ----------
+    name : str
+        A registered name, `package.module:Class` or `path/to/file.py:Class`.
+    seed : int
+        Passed on if the class takes a seed.
+    **options
+        The class's other arguments.
+
+    Returns
+    -------
+    Scheduler
+    """
     factory = load_class(name)
     _refuse_unknown_options(name, factory, options)
     if _accepts(factory, "seed"):
@@ -34,7 +48,13 @@ def create(name: str, seed: int = 0, **options: Any) -> Scheduler:
 
 
 def available() -> dict[str, str]:
-    """The registered names, each with the first line of its class's docstring."""
+    """List the installed schedulers.
+
+    Returns
+    -------
+    dict
+        Each registered name, with the first line of its class's docstring.
+    """
     summaries = {}
     for name in sorted(_registered()):
         try:

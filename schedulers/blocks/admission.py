@@ -1,4 +1,4 @@
-"""Who is served first when a beam has more terminals than places."""
+"""Who is served first when a beam has more terminals than positions."""
 
 import numpy as np
 
@@ -15,12 +15,22 @@ _NO_RATES = read_only([], FLOAT, "rates")
 
 
 def admit(problem: Problem, admission: str = "deadline", rng: np.random.Generator | None = None) -> Floats:
-    """(N,) priorities for `form_groups`.
+    """Rank the terminals, for when a beam has more of them than a period can serve.
 
-    "urgent": the weighted demand times (periods since served + 1), with committed bits counting for more.
-    "deadline": first, longest wait first, those that have had no place for half of `max_wait_periods`,
-        and among them those with committed bits; then as "urgent".
-    "random": drawn from `rng`.
+    Parameters
+    ----------
+    problem : Problem
+    admission : {"deadline", "urgent", "random"}
+        "urgent" ranks by weighted demand times (periods since served + 1), and counts committed bits for
+        more. "deadline" first takes the terminals that have not been served for half of the buffer
+        length, those with committed bits and the longest wait first, and then ranks as "urgent" does.
+    rng : numpy.random.Generator, optional
+        Needed by "random".
+
+    Returns
+    -------
+    ndarray, shape (terminals,)
+        Priorities for `form_groups`.
     """
     if options.one_of("admission", admission, ADMISSIONS) == "random":
         return lottery(problem, rng)

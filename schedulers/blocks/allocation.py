@@ -17,8 +17,8 @@ from fairbeam.schedulers.blocks.beam_power import (
 from fairbeam.schedulers.blocks.commitments import keep_commitments
 from fairbeam.schedulers.blocks.coupling import couple
 from fairbeam.schedulers.blocks.hopping import lit_slots
+from fairbeam.schedulers.blocks.modcod_search import max_min_modcod_powers
 from fairbeam.schedulers.blocks.precoding import fit_precoder
-from fairbeam.schedulers.blocks.staircase import staircase_powers
 from fairbeam.schedulers.contract import options
 from fairbeam.schedulers.contract.arrays import FLOAT, amounts, read_only
 from fairbeam.schedulers.contract.decoding import EQUAL_FDMA, NOMA, UNICAST_ACCESS
@@ -37,13 +37,35 @@ _ACCESS_NAMES = {code: name for name, code in UNICAST_ACCESS.items()} | {EQUAL_F
 
 
 class Allocation(NamedTuple):
+    """A plan from the max-min power allocation.
+
+    Attributes
+    ----------
+    plan : Plan
+    min_octr : float
+        The lowest offered rate over weight times demand.
+    weight : ndarray, shape (terminals,), or None
+        The weights that were used, raised where a commitment needed it.
+    """
+
     plan: Plan
-    min_octr: float  # the least offered / (weight * demand)
-    weight: Floats | None = None  # (N,) as used, raised where a commitment needed it
+    min_octr: float
+    weight: Floats | None = None
 
 
 def best_of(baseline: Allocation, *others: Allocation) -> Allocation:
-    """The highest least OCTR among plans that fill as many places as `baseline`: shedding one is no gain."""
+    """Return the allocation with the highest minimum OCTR.
+
+    Parameters
+    ----------
+    baseline : Allocation
+    *others : Allocation
+        Those that serve fewer terminals than the baseline are passed over.
+
+    Returns
+    -------
+    Allocation
+    """
     best, served = baseline, np.count_nonzero(baseline.plan.groups >= 0)
     for other in others:
         if other.min_octr > best.min_octr and np.count_nonzero(other.plan.groups >= 0) >= served:
@@ -54,11 +76,23 @@ def best_of(baseline: Allocation, *others: Allocation) -> Allocation:
 def allocate_power(
     problem: Problem, groups: Integers, access: str = "noma", *, equal_split: bool = False
 ) -> Plan:
-    """The precoder and the powers that maximise the least OCTR of `groups`: Algorithm 1's optimum.
+    """Find the precoder and the powers that maximise the groups' minimum OCTR (the paper's Algorithm 1).
 
-    `groups` is (slots, beams, group_size), with -1 for an empty place. Terminals with no demand
-    lose their places, as do those that can hold no MODCOD and those of beams that are not lit. One with
-    several slots asks the same rate of each. `equal_split` gives the members of an "fdma" group equal powers.
+    A terminal is left out if it has no demand, can hold no MODCOD, or is in a beam that is not lit. A
+    terminal with several slots asks the same rate of each.
+
+    Parameters
+    ----------
+    problem : Problem
+    groups : int array, shape (slots, beams, group_size)
+        Terminal numbers, with -1 for an empty entry.
+    access : {"noma", "fdma", "tdma"}
+    equal_split : bool
+        Gives the members of an "fdma" group equal powers.
+
+    Returns
+    -------
+    Plan
     """
     rules, colour, _, _ = terms_of(problem)
     hopping = problem.lit is not None
@@ -80,12 +114,28 @@ def max_min_power(
     by_slot: bool = False,
     quick: bool = False,
 ) -> Allocation:
-    """`allocate_power` with its least OCTR, for whichever beams `groups` lights.
+    """Do as `allocate_power`, with more options, for whichever beams the groups light.
 
-    precoder: replaces `precode(problem, groups)`.
-    weight: (N,) replaces the problem's weights and commitments.
-    by_slot: frees a beam's power to differ between slots, against (7d). Under MODCODs it always may.
-    quick: searches the MODCODs a quarter faster. About one plan in a thousand then differs by a step.
+    Parameters
+    ----------
+    problem : Problem
+    groups : int array, shape (slots, beams, group_size)
+        Terminal numbers, with -1 for an empty entry.
+    access : {"noma", "fdma", "tdma"}
+    precoder : complex array, shape (slots, feeds, beams), optional
+        Replaces `precode(problem, groups)`.
+    weight : array, shape (terminals,), optional
+        Replaces the problem's weights and commitments.
+    equal_split : bool
+        Gives the members of an "fdma" group equal powers.
+    by_slot : bool
+        Lets a beam's power differ between slots, against the paper's (7d). Under MODCODs it always may.
+    quick : bool
+        Searches the MODCODs a quarter faster. About one plan in a thousand then differs by one MODCOD.
+
+    Returns
+    -------
+    Allocation
     """
     code = UNICAST_ACCESS[options.one_of("access", access, UNICAST_ACCESS)]
     if equal_split:
@@ -126,14 +176,14 @@ def _allocate(
 ) -> Allocation:
     terms, aim_bps, unit = terms_of(problem), problem.demand_bps, 1.0
     if weight is not None and len(weight):
-        unit = weight.min()  # The staircase raises nobody past an aim, so none may be under the demand.
+        unit = weight.min()  # The MODCOD search raises nobody past an aim, so none may be under the demand.
         aim_bps = weighted_demand(problem, weight / unit)
-    posed = terms, problem.channel, problem.beam, aim_bps, groups, precoder, access
+    inputs = terms, problem.channel, problem.beam, aim_bps, groups, precoder, access
     try:
         if len(terms.steps):
-            groups, power_w, precoder, min_octr = _modcod_powers(*posed, bool(quick))
+            groups, power_w, precoder, min_octr = _modcod_powers(*inputs, bool(quick))
         else:
-            groups, power_w, precoder, min_octr = (_slot_by_slot if by_slot else _shannon_powers)(*posed)
+            groups, power_w, precoder, min_octr = (_slot_by_slot if by_slot else _shannon_powers)(*inputs)
     except ValueError:
         checked_groups(problem, groups)
         raise
@@ -142,15 +192,15 @@ def _allocate(
 
 @kernel
 def _packed(home_beam: Integers, demand_bps: Floats, groups: Integers) -> Integers:
-    """The members that have demand, with the empty places last. A bare ValueError if one is illegal."""
+    """The members that have demand, with the empty entries last. A bare ValueError if one is illegal."""
     if placement_fault(home_beam, groups)[0]:
         raise ValueError
     packed = np.full(groups.shape, -1, np.int64)
     for slot in range(groups.shape[0]):
         for beam in range(groups.shape[1]):
             size = 0
-            for place in range(groups.shape[2]):
-                terminal = groups[slot, beam, place]
+            for position in range(groups.shape[2]):
+                terminal = groups[slot, beam, position]
                 if terminal >= 0 and demand_bps[terminal] > 0:
                     packed[slot, beam, size] = terminal
                     size += 1
@@ -176,7 +226,7 @@ def _modcod_powers(
     while True:
         weights = precoder if len(precoder) else fit_precoder(rules, terms.colour, channel, groups)
         coupling = couple(terms, channel, aim_bps, groups, weights)
-        power_w, min_octr, shed = staircase_powers(rules, access, terms.steps, coupling, groups, quick)
+        power_w, min_octr, shed = max_min_modcod_powers(rules, access, terms.steps, coupling, groups, quick)
         if len(precoder) or not shed:  # Otherwise, fit the precoder to those who are left.
             return groups, power_w, weights, min_octr
 
@@ -216,7 +266,19 @@ def _slot_by_slot(
 
 
 def fixed_point_history(problem: Problem, allocation: Allocation) -> dict[str, Floats]:
-    """Each beam's Shannon OCTR and power, (iterations, beams), as Algorithm 1 goes from equal powers."""
+    """Trace the paper's Algorithm 1 from equal powers, under Shannon rates.
+
+    Parameters
+    ----------
+    problem : Problem
+    allocation : Allocation
+        Gives the groups, the precoder and the weights.
+
+    Returns
+    -------
+    dict of ndarray, shape (iterations, beams)
+        Each beam's "octr" and "beam_power_w".
+    """
     terms, (plan, _, weight) = terms_of(problem), allocation
     groups = _packed(problem.beam, problem.demand_bps, checked_groups(problem, plan.groups))
     aim_bps = weighted_demand(problem, weight)

@@ -12,7 +12,7 @@ from fairbeam.channels.kernels import inline, kernel, uncounted
 from fairbeam.schedulers.blocks.coupling import Coupling, gather_group, slot_excess
 from fairbeam.schedulers.blocks.group_power import group_octr, power_needed, power_to_weights, split_power
 from fairbeam.schedulers.blocks.linear import solve_dominant
-from fairbeam.schedulers.contract.decoding import COLUMNS, FDMA, INVERSE_GAIN, LOAD, NOMA, PLACE, POWER
+from fairbeam.schedulers.contract.decoding import COLUMNS, FDMA, INVERSE_GAIN, LOAD, NOMA, POSITION, POWER
 from fairbeam.schedulers.contract.elementary import log1p
 from fairbeam.schedulers.contract.link import Rules
 
@@ -49,8 +49,8 @@ def fixed_point_step(
 ) -> float:
     """Lines 2 to 9 of Algorithm 1. Returns the relative spread of `beam_octr`, found before the step."""
     size, load, cross, _, _ = coupling
-    slots, beams, places = load.shape
-    group = np.empty((places, COLUMNS))
+    slots, beams, group_size = load.shape
+    group = np.empty((group_size, COLUMNS))
     least, most = np.inf, 0.0
     for beam in range(beams):
         octr = np.inf
@@ -116,9 +116,9 @@ def _linearise_beam(
     system[beam, beams + 1] = slope_w / needed_w
     leak = power_to_weights(rules, access, group, members, group_w[slot, beam])
     for row in range(members):
-        weight, place = group[row, POWER] / needed_w, int(group[row, PLACE])
+        weight, position = group[row, POWER] / needed_w, int(group[row, POSITION])
         for other in range(beams):
-            system[beam, other] -= weight * cross[slot, beam, place, other] * group_w[slot, other]
+            system[beam, other] -= weight * cross[slot, beam, position, other] * group_w[slot, other]
         system[beam, beam] -= weight * leak * group_w[slot, beam]
 
 
@@ -129,9 +129,9 @@ def newton(rules: Rules, access: int, coupling: Coupling, beam_w: Floats, group_
     In the logarithms of P and of the OCTR these equations are nearly linear, so this takes about five
     steps where Algorithm 1 takes fifty, and no step needs a root of (16).
     """
-    _, beams, places = coupling.load.shape
+    _, beams, group_size = coupling.load.shape
     drive = coupling.drive
-    group, system = np.empty((places, COLUMNS)), np.empty((beams, beams + 2))
+    group, system = np.empty((group_size, COLUMNS)), np.empty((beams, beams + 2))
     slot, tight_feed = scale_onto_limit(rules, coupling, beam_w, group_w)
     octr = _octr_guess(rules, coupling, group_w, group)
     for _ in range(_MOST_NEWTON_STEPS):
@@ -190,10 +190,10 @@ def balance(rules: Rules, access: int, coupling: Coupling, beam_w: Floats) -> Fl
 
 @kernel
 def terminal_powers(rules: Rules, access: int, coupling: Coupling, group_w: Floats) -> tuple[Floats, float]:
-    """Each group's power shared out at one OCTR, as (slots, beams, places), and the least OCTR."""
+    """Each group's power shared out at one OCTR, as (slots, beams, group_size), and the least OCTR."""
     size, load, cross, _, _ = coupling
-    slots, beams, places = load.shape
-    power_w, group = np.zeros((slots, beams, places)), np.empty((places, COLUMNS))
+    slots, beams, group_size = load.shape
+    power_w, group = np.zeros((slots, beams, group_size)), np.empty((group_size, COLUMNS))
     least = np.inf
     for slot in range(slots):
         for beam in range(beams):
@@ -202,7 +202,7 @@ def terminal_powers(rules: Rules, access: int, coupling: Coupling, group_w: Floa
                 gather_group(cross, load, slot, beam, members, group_w, group)
                 least = min(least, split_power(rules, access, group, members, group_w[slot, beam]))
                 for row in range(members):
-                    power_w[slot, beam, int(group[row, PLACE])] = group[row, POWER]
+                    power_w[slot, beam, int(group[row, POSITION])] = group[row, POWER]
     return power_w, least
 
 
@@ -210,8 +210,8 @@ def terminal_powers(rules: Rules, access: int, coupling: Coupling, group_w: Floa
 def balanced_octr(rules: Rules, coupling: Coupling, group_w: Floats) -> float:
     """The least NOMA OCTR after `balance`, from the first beam that sends, since all then agree."""
     size, load, cross, _, _ = coupling
-    slots, beams, places = load.shape
-    group, octr = np.empty((places, COLUMNS)), np.inf
+    slots, beams, group_size = load.shape
+    group, octr = np.empty((group_size, COLUMNS)), np.inf
     for beam in range(beams):
         for slot in range(slots if octr == np.inf else 0):
             if size[slot, beam]:
@@ -224,7 +224,7 @@ def balanced_octr(rules: Rules, coupling: Coupling, group_w: Floats) -> float:
 def slot_powers(rules: Rules, access: int, coupling: Coupling) -> tuple[Floats, Floats]:
     """Max-min powers for each slot on its own, free of (7d), and its OCTR: infinite for an empty slot."""
     size, load, cross, row_norm, drive = coupling
-    slots, beams, places = load.shape
+    slots, beams, group_size = load.shape
     power_w, octr = np.empty(load.shape), np.empty(slots)
     for slot in range(slots):
         one = slice(slot, slot + 1)
@@ -233,6 +233,6 @@ def slot_powers(rules: Rules, access: int, coupling: Coupling) -> tuple[Floats, 
             rules, access, alone, balance(rules, access, alone, np.ones(beams))
         )
         for beam in range(beams):
-            for place in range(places):
-                power_w[slot, beam, place] = found_w[0, beam, place]
+            for position in range(group_size):
+                power_w[slot, beam, position] = found_w[0, beam, position]
     return power_w, octr

@@ -15,7 +15,18 @@ _STEEPEST = 8.0  # so that a commitment that the link cannot keep does not silen
 
 
 def keep_commitments(problem: Problem, solve: Callable[[Floats], Plan]) -> Plan:
-    """`solve(weight)` at the problem's weights, and again while a seated terminal lacks its commitment."""
+    """Solve at the problem's weights, and again while a scheduled terminal lacks its committed rate.
+
+    Parameters
+    ----------
+    problem : Problem
+    solve : callable
+        Returns a `Plan` for weights of shape (terminals,). It is called at most four times.
+
+    Returns
+    -------
+    Plan
+    """
     weight = np.ones(len(problem.beam)) if problem.weight is None else problem.weight
     plan = solve(weight)
     if problem.committed_bps is None:

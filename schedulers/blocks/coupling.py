@@ -20,19 +20,33 @@ LEAST_GAIN = 1e-100
 
 
 class Coupling(NamedTuple):
-    """Power allocation needs the members of a group to stand in its first `size` places."""
+    """Power allocation needs the members of a group to stand in its first `size` positions."""
 
     size: Integers  # (slots, beams)
-    load: Floats  # (slots, beams, places): nat/s/Hz in the slot at an OCTR of 1
-    cross: Floats  # (slots, beams, places, beams + 1): each beam's interference, then noise, over own gain
+    load: Floats  # (slots, beams, group_size): nat/s/Hz in the slot at an OCTR of 1
+    cross: (
+        Floats  # (slots, beams, group_size, beams + 1): each beam's interference, then noise, over own gain
+    )
     row_norm: Floats  # (slots, beams): the paper's rho
     drive: Floats  # (slots, feeds, beams): watts counted against a feed for each watt of a group
 
 
 def effective_gains(problem: Problem, groups: ArrayLike, precoder: ArrayLike, group_w: ArrayLike) -> Floats:
-    """Each place's g of equation 4 while the groups send `group_w` (slots, beams); 0 for an empty place.
+    """Compute each member's gain over interference and noise: g of the paper's equation 4.
 
-    A terminal alone in its group has the SINR `g * group_w`.
+    Parameters
+    ----------
+    problem : Problem
+    groups : int array, shape (slots, beams, any size)
+    precoder : complex array, shape (slots, feeds, beams)
+    group_w : array, shape (slots, beams)
+        Each group's whole power.
+
+    Returns
+    -------
+    ndarray, the shape of `groups`
+        In 1/W, and 0 for an empty entry. A terminal that has the carrier alone has the SINR `g *
+        group_w`.
     """
     groups = checked_groups(problem, groups, any_size=True)
     precoder = checked_precoder(problem, precoder, len(groups))
@@ -51,30 +65,30 @@ def couple(
 ) -> Coupling:
     """Some or all slots, of equal length. A terminal with several slots asks the same rate of each."""
     rules, colour, _, self_noise = terms
-    slots, beams, places = groups.shape
+    slots, beams, group_size = groups.shape
     size = np.zeros((slots, beams), np.int64)
-    load = np.zeros((slots, beams, places))
-    cross = np.zeros((slots, beams, places, beams + 1))
+    load = np.zeros((slots, beams, group_size))
+    cross = np.zeros((slots, beams, group_size, beams + 1))
     row_norm = np.empty((slots, beams))
     drive = np.empty((slots, beams, beams))
     time_served = np.zeros(len(demand_bps))
     field, gains = np.empty(beams, np.complex128), np.empty(beams)
     for slot in range(slots):
         for beam in range(beams):
-            for place in range(places):
-                if groups[slot, beam, place] >= 0:
-                    time_served[groups[slot, beam, place]] += 1 / rules.slots
+            for position in range(group_size):
+                if groups[slot, beam, position] >= 0:
+                    time_served[groups[slot, beam, position]] += 1 / rules.slots
                     size[slot, beam] += 1
     for slot in range(slots):
         measure_drive(rules, precoder, slot, row_norm, drive)
         for beam in range(beams):
-            for place in range(places):
-                terminal = groups[slot, beam, place]
+            for position in range(group_size):
+                terminal = groups[slot, beam, position]
                 if terminal < 0:
                     continue
-                load[slot, beam, place] = load_of(rules, demand_bps[terminal], time_served[terminal])
+                load[slot, beam, position] = load_of(rules, demand_bps[terminal], time_served[terminal])
                 received_gains(channel, terminal, precoder, slot, field, gains)
-                relate_gains(rules, colour, self_noise, gains, cross, slot, beam, place)
+                relate_gains(rules, colour, self_noise, gains, cross, slot, beam, position)
     return Coupling(size, load, cross, row_norm, drive)
 
 
@@ -87,15 +101,15 @@ def relate_gains(
     cross: Floats,
     slot: int,
     beam: int,
-    place: int,
+    position: int,
 ) -> None:
-    """Fill one place's row of `cross` from what its terminal hears of each beam."""
+    """Fill one member's row of `cross` from what its terminal hears of each beam."""
     inverse = 1 / max(gains[beam], LEAST_GAIN)
     for other in range(len(gains)):
         interferes = other != beam and colour[other] == colour[beam]
-        cross[slot, beam, place, other] = gains[other] * inverse if interferes else 0.0
-    cross[slot, beam, place, beam] = self_noise[beam]  # The beam interferes with itself.
-    cross[slot, beam, place, len(gains)] = rules.noise * inverse
+        cross[slot, beam, position, other] = gains[other] * inverse if interferes else 0.0
+    cross[slot, beam, position, beam] = self_noise[beam]  # The beam interferes with itself.
+    cross[slot, beam, position, len(gains)] = rules.noise * inverse
 
 
 @inline
@@ -142,8 +156,8 @@ def gather_group(
 ) -> None:
     """Fill the work array `group` with a group's members as they stand under the powers `group_w`."""
     beams = group_w.shape[1]
-    for place in range(size):
-        inverse_gain = cross[slot, beam, place, beams]
+    for position in range(size):
+        inverse_gain = cross[slot, beam, position, beams]
         for other in range(beams):
-            inverse_gain += cross[slot, beam, place, other] * group_w[slot, other]
-        insert_member(group, place, inverse_gain, load[slot, beam, place], place)
+            inverse_gain += cross[slot, beam, position, other] * group_w[slot, other]
+        insert_member(group, position, inverse_gain, load[slot, beam, position], position)

@@ -31,14 +31,31 @@ def form_groups(
     fill: bool = True,
     rng: np.random.Generator | None = None,
 ) -> Integers:
-    """(slots, beams, group_size): slot by slot, a beam seats its highest `priority` (N,) left, then partners.
+    """Form the groups: in each slot, a beam takes its highest priority that is left, and then partners.
 
-    A partner is the most alike ("maxcc"), the alike one with the largest or smallest gap in strength
-    ("maxpi", "minpi"), any ("random", drawn from `rng`), or the next in line ("priority").
-    Terminals with no demand, out of reach of every MODCOD, or not `among` (N,) get no place.
-    Few terminals are spread out before any is paired. With `fill` a terminal may have several slots: those
-    still empty, and those that its priority earns for a demand that one slot cannot carry.
-    `lit` (slots, beams) replaces `lit_slots(problem)`.
+    A terminal is left out if it has no demand or is out of reach of every MODCOD. A few terminals are
+    spread over the slots before any is paired.
+
+    Parameters
+    ----------
+    problem : Problem
+    priority : array, shape (terminals,)
+    grouping : {"maxcc", "maxpi", "minpi", "random", "priority"}
+        A partner has the most similar channel; or a similar one with the largest or the smallest gap in
+        strength; or is drawn at random; or is the next in priority.
+    among : bool array, shape (terminals,), optional
+        The only terminals that may be served.
+    lit : bool array, shape (slots, beams), optional
+        Replaces `lit_slots(problem)`.
+    fill : bool
+        Lets a terminal have several slots: those that are still empty, and those that its priority earns
+        for a demand that one slot cannot carry.
+    rng : numpy.random.Generator, optional
+        Needed by "random".
+
+    Returns
+    -------
+    int ndarray, shape (slots, beams, group_size)
     """
     code = GROUPINGS[options.one_of("grouping", grouping, GROUPINGS)]
     terms, demand_bps = terms_of(problem), problem.demand_bps
@@ -49,11 +66,25 @@ def form_groups(
         )
     lit = lit_slots(problem) if lit is None else checked_lit(terms, lit)
     draws = lottery(problem, rng) if code == RANDOM else priority
-    return _seat(terms, problem.channel, problem.beam, demand_bps, priority, draws, lit, code, bool(fill))
+    return _assign(terms, problem.channel, problem.beam, demand_bps, priority, draws, lit, code, bool(fill))
 
 
 class GroupingScheduler:
-    """The options and the state of a scheduler that starts from the paper's groups."""
+    """A base class with the options and the state of a scheduler that starts from the paper's groups.
+
+    Parameters
+    ----------
+    seed : int
+    grouping : str
+        As for `form_groups`.
+    admission : str
+        As for `admit`.
+    fill_slots : bool, optional
+        Whether a terminal may have several slots. By default it may under "deadline" admission only.
+    power_search : {"quick", "exact"}, optional
+        The search for MODCODs and their powers. By default it is quick under "deadline" admission only.
+        Set this and `fill_slots` to compare admission rules on equal terms.
+    """
 
     def __init__(self, seed: int = 0, grouping: str = "maxcc", admission: str = "deadline") -> None:
         self.grouping = options.one_of("grouping", grouping, GROUPINGS)
@@ -69,6 +100,7 @@ class GroupingScheduler:
         self.rng.bit_generator.state = state["generator"]
 
     def groups(self, problem: Problem) -> Integers:
+        """Admit and group the problem's terminals, as an array of shape (slots, beams, group_size)."""
         priority = admit(problem, self.admission, self.rng)
         return form_groups(problem, priority, self.grouping, fill=self.admission == "deadline", rng=self.rng)
 
@@ -78,10 +110,10 @@ def _list_candidates(
     terms: Terms, channel: Complexes, beam: Integers, demand_bps: Floats
 ) -> tuple[Integers, Integers]:
     """For each beam, its terminals that have demand and that its feed can reach, and how many they are."""
-    rules, _, steps, self_noise = terms
+    rules, _, modcods, self_noise = terms
     terminals, beams = channel.shape
     best_w = min(rules.beam_power_w, rules.total_power_w)
-    least_sinr = steps[0, 0] if len(steps) else 0.0
+    least_sinr = modcods[0, 0] if len(modcods) else 0.0
     least_gain = least_sinr * rules.noise / best_w
     listed, count = np.empty((beams, terminals), np.int64), np.zeros(beams, np.int64)
     for terminal in range(terminals):
@@ -99,23 +131,23 @@ _PRIORITY, _SCORE, _ENERGY, _REAL, _IMAGINARY, _CHANNEL = range(6)
 
 
 @inline
-def _score_partners(work: Floats, count: int, seed: int, grouping: int) -> None:
-    """How well each candidate suits the seed. Under MaxPi and MinPi, all who are alike beat the rest."""
+def _score_partners(work: Floats, count: int, first: int, grouping: int) -> None:
+    """How well each candidate suits the first terminal. Under MaxPi and MinPi, all who are alike beat the rest."""
     for index in range(count):
         work[_REAL, index] = work[_IMAGINARY, index] = 0.0
     for row in range(_CHANNEL, len(work), 2):
-        real, imaginary = work[row, seed], work[row + 1, seed]
+        real, imaginary = work[row, first], work[row + 1, first]
         for index in range(count):
             work[_REAL, index] += real * work[row, index] + imaginary * work[row + 1, index]
             work[_IMAGINARY, index] += imaginary * work[row, index] - real * work[row + 1, index]
-    seed_energy = work[_ENERGY, seed]
+    first_energy = work[_ENERGY, first]
     for index in range(count):
         product = work[_REAL, index] ** 2 + work[_IMAGINARY, index] ** 2
-        similarity = product / (seed_energy * work[_ENERGY, index])
+        similarity = product / (first_energy * work[_ENERGY, index])
         work[_SCORE, index] = similarity if work[_PRIORITY, index] >= 0 else -np.inf
     for index in range(count if grouping != MAXCC else 0):
         if work[_SCORE, index] > _ALIKE**2:
-            gap = abs(math.sqrt(seed_energy) - math.sqrt(work[_ENERGY, index]))
+            gap = abs(math.sqrt(first_energy) - math.sqrt(work[_ENERGY, index]))
             work[_SCORE, index] = 2 + (gap if grouping == MAXPI else 1 / (gap + 1e-12))
 
 
@@ -133,37 +165,37 @@ def _best(bits: Integers, row: int, count: int) -> int:
     return best
 
 
-_INDEX, _CLAIM, _DEMAND, _HELD = range(4)  # the columns of a beam's seeds so far
+_INDEX, _CLAIM, _DEMAND, _HELD = range(4)  # the columns of a beam's first terminals so far
 
 
 @inline
 def _most_slot_bps(terms: Terms, energy: float) -> float:
     """What a slot carries to a beam's strongest terminal: a burst may earn more slots, and a fade may not."""
-    rules, _, steps, _ = terms
+    rules, _, modcods, _ = terms
     nats = math.log(1 + min(rules.beam_power_w, rules.total_power_w) * energy / rules.noise)
-    return rules.band_hz / math.log(2) / rules.slots * (min(nats, steps[-1, 1]) if len(steps) else nats)
+    return rules.band_hz / math.log(2) / rules.slots * (min(nats, modcods[-1, 1]) if len(modcods) else nats)
 
 
 @inline
-def _seed_again(seeds: Floats, count: int, slot_bps: float, rival: float, rival_bps: float) -> int:
-    """The seed that has a better claim to another slot than a `rival` priority, or -1.
+def _serve_again(firsts: Floats, count: int, slot_bps: float, rival: float, rival_bps: float) -> int:
+    """The first terminal that has a better claim to another slot than a `rival` priority, or -1.
 
     Its priority counts by the part of its demand that its slots cannot carry, if that fills the slot as well
     as the rival's would. With no rival, at -inf, the slot goes to the most demand for each slot held.
     """
     best, most = -1, max(rival, 0.0)
-    for seed in range(count):
-        demand_bps, held = seeds[seed, _DEMAND], seeds[seed, _HELD]
+    for first in range(count):
+        demand_bps, held = firsts[first, _DEMAND], firsts[first, _HELD]
         left_bps = demand_bps - held * slot_bps
         unmet = left_bps / demand_bps if left_bps >= min(slot_bps, rival_bps) else 0.0
-        claim = seeds[seed, _CLAIM] * unmet / (held + 1) if rival >= 0 else demand_bps / held
+        claim = firsts[first, _CLAIM] * unmet / (held + 1) if rival >= 0 else demand_bps / held
         if claim > most:
-            best, most = seed, claim
+            best, most = first, claim
     return best
 
 
 @entry
-def _seat(
+def _assign(
     terms: Terms,
     channel: Complexes,
     beam: Integers,
@@ -174,20 +206,20 @@ def _seat(
     grouping: int,
     fill: bool,
 ) -> Integers:
-    slots, places, beams = terms.rules.slots, terms.rules.group_size, channel.shape[1]
+    slots, group_size, beams = terms.rules.slots, terms.rules.group_size, channel.shape[1]
     lowest, finite = 0.0, True
     for value in priority:
         lowest = min(lowest, value)
         finite &= abs(value) < np.inf
     if not finite:
         raise ValueError("priority holds NaN or infinity; give each terminal a finite score")
-    groups = np.full((slots, beams, places), -1, np.int64)
+    groups = np.full((slots, beams, group_size), -1, np.int64)
     listed, counts = _list_candidates(terms, channel, beam, demand_bps)
     widest = 0
     for count in counts:
         widest = max(widest, count)
     work = np.empty((_CHANNEL + 2 * beams, widest))
-    bits, seeds = work.view(np.int64), np.empty((slots, _HELD + 1))
+    bits, firsts = work.view(np.int64), np.empty((slots, _HELD + 1))
     for home in range(beams):
         count, usable, strongest = counts[home], 0, 0.0
         for slot in range(slots):
@@ -203,26 +235,28 @@ def _seat(
             work[_PRIORITY, index] = abs(priority[terminal] - lowest)  # `abs`, since -0.0 would order last
             work[_SCORE, index], work[_ENERGY, index] = draws[terminal], energy
             strongest = max(strongest, energy)
-        waiting, seeded, slot_bps = count, 0, _most_slot_bps(terms, strongest)
+        waiting, first_count, slot_bps = count, 0, _most_slot_bps(terms, strongest)
         for slot in range(slots):
             if not lit[slot, home] or not (waiting or fill):
                 continue
-            seed = _best(bits, _PRIORITY, count)
-            rival, rival_bps = work[_PRIORITY, seed], demand_bps[listed[home, seed]]
-            again = _seed_again(seeds, seeded, slot_bps, rival, rival_bps) if fill else -1
+            first = _best(bits, _PRIORITY, count)
+            rival, rival_bps = work[_PRIORITY, first], demand_bps[listed[home, first]]
+            again = _serve_again(firsts, first_count, slot_bps, rival, rival_bps) if fill else -1
             if again >= 0:
-                seed, waiting = int(seeds[again, _INDEX]), waiting + 1
-                seeds[again, _HELD] += 1
+                first, waiting = int(firsts[again, _INDEX]), waiting + 1
+                firsts[again, _HELD] += 1
             elif fill:
-                seeds[seeded, _INDEX], seeds[seeded, _CLAIM] = seed, rival
-                seeds[seeded, _DEMAND], seeds[seeded, _HELD] = rival_bps, 1
-                seeded += 1
-            size = min(-(-waiting // usable), places)
+                firsts[first_count, _INDEX], firsts[first_count, _CLAIM] = first, rival
+                firsts[first_count, _DEMAND], firsts[first_count, _HELD] = rival_bps, 1
+                first_count += 1
+            size = min(-(-waiting // usable), group_size)
             waiting, usable = waiting - size, usable - 1
-            for place in range(size):
-                chosen = _best(bits, _PRIORITY if grouping == PRIORITY else _SCORE, count) if place else seed
-                groups[slot, home, place] = listed[home, chosen]
+            for position in range(size):
+                chosen = (
+                    _best(bits, _PRIORITY if grouping == PRIORITY else _SCORE, count) if position else first
+                )
+                groups[slot, home, position] = listed[home, chosen]
                 work[_PRIORITY, chosen] = work[_SCORE, chosen] = -np.inf
-                if place == 0 and size > 1 and grouping < RANDOM:
+                if position == 0 and size > 1 and grouping < RANDOM:
                     _score_partners(work, count, chosen, grouping)
     return groups

@@ -26,12 +26,25 @@ def light_beams(
     waiting_bits: ArrayLike,
     neighbours: ArrayLike,
 ) -> Flags:
-    """(slots, B): the beams lit in the period of that number, at most `lit_beams` in a slot.
+    """Choose the beams that are lit in each slot of one period, under beam hopping.
 
-    "queue" shares the slots in proportion to `waiting_bits` (B,). A beam beside a lit one, by
-    `neighbours` (B, B), counts for a quarter, and one with nothing waiting stays dark.
-    "round-robin" gives all beams the same time, in an order that keeps the lit ones apart.
-    A list of lists of beams is repeated slot by slot.
+    Parameters
+    ----------
+    rule : "queue", "round-robin" or a list of lists of beams
+        "queue" shares the slots in proportion to the waiting bits. A beam beside a lit one counts for a
+        quarter, and a beam with nothing waiting stays dark. "round-robin" gives all beams the same time,
+        in an order that keeps the lit ones apart. A list is repeated slot by slot.
+    lit_beams : int
+        The most beams in a slot.
+    slots : int
+    period : int
+        The period's number.
+    waiting_bits : array, shape (beams,)
+    neighbours : bool array, shape (beams, beams)
+
+    Returns
+    -------
+    bool ndarray, shape (slots, beams)
     """
     waiting_bits = contiguous(waiting_bits, FLOAT, "waiting_bits")
     if waiting_bits.ndim != 1 or not len(waiting_bits):
@@ -52,7 +65,16 @@ def light_beams(
 
 
 def lit_slots(problem: Problem) -> Flags:
-    """(slots, B) where each beam may send: `problem.lit`, or else all that `link.lit_beams` allows."""
+    """Return where each beam may send: `problem.lit`, or else as much as `link.lit_beams` allows.
+
+    Parameters
+    ----------
+    problem : Problem
+
+    Returns
+    -------
+    bool ndarray, shape (slots, beams)
+    """
     if problem.lit is not None:
         return problem.lit
     rules, colour, _, _ = terms_of(problem)

@@ -19,11 +19,16 @@ from fairbeam.schedulers.blocks.coupling import (
 )
 from fairbeam.schedulers.blocks.group_power import group_octr, power_for_sinrs, power_needed, power_to_weights
 from fairbeam.schedulers.blocks.linear import solve_dominant, solve_hermitian
+from fairbeam.schedulers.blocks.modcod_exchange import exchange_modcods
+from fairbeam.schedulers.blocks.modcod_search import (
+    CLEARANCE,
+    ModcodSearch,
+    powers_for_modcods,
+    start_modcod_search,
+    try_modcods,
+)
 from fairbeam.schedulers.blocks.precoding import fit_precoder, precode_slot
-from fairbeam.schedulers.blocks.staircase import CLEARANCE, Climb, spend_on_steps, start_climb, try_steps
-from fairbeam.schedulers.blocks.trading import trade_steps
-from fairbeam.schedulers.blocks.weighted_power import spread_power
-from fairbeam.schedulers.blocks.worth import (
+from fairbeam.schedulers.blocks.utility import (
     BANDS,
     END,
     FALL,
@@ -34,7 +39,8 @@ from fairbeam.schedulers.blocks.worth import (
     rate_at,
     value_of,
 )
-from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, PLACE, POWER, insert_member
+from fairbeam.schedulers.blocks.weighted_power import spread_power
+from fairbeam.schedulers.contract.decoding import COLUMNS, INVERSE_GAIN, NOMA, POSITION, POWER, insert_member
 from fairbeam.schedulers.contract.elementary import expm1
 from fairbeam.schedulers.contract.gains import (
     co_channel_beams,
@@ -44,9 +50,13 @@ from fairbeam.schedulers.contract.gains import (
     squared,
 )
 from fairbeam.schedulers.contract.link import Rules, Terms
-from fairbeam.schedulers.contract.modcods import best_step
+from fairbeam.schedulers.contract.modcods import best_modcod
 from fairbeam.schedulers.contract.problem import terms_of
 from fairbeam.schedulers.contract.reception import carrier_rate
+
+# The names under which these parts were first released.
+Climb, start_climb, best_step, PLACE = ModcodSearch, start_modcod_search, best_modcod, POSITION
+try_steps, trade_steps, spend_on_steps = try_modcods, exchange_modcods, powers_for_modcods
 
 __all__ = [
     "BANDS",
@@ -58,6 +68,7 @@ __all__ = [
     "LEAST_GAIN",
     "NOMA",
     "PLACE",
+    "POSITION",
     "POWER",
     "Climb",
     "Complexes",
@@ -66,18 +77,21 @@ __all__ = [
     "Flags",
     "Floats",
     "Integers",
+    "ModcodSearch",
     "Rules",
     "Terms",
     "backlog",
     "balance",
     "balanced_octr",
     "beam_value",
+    "best_modcod",
     "best_step",
     "carrier_rate",
     "co_channel_beams",
     "couple",
     "curve_of",
     "entry",
+    "exchange_modcods",
     "expm1",
     "fit_precoder",
     "gains_and_interference",
@@ -91,6 +105,7 @@ __all__ = [
     "power_for_sinrs",
     "power_needed",
     "power_to_weights",
+    "powers_for_modcods",
     "precode_slot",
     "rate_at",
     "received_gains",
@@ -104,9 +119,11 @@ __all__ = [
     "spread_power",
     "squared",
     "start_climb",
+    "start_modcod_search",
     "terminal_powers",
     "terms_of",
     "trade_steps",
+    "try_modcods",
     "try_steps",
     "uncounted",
     "value_of",

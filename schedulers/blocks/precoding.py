@@ -15,7 +15,18 @@ from fairbeam.schedulers.contract.problem import Problem, terms_of
 
 
 def precode(problem: Problem, groups: ArrayLike) -> Complexes:
-    """(slots, feeds, beams) weights, each slot's fitted to the strongest member of each of its groups."""
+    """Fit each slot's MMSE precoder to the strongest member of each of its groups.
+
+    Parameters
+    ----------
+    problem : Problem
+    groups : int array, shape (slots, beams, any size)
+
+    Returns
+    -------
+    complex ndarray, shape (slots, feeds, beams)
+        The identity if `link.precoder` is "none".
+    """
     rules, colour, _, _ = terms_of(problem)
     return fit_precoder(rules, colour, problem.channel, checked_groups(problem, groups, any_size=True))
 
@@ -23,7 +34,7 @@ def precode(problem: Problem, groups: ArrayLike) -> Complexes:
 @kernel
 def fit_precoder(rules: Rules, colour: Integers, channel: Complexes, groups: Integers) -> Complexes:
     """`precode`, for any number of slots."""
-    slots, beams, places = groups.shape
+    slots, beams, group_size = groups.shape
     precoder = np.zeros((slots, beams, beams), np.complex128)
     leader = np.empty(beams, np.int64)
     block = np.empty(beams, np.int64)
@@ -31,8 +42,8 @@ def fit_precoder(rules: Rules, colour: Integers, channel: Complexes, groups: Int
     for slot in range(slots):
         for beam in range(beams):
             leader[beam], strongest = -1, -1.0
-            for place in range(places):
-                terminal = groups[slot, beam, place]
+            for position in range(group_size):
+                terminal = groups[slot, beam, position]
                 if terminal >= 0:
                     energy = row_energy(channel, terminal)
                     if energy > strongest:

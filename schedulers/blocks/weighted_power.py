@@ -7,7 +7,7 @@ from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.coupling import Coupling, couple, slot_excess
 from fairbeam.schedulers.blocks.precoding import precode
-from fairbeam.schedulers.blocks.worth import BANDS, END, FALL, Curve, beam_value, curve_of
+from fairbeam.schedulers.blocks.utility import BANDS, END, FALL, Curve, beam_value, curve_of
 from fairbeam.schedulers.contract.arrays import amounts
 from fairbeam.schedulers.contract.elementary import log1p
 from fairbeam.schedulers.contract.legality import checked_groups
@@ -16,19 +16,37 @@ from fairbeam.schedulers.contract.plan import Plan
 from fairbeam.schedulers.contract.problem import Problem, terms_of
 
 _ITERATIONS = 16
-_LEAST_SPARE = 0.05  # of a bit's worth, so that a beam that has enough still holds its power
+_LEAST_SPARE = 0.05  # of a bit's utility, so that a beam that has enough still holds its power
 
 
-def weighted_power(problem: Problem, groups: ArrayLike, worth: ArrayLike) -> Plan:
-    """The precoder and powers for the most `worth * rate`, summed over terminals, up to each one's demand.
+def weighted_power(
+    problem: Problem, groups: ArrayLike, utility: ArrayLike | None = None, *, worth: ArrayLike | None = None
+) -> Plan:
+    """Find the precoder and powers for the highest weighted sum rate, counting rates up to the demands.
 
-    `worth` is (N,), and each group has at most one member, in its first place. The optimum is a local one.
+    The optimum is a local one.
+
+    Parameters
+    ----------
+    problem : Problem
+    groups : int array, shape (slots, beams, group_size)
+        At most one member in each group, in its first position.
+    utility : array, shape (terminals,)
+        The weight of each terminal's rate.
+    worth : array, optional
+        An older name for `utility`.
+
+    Returns
+    -------
+    Plan
     """
     groups, terms = checked_groups(problem, groups).copy(), terms_of(problem)
     if (groups[..., 1:] >= 0).any():
-        raise ValueError("weighted_power serves one terminal a beam; leave the places after the first at -1")
+        raise ValueError(
+            "weighted_power serves one terminal a beam; leave the positions after the first at -1"
+        )
     bands = np.zeros((len(problem.beam), 2, BANDS))
-    bands[:, FALL, -1] = amounts(worth, "worth", len(bands))
+    bands[:, FALL, -1] = amounts(worth if utility is None else utility, "utility", len(bands))
     bands[:, END] = (
         problem.demand_bps / np.maximum(np.bincount(groups[groups >= 0], minlength=len(bands)), 1)
     )[:, None]
@@ -45,7 +63,7 @@ def weighted_power(problem: Problem, groups: ArrayLike, worth: ArrayLike) -> Pla
 
 @kernel
 def spread_power(
-    rules: Rules, curve: Curve, coupling: Coupling, leader: Integers, worth: Floats, spare: Floats
+    rules: Rules, curve: Curve, coupling: Coupling, leader: Integers, utility: Floats, spare: Floats
 ) -> Floats:
     """(1, beams) watts on the power limit: the best point seen on the way to the optimality conditions.
 
@@ -73,9 +91,9 @@ def spread_power(
                     heard[beam] += cross[0, beam, 0, other] * group_w[0, other]
                 sinr = group_w[0, beam] / heard[beam]
                 rate_bps = curve.bps_per_nat * log1p(sinr / curve.gap)
-                now = beam_value(curve, worth, terminal, spare[beam], rate_bps)
-                less = beam_value(curve, worth, terminal, spare[beam], 0.8 * rate_bps)
-                least = _LEAST_SPARE * worth[terminal, FALL, BANDS - 1]
+                now = beam_value(curve, utility, terminal, spare[beam], rate_bps)
+                less = beam_value(curve, utility, terminal, spare[beam], 0.8 * rate_bps)
+                least = _LEAST_SPARE * utility[terminal, FALL, BANDS - 1]
                 value += now + least * rate_bps
                 gain[beam] = ((now - less) / (0.2 * rate_bps + 1e-30) + least) * sinr / (curve.gap + sinr)
         if value > best:
@@ -92,7 +110,7 @@ def _step(
 ) -> None:
     """`gain` is each beam's value for a unit of log SINR; `price` is each feed's, then the total's."""
     cross, drive, beams = coupling.cross, coupling.drive, len(gain)
-    total_w = bill = worth_of_power = 0.0
+    total_w = bill = power_utility = 0.0
     for feed in range(beams):
         feed_w = 0.0
         for beam in range(beams):
@@ -101,9 +119,9 @@ def _step(
         total_w += feed_w
         bill += price[feed] * feed_w
         if gain[feed] > 0:
-            worth_of_power += gain[feed] * cross[0, feed, 0, beams] / heard[feed]
+            power_utility += gain[feed] * cross[0, feed, 0, beams] / heard[feed]
     price[beams] *= max(total_w / rules.total_power_w, 0.6) ** 4
-    scale = worth_of_power / (bill + price[beams] * total_w)
+    scale = power_utility / (bill + price[beams] * total_w)
     for beam in range(beams):
         cost = 0.0
         for other in range(beams):

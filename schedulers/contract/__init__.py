@@ -1,1 +1,1 @@
-"""What a scheduler is told, what it answers, and the judge of that answer."""
+"""What a scheduler is told, what it answers, and the evaluation of that answer."""

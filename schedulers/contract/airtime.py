@@ -37,12 +37,15 @@ def _add(
 ) -> None:
     for slot in range(groups.shape[0]):
         for beam in range(groups.shape[1]):
-            for place in range(groups.shape[2]):
-                if groups[slot, beam, place] < 0:
+            for position in range(groups.shape[2]):
+                if groups[slot, beam, position] < 0:
                     continue
-                airtime, modcod = record[slot, beam, place, AIRTIME], int(record[slot, beam, place, MODCOD])
-                position = math.log(record[slot, beam, place, SINR]) * (10 / math.log(10) / _BIN_DB)
-                position -= _LOWEST_DB / _BIN_DB
-                sinr_airtime[int(min(position, _BINS - 1)) if position > 0 else 0] += airtime
+                airtime, modcod = (
+                    record[slot, beam, position, AIRTIME],
+                    int(record[slot, beam, position, MODCOD]),
+                )
+                bin_index = math.log(record[slot, beam, position, SINR]) * (10 / math.log(10) / _BIN_DB)
+                bin_index -= _LOWEST_DB / _BIN_DB
+                sinr_airtime[int(min(bin_index, _BINS - 1)) if bin_index > 0 else 0] += airtime
                 modcod_airtime[modcod] += airtime
-                modcod_bps[modcod] += record[slot, beam, place, DELIVERED_BPS]
+                modcod_bps[modcod] += record[slot, beam, position, DELIVERED_BPS]

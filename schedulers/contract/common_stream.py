@@ -24,7 +24,7 @@ def receive_common(
     common: CommonStream,
 ) -> tuple[Floats, Floats]:
     """The common stream's record at each member of the groups, and its residue there."""
-    rules, _, steps, self_noise = terms
+    rules, _, modcods, self_noise = terms
     own_beam = np.eye(groups.shape[1])[:, None, :]
 
     def listen(channel: Complexes, self_noise: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -39,11 +39,11 @@ def receive_common(
     actual = listen(channels.actual, channels.actual_self_noise) if channels.differ else reported
     filled, sinr = groups >= 0, actual[0]
     worst_sinr = _worst(reported[0], groups)
-    if len(steps):
-        modcod = np.searchsorted(steps[:, 0] * (1 - 1e-12), worst_sinr, side="right") - 1
-        sent = np.where(modcod >= 0, steps[modcod, 1], 0.0)
+    if len(modcods):
+        modcod = np.searchsorted(modcods[:, 0] * (1 - 1e-12), worst_sinr, side="right") - 1
+        sent = np.where(modcod >= 0, modcods[modcod, 1], 0.0)
         # As in NOMA, a stream too weak to carry data counts as sent at the lowest MODCOD.
-        threshold = steps[np.maximum(modcod, 0), 0] / rules.margin * ROUNDING
+        threshold = modcods[np.maximum(modcod, 0), 0] / rules.margin * ROUNDING
         expected, decoded = reported[0] >= threshold, sinr >= threshold
         delivered = sent * decoded
     else:

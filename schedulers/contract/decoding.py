@@ -1,6 +1,6 @@
 """The ways to share a beam, and the order in which a group's members decode.
 
-A group is a (places, COLUMNS) work array, its members in order of falling gain.
+A group is a (group_size, COLUMNS) work array, its members in order of falling gain.
 """
 
 from fairbeam.channels.arrays import Floats
@@ -12,17 +12,17 @@ ACCESS = UNICAST_ACCESS | {"multicast": MULTICAST}
 
 INVERSE_GAIN = 0  # 1/g of equation 4: other beams' interference and noise, over the own gain
 LOAD = 1  # nat/s/Hz in the slot at an OCTR of 1
-PLACE = 2  # where the member stands in the plan
+POSITION = 2  # where the member stands in the plan
 POWER = 3  # written by `power_needed` and `split_power`
 COLUMNS = 4
 
-# Gains this close are equal, and keep the order of their places. Otherwise rounding could give
+# Gains this close are equal, and keep the order of their positions. Otherwise rounding could give
 # a scheduler and `evaluate` different decoding orders for two terminals at one site.
 TIE = 1e-9
 
 
 @inline
-def insert_member(group: Floats, size: int, inverse_gain: float, load: float, place: int) -> None:
+def insert_member(group: Floats, size: int, inverse_gain: float, load: float, position: int) -> None:
     """Add a member to a group that has `size` so far, keeping the strongest first."""
     row = size
     while row > 0 and inverse_gain < group[row - 1, INVERSE_GAIN] * (1 - TIE):
@@ -31,4 +31,4 @@ def insert_member(group: Floats, size: int, inverse_gain: float, load: float, pl
         row -= 1
     group[row, INVERSE_GAIN] = inverse_gain
     group[row, LOAD] = load
-    group[row, PLACE] = place
+    group[row, POSITION] = position

@@ -108,7 +108,7 @@ class Outcome:
             record = np.concatenate([record, common_record[listening]])
             power_w = np.concatenate([power_w, (common_w * common.share)[listening]])
             stream = np.concatenate([stream, np.full(listening.sum(), "common", dtype=object)])
-        slot, beam, place = index.T
+        slot, beam, position = index.T
         modcods = modcod_table(link).name
         names = np.array([*modcods, "none" if modcods else "shannon"], dtype=object)
         with np.errstate(divide="ignore"):
@@ -116,7 +116,7 @@ class Outcome:
         return {
             "slot": slot,
             "beam": beam,
-            "terminal": groups[slot, beam, place],
+            "terminal": groups[slot, beam, position],
             "slot_share": slot_share[slot],
             "power_w": power_w,
             "signal": record[:, reception.SIGNAL],
@@ -259,7 +259,7 @@ def _add_up(
     feed_power_w: Floats,
     demand_bps: Floats,
 ) -> _Totals:
-    slots, beams, places = groups.shape
+    slots, beams, group_size = groups.shape
     terminals = len(demand_bps)
     offered_bps, lost_bps, scheduled = np.zeros(terminals), np.zeros(terminals), np.zeros(terminals, np.bool_)
     lost, mean_feed_w = np.zeros(beams, np.int64), np.zeros(beams)
@@ -269,14 +269,14 @@ def _add_up(
     for stream in (record, common_record):
         for slot in range(len(stream)):
             for beam in range(beams):
-                for place in range(places):
-                    terminal = groups[slot, beam, place]
+                for position in range(group_size):
+                    terminal = groups[slot, beam, position]
                     if terminal >= 0:
-                        delivered_bps = stream[slot, beam, place, DELIVERED_BPS]
+                        delivered_bps = stream[slot, beam, position, DELIVERED_BPS]
                         scheduled[terminal] = True
                         offered_bps[terminal] += delivered_bps
-                        if stream[slot, beam, place, SENT_BPS] > delivered_bps:
-                            lost_bps[terminal] += stream[slot, beam, place, SENT_BPS] - delivered_bps
+                        if stream[slot, beam, position, SENT_BPS] > delivered_bps:
+                            lost_bps[terminal] += stream[slot, beam, position, SENT_BPS] - delivered_bps
                             lost[beam] += 1
     count, least, total, squares = 0, np.inf, 0.0, 0.0
     for terminal in range(terminals):

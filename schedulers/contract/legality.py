@@ -28,10 +28,10 @@ SLACK = 1e-6
 ) = range(12)
 _MESSAGES = {
     _UNKNOWN: "slot {slot}, beam {beam}: groups holds {value:.0f}, which is no terminal; "
-    "use a row number of the channel, or -1 for an empty place",
+    "use a row number of the channel, or -1 for an empty entry",
     _OTHER_BEAM: "slot {slot}, beam {beam}: terminal {value:.0f} belongs to another beam; "
     "a beam serves only its own terminals",
-    _TWICE: "slot {slot}, beam {beam}: terminal {value:.0f} is in the slot twice; give it one place a slot",
+    _TWICE: "slot {slot}, beam {beam}: terminal {value:.0f} is in the slot twice; list it once",
     _POWER: "slot {slot}, beam {beam}: power_w is {value:g}; a power must be finite and not negative",
     _IDLE: "slot {slot}, beam {beam}: idle_power_w is {value:g}; a power must be finite and not negative",
     _PRECODER: "slot {slot}, beam {beam}: the precoder's weight for feed {value:.0f} is not finite",
@@ -105,9 +105,9 @@ def checked_common(problem: Problem, common: CommonStream, groups: Integers) -> 
         slot, feed = np.argwhere(~np.isfinite(precoder))[0]
         raise ValueError(f"slot {slot}: the common stream's weight for feed {feed} is not finite")
     if not (share >= 0).all():
-        slot, beam, place = np.argwhere(~(share >= 0))[0]
+        slot, beam, position = np.argwhere(~(share >= 0))[0]
         raise ValueError(
-            f"slot {slot}, beam {beam}: common.share is {share[slot, beam, place]:g}; give 0 to 1"
+            f"slot {slot}, beam {beam}: common.share is {share[slot, beam, position]:g}; give 0 to 1"
         )
     share = np.where(groups >= 0, share, 0.0)
     total = share.sum(axis=(1, 2))
@@ -135,12 +135,12 @@ def _raise_fault(problem: Problem, fault: int, slot: int, beam: int, value: floa
 
 @kernel
 def placement_fault(home_beam: Integers, groups: Integers) -> tuple[int, int, int, float]:
-    slots, beams, places = groups.shape
+    slots, beams, group_size = groups.shape
     slots_seen = np.zeros(len(home_beam), np.int32)  # up to each terminal's latest
     for slot in range(slots):
         for beam in range(beams):
-            for place in range(places):
-                terminal = groups[slot, beam, place]
+            for position in range(group_size):
+                terminal = groups[slot, beam, position]
                 if terminal == -1:
                     continue
                 if not 0 <= terminal < len(home_beam):
@@ -165,15 +165,15 @@ def power_fault(
     feed_power_w: Floats,
 ) -> tuple[int, int, int, float]:
     """Fills `group_w` and `feed_power_w` on the way. `idle_w` and `common_w` are empty if not planned."""
-    slots, beams, places = groups.shape
+    slots, beams, group_size = groups.shape
     for slot in range(slots):
         for beam in range(beams):
             sent_w = 0.0
-            for place in range(places):
-                if not 0 <= power_w[slot, beam, place] < np.inf:
-                    return _POWER, slot, beam, power_w[slot, beam, place]
-                if groups[slot, beam, place] >= 0:
-                    sent_w += power_w[slot, beam, place]
+            for position in range(group_size):
+                if not 0 <= power_w[slot, beam, position] < np.inf:
+                    return _POWER, slot, beam, power_w[slot, beam, position]
+                if groups[slot, beam, position] >= 0:
+                    sent_w += power_w[slot, beam, position]
             if len(idle_w) and not 0 <= idle_w[slot, beam] < np.inf:
                 return _IDLE, slot, beam, idle_w[slot, beam]
             group_w[slot, beam] = idle_w[slot, beam] if len(idle_w) and sent_w == 0 else sent_w

@@ -190,9 +190,9 @@ def _derive_terms(link: Link, beams: int) -> Terms:
     colour = np.array((0,) * beams if link.colour is None else link.colour, dtype=np.int64)
     if len(colour) != beams:
         raise ValueError(f"colour has {len(colour)} entries and the channel {beams} beams; give one a beam")
-    _, steps = _useful_modcods(link)
+    _, modcods = _useful_modcods(link)
     band_share = noise = 1 / len(set(colour.tolist()))
-    if len(steps) and link.noise_bandwidth == "symbol-rate":
+    if len(modcods) and link.noise_bandwidth == "symbol-rate":
         noise /= 1 + link.roll_off
     lit_beams = min(int(link.lit_beams or beams), beams)
     noise_over_power = noise / min(link.beam_power_w, link.total_power_w / lit_beams)
@@ -210,4 +210,4 @@ def _derive_terms(link: Link, beams: int) -> Terms:
         nominal=link.power_limit == "nominal",
         lit_beams=lit_beams,
     )
-    return Terms(rules, colour, steps, read_only(np.zeros(beams), FLOAT, "self_noise"))
+    return Terms(rules, colour, modcods, read_only(np.zeros(beams), FLOAT, "self_noise"))

@@ -60,11 +60,11 @@ def useful_modcods(
 
 
 @inline
-def best_step(steps: Floats, sinr: float) -> int:
-    """The highest step that `sinr` allows, or -1."""
-    step, span = 0, len(steps)
+def best_modcod(modcods: Floats, sinr: float) -> int:
+    """The highest MODCOD that `sinr` allows, or -1."""
+    index, span = 0, len(modcods)
     while span > 1:  # A bisection with no branch to mispredict.
         half = span >> 1
-        step += half if sinr >= steps[step + half, 0] * (1 - 1e-12) else 0
+        index += half if sinr >= modcods[index + half, 0] * (1 - 1e-12) else 0
         span -= half
-    return step if span and sinr >= steps[step, 0] * (1 - 1e-12) else -1
+    return index if span and sinr >= modcods[index, 0] * (1 - 1e-12) else -1

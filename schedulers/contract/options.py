@@ -1,4 +1,4 @@
-"""Checks on arguments and options, each with a message that names the mend."""
+"""Checks on arguments and options, each with a message that names the remedy."""
 
 import math
 from collections.abc import Collection

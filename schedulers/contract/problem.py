@@ -15,21 +15,38 @@ from fairbeam.schedulers.contract.link import Link, Terms, link_terms
 
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """One period, as the gateway knows it: N terminals under B beams. Its arrays are read-only.
+    """One scheduling period, as the gateway knows it. Its arrays are read-only.
 
-    channel: (N, B) complex gains as last reported, scaled so that the whole band's noise is 1.
-    beam: (N,) each terminal's beam.
-    demand_bps: (N,) the rate that would empty each queue in this period.
-    time_s, period_s: the period's start, from the start of the run, and its length.
-    backlog_bits: (N,) each queue, this period's arrivals included.
-    oldest_age_s: (N,) how long the oldest queued bits have waited.
-    periods_since_served: (N,) 0 for a terminal that had a place in the previous period.
-    max_wait_periods: the chances that a bit has before it is dropped.
-    queue_bits: (max_wait_periods, N); row a holds the bits that have waited a periods.
-    weight: (N,) each terminal's claim, against the others', on what is not committed.
-    committed_bps: (N,) the rate that would send the committed bits now waiting: a part of the demand.
-    self_noise: (B,) distortion and feeder noise as last reported, over the beam's own signal.
-    lit: (slots, B) the beams that the hopping rule lights in each slot.
+    Parameters
+    ----------
+    link : Link
+    channel : complex array, shape (terminals, beams)
+        The channel state information (CSI): amplitude gains, scaled so that powers are in watts and the
+        whole band's noise is 1.
+    beam : int array, shape (terminals,)
+        Each terminal's beam.
+    demand_bps : array, shape (terminals,)
+        The rate that would empty each queue in this period.
+    time_s, period_s : float
+        The period's start, from the start of the run, and its length.
+    backlog_bits : array, shape (terminals,), optional
+        Each queue, with this period's arrivals.
+    oldest_age_s : array, shape (terminals,), optional
+        How long the oldest queued bits have waited.
+    periods_since_served : int array, shape (terminals,), optional
+        0 for a terminal that was scheduled in the previous period.
+    max_wait_periods : int, optional
+        The buffer length: the periods in which a bit can be sent before it is dropped.
+    queue_bits : array, shape (max_wait_periods, terminals), optional
+        Row a holds the bits that have waited a periods.
+    weight : array, shape (terminals,), optional
+        Each terminal's relative claim on the capacity that is not committed.
+    committed_bps : array, shape (terminals,), optional
+        The part of the demand that is committed.
+    self_noise : array, shape (beams,), optional
+        Distortion and feeder-link noise, as a fraction of the beam's own signal power.
+    lit : bool array, shape (slots, beams), optional
+        The beams that the hopping rule lights in each slot.
     """
 
     link: Link
@@ -128,9 +145,9 @@ def unchecked_copy(problem: Problem, fields: dict[str, Any]) -> Problem:
     copy = object.__new__(Problem)
     state = problem.__dict__ | fields
     if state["self_noise"] is not problem.self_noise:
-        rules, colour, steps, quiet = link_terms(problem.link, problem.channel.shape[1])
+        rules, colour, modcods, quiet = link_terms(problem.link, problem.channel.shape[1])
         state["_terms"] = Terms(
-            rules, colour, steps, quiet if state["self_noise"] is None else state["self_noise"]
+            rules, colour, modcods, quiet if state["self_noise"] is None else state["self_noise"]
         )
     object.__setattr__(copy, "__dict__", state)
     return copy

@@ -13,13 +13,13 @@ from fairbeam.schedulers.contract.decoding import (
     INVERSE_GAIN,
     MULTICAST,
     NOMA,
-    PLACE,
+    POSITION,
     insert_member,
 )
 from fairbeam.schedulers.contract.elementary import log1p
 from fairbeam.schedulers.contract.gains import gains_and_interference, received_gains
 from fairbeam.schedulers.contract.link import Rules, Terms
-from fairbeam.schedulers.contract.modcods import best_step
+from fairbeam.schedulers.contract.modcods import best_modcod
 
 # The record of one transmission. Received powers are in units of the whole band's noise.
 (
@@ -54,12 +54,12 @@ class Channels(NamedTuple):
 
 
 @inline
-def carrier_rate(rules: Rules, steps: Floats, sinr: float) -> float:
+def carrier_rate(rules: Rules, modcods: Floats, sinr: float) -> float:
     """The bit/s of a beam's whole carrier at this SINR: Shannon's, or that of the best MODCOD allowed."""
-    if not len(steps):
+    if not len(modcods):
         return log1p(sinr / rules.margin) * (rules.band_hz / math.log(2))
-    modcod = best_step(steps, sinr)
-    return steps[modcod, 1] * (rules.band_hz / math.log(2)) if modcod >= 0 else 0.0
+    modcod = best_modcod(modcods, sinr)
+    return modcods[modcod, 1] * (rules.band_hz / math.log(2)) if modcod >= 0 else 0.0
 
 
 @inline
@@ -74,25 +74,25 @@ def _interference(gains: Floats, colour: Integers, beam: int, group_w: Floats, s
 
 @inline
 def _after_common(
-    rules: Rules, residue: Floats, slot: int, beam: int, place: int
+    rules: Rules, residue: Floats, slot: int, beam: int, position: int
 ) -> tuple[float, float, bool]:
     """The reported and the true noise floor of a private stream, and whether a common stream was decoded."""
     if not len(residue):
         return rules.noise, rules.noise, True
     return (
-        rules.noise + residue[slot, beam, place, REPORTED_RESIDUE],
-        rules.noise + residue[slot, beam, place, TRUE_RESIDUE],
-        not residue[slot, beam, place, UNDECODED],
+        rules.noise + residue[slot, beam, position, REPORTED_RESIDUE],
+        rules.noise + residue[slot, beam, position, TRUE_RESIDUE],
+        not residue[slot, beam, position, UNDECODED],
     )
 
 
 @inline
 def _modcod_efficiency(
-    rules: Rules, steps: Floats, modcod: int, sinr: float, decoded: bool
+    rules: Rules, modcods: Floats, modcod: int, sinr: float, decoded: bool
 ) -> tuple[float, float]:
     """The nat/s/Hz sent and delivered. A frame whose true SINR is under its threshold is lost whole."""
-    sent = steps[modcod, 1] if modcod >= 0 else 0.0
-    held = decoded and sinr >= steps[max(modcod, 0), 0] / rules.margin * ROUNDING
+    sent = modcods[modcod, 1] if modcod >= 0 else 0.0
+    held = decoded and sinr >= modcods[max(modcod, 0), 0] / rules.margin * ROUNDING
     return sent, sent if held else 0.0
 
 
@@ -105,7 +105,7 @@ def _rateless(sent: float, sinr: float) -> float:
 
 @inline
 def _cancel(
-    rules: Rules, steps: Floats, sent_w: Floats, step: Integers, size: int, row: int, inverse_gain: float
+    rules: Rules, modcods: Floats, sent_w: Floats, modcod: Integers, size: int, row: int, inverse_gain: float
 ) -> tuple[float, bool]:
     """Run SIC at member `row`, strongest first in `sent_w`, from the weakest member's signal up.
 
@@ -115,12 +115,12 @@ def _cancel(
     residue_w, decoded_all = 0.0, True
     for weaker in range(size - 1, row, -1):
         decoded = True
-        if len(steps):
+        if len(modcods):
             heard_w = residue_w + inverse_gain
             for stronger in range(weaker):
                 heard_w += sent_w[stronger]
-            decoded = sent_w[weaker] >= steps[max(step[weaker], 0), 0] / rules.margin * ROUNDING * heard_w
-            decoded_all &= decoded or step[weaker] < 0
+            decoded = sent_w[weaker] >= modcods[max(modcod[weaker], 0), 0] / rules.margin * ROUNDING * heard_w
+            decoded_all &= decoded or modcod[weaker] < 0
         residue_w += sent_w[weaker] * (rules.sic_error if decoded else 1.0)
     for stronger in range(row):
         residue_w += sent_w[stronger]
@@ -140,67 +140,79 @@ def receive_together(
     residue: Floats,
 ) -> Floats:
     """The record of each member of NOMA or FDMA groups. That of an empty entry is undefined."""
-    rules, colour, steps, self_noise = terms
+    rules, colour, modcods, self_noise = terms
     reported, actual, actual_self_noise, differ = channels
-    slots, beams, places = groups.shape
-    record = np.empty((slots, beams, places, FIELDS))
-    field, gains, listener = np.empty(beams, np.complex128), np.empty(beams), np.empty((places, 3))
-    group, sent_w, step = np.empty((places, COLUMNS)), np.empty(places), np.empty(places, np.int64)
+    slots, beams, group_size = groups.shape
+    record = np.empty((slots, beams, group_size, FIELDS))
+    field, gains, listener = np.empty(beams, np.complex128), np.empty(beams), np.empty((group_size, 3))
+    group, sent_w, modcod = (
+        np.empty((group_size, COLUMNS)),
+        np.empty(group_size),
+        np.empty(group_size, np.int64),
+    )
     for slot in range(slots):
         for beam in range(beams):
             size, distortion_w = 0, actual_self_noise[beam] * group_w[slot, beam]
-            for place in range(places):
-                terminal = groups[slot, beam, place]
+            for position in range(group_size):
+                terminal = groups[slot, beam, position]
                 if terminal < 0:
                     continue
-                floor, true_floor, _ = _after_common(rules, residue, slot, beam, place)
+                floor, true_floor, _ = _after_common(rules, residue, slot, beam, position)
                 received_gains(reported, terminal, precoder, slot, field, gains)
                 heard = _interference(gains, colour, beam, group_w, slot)
                 inverse_gain = (heard + floor) / gains[beam] + self_noise[beam] * group_w[slot, beam]
-                insert_member(group, size, inverse_gain, 0.0, place)
+                insert_member(group, size, inverse_gain, 0.0, position)
                 size += 1
                 if differ:
                     received_gains(actual, terminal, precoder, slot, field, gains)
                     heard = _interference(gains, colour, beam, group_w, slot)
                     inverse_gain = (heard + true_floor) / gains[beam] + distortion_w
-                listener[place, 0], listener[place, 1], listener[place, 2] = gains[beam], heard, inverse_gain
+                listener[position, 0], listener[position, 1], listener[position, 2] = (
+                    gains[beam],
+                    heard,
+                    inverse_gain,
+                )
             for row in range(size):
-                sent_w[row] = power_w[slot, beam, int(group[row, PLACE])]
+                sent_w[row] = power_w[slot, beam, int(group[row, POSITION])]
             for row in range(size - 1, -1, -1):
-                place, on_air_w = int(group[row, PLACE]), sent_w[row]
+                position, on_air_w = int(group[row, POSITION]), sent_w[row]
                 band = 1 / size if access == FDMA else 1.0
-                gain, heard, inverse_gain = listener[place, 0], listener[place, 1], listener[place, 2]
+                gain, heard, inverse_gain = (
+                    listener[position, 0],
+                    listener[position, 1],
+                    listener[position, 2],
+                )
                 own_w, decoded = 0.0, True
                 if access == NOMA:
-                    own_w, _ = _cancel(rules, steps, sent_w, step, size, row, group[row, INVERSE_GAIN])
+                    own_w, _ = _cancel(rules, modcods, sent_w, modcod, size, row, group[row, INVERSE_GAIN])
                 reported_sinr = on_air_w / (own_w + group[row, INVERSE_GAIN] * band)
                 if differ and access == NOMA:
-                    own_w, decoded = _cancel(rules, steps, sent_w, step, size, row, inverse_gain)
+                    own_w, decoded = _cancel(rules, modcods, sent_w, modcod, size, row, inverse_gain)
                 sinr = on_air_w / (own_w + inverse_gain * band)
-                step[row] = best_step(steps, reported_sinr)
-                if len(steps):
-                    decoded &= _after_common(rules, residue, slot, beam, place)[2]
-                    sent, delivered = _modcod_efficiency(rules, steps, step[row], sinr, decoded)
+                modcod[row] = best_modcod(modcods, reported_sinr)
+                if len(modcods):
+                    decoded &= _after_common(rules, residue, slot, beam, position)[2]
+                    sent, delivered = _modcod_efficiency(rules, modcods, modcod[row], sinr, decoded)
                 else:
                     sent = delivered = log1p(reported_sinr / rules.margin)
                     if differ:  # The worst listener limits the rate, and a member that cancels it is one.
                         for stronger in range(row if access == NOMA else 0):
                             if sent_w[stronger] > 0 and group[stronger, INVERSE_GAIN] < np.inf:
-                                inverse_gain = max(inverse_gain, listener[int(group[stronger, PLACE]), 2])
+                                inverse_gain = max(inverse_gain, listener[int(group[stronger, POSITION]), 2])
                         delivered = _rateless(sent, on_air_w / (own_w + inverse_gain * band))
                 span_hz = share[slot] * rules.band_hz * band
-                record[slot, beam, place, SINR] = sinr
-                record[slot, beam, place, MODCOD] = step[row]
-                record[slot, beam, place, AIRTIME] = share[slot] * band if on_air_w > 0 else 0.0
-                record[slot, beam, place, SENT_BPS] = span_hz * sent / math.log(2)
-                record[slot, beam, place, DELIVERED_BPS] = span_hz * delivered / math.log(2)
-                record[slot, beam, place, REPORTED_SINR] = reported_sinr
-                record[slot, beam, place, SIGNAL] = on_air_w * gain
-                record[slot, beam, place, FROM_BEAMS] = heard * band
-                record[slot, beam, place, FROM_GROUP] = own_w * gain
-                record[slot, beam, place, NOISE] = rules.noise * band
-                record[slot, beam, place, SELF_NOISE] = distortion_w * gain * band
-                record[slot, beam, place, ORDER] = size - 1 - row if access == NOMA else 0
+                record[slot, beam, position, SINR] = sinr
+                record[slot, beam, position, MODCOD] = modcod[row]
+                record[slot, beam, position, AIRTIME] = share[slot] * band if on_air_w > 0 else 0.0
+                record[slot, beam, position, SENT_BPS] = span_hz * sent / math.log(2)
+                record[slot, beam, position, DELIVERED_BPS] = span_hz * delivered / math.log(2)
+                record[slot, beam, position, REPORTED_SINR] = reported_sinr
+                record[slot, beam, position, SIGNAL] = on_air_w * gain
+                record[slot, beam, position, FROM_BEAMS] = heard * band
+                record[slot, beam, position, FROM_GROUP] = own_w * gain
+                record[slot, beam, position, NOISE] = rules.noise * band
+                record[slot, beam, position, SELF_NOISE] = distortion_w * gain * band
+                record[slot, beam, position, ORDER] = size - 1 - row if access == NOMA else 0
     return record
 
 
@@ -256,24 +268,24 @@ def _sinrs_in_turn(
     rules, (slot, beam) = terms.rules, at
     reported_distortion_w = terms.self_noise[beam] * carrier_w
     distortion_w = channels.actual_self_noise[beam] * carrier_w
-    for place in range(groups.shape[2]):
-        if groups[slot, beam, place] < 0:
+    for position in range(groups.shape[2]):
+        if groups[slot, beam, position] < 0:
             continue
-        on_air_w = carrier_w if access == MULTICAST or power_w[slot, beam, place] > 0 else 0.0
-        floor, true_floor, _ = _after_common(rules, residue, slot, beam, place)
+        on_air_w = carrier_w if access == MULTICAST or power_w[slot, beam, position] > 0 else 0.0
+        floor, true_floor, _ = _after_common(rules, residue, slot, beam, position)
         sinr = reported_sinr = on_air_w / (
-            (known[place, 1] + floor) / known[place, 0] + reported_distortion_w
+            (known[position, 1] + floor) / known[position, 0] + reported_distortion_w
         )
-        gain, heard = true[place, 0], true[place, 1]
+        gain, heard = true[position, 0], true[position, 1]
         if channels.differ:
             sinr = on_air_w / ((heard + true_floor) / gain + distortion_w)
-        record[slot, beam, place, SINR] = sinr
-        record[slot, beam, place, REPORTED_SINR] = reported_sinr
-        record[slot, beam, place, SIGNAL] = on_air_w * gain
-        record[slot, beam, place, FROM_BEAMS] = heard
-        record[slot, beam, place, FROM_GROUP] = record[slot, beam, place, ORDER] = 0.0
-        record[slot, beam, place, NOISE] = rules.noise
-        record[slot, beam, place, SELF_NOISE] = distortion_w * gain
+        record[slot, beam, position, SINR] = sinr
+        record[slot, beam, position, REPORTED_SINR] = reported_sinr
+        record[slot, beam, position, SIGNAL] = on_air_w * gain
+        record[slot, beam, position, FROM_BEAMS] = heard
+        record[slot, beam, position, FROM_GROUP] = record[slot, beam, position, ORDER] = 0.0
+        record[slot, beam, position, NOISE] = rules.noise
+        record[slot, beam, position, SELF_NOISE] = distortion_w * gain
 
 
 @uncounted
@@ -290,28 +302,28 @@ def _rates_in_turn(
     record: Floats,
     at: tuple[int, int],
 ) -> None:
-    rules, steps, (slot, beam), worst_sinr = terms.rules, terms.steps, at, np.inf
-    for place in range(groups.shape[2] if access == MULTICAST else 0):
-        if groups[slot, beam, place] >= 0:
-            worst_sinr = min(worst_sinr, record[slot, beam, place, REPORTED_SINR])
-    for place in range(groups.shape[2]):
-        if groups[slot, beam, place] < 0:
+    rules, modcods, (slot, beam), worst_sinr = terms.rules, terms.steps, at, np.inf
+    for position in range(groups.shape[2] if access == MULTICAST else 0):
+        if groups[slot, beam, position] >= 0:
+            worst_sinr = min(worst_sinr, record[slot, beam, position, REPORTED_SINR])
+    for position in range(groups.shape[2]):
+        if groups[slot, beam, position] < 0:
             continue
-        sinr, member_w = record[slot, beam, place, SINR], power_w[slot, beam, place]
-        acm_sinr = worst_sinr if access == MULTICAST else record[slot, beam, place, REPORTED_SINR]
-        modcod = best_step(steps, acm_sinr)
-        if len(steps):
-            sent = delivered = steps[modcod, 1] if modcod >= 0 else 0.0
+        sinr, member_w = record[slot, beam, position, SINR], power_w[slot, beam, position]
+        acm_sinr = worst_sinr if access == MULTICAST else record[slot, beam, position, REPORTED_SINR]
+        modcod = best_modcod(modcods, acm_sinr)
+        if len(modcods):
+            sent = delivered = modcods[modcod, 1] if modcod >= 0 else 0.0
             if differ:
-                decoded = _after_common(rules, residue, slot, beam, place)[2]
-                sent, delivered = _modcod_efficiency(rules, steps, modcod, sinr, decoded)
+                decoded = _after_common(rules, residue, slot, beam, position)[2]
+                sent, delivered = _modcod_efficiency(rules, modcods, modcod, sinr, decoded)
         else:
             sent = log1p(acm_sinr / rules.margin)
             delivered = _rateless(sent, sinr) if differ else sent
         span_hz = share[slot] * rules.band_hz * member_w / carrier_w if member_w > 0 else 0.0
-        record[slot, beam, place, MODCOD] = modcod
-        record[slot, beam, place, AIRTIME] = span_hz * (1 / rules.band_hz)
-        record[slot, beam, place, SENT_BPS] = sent_bps = span_hz * sent / math.log(2)
-        record[slot, beam, place, DELIVERED_BPS] = sent_bps * (delivered == sent)
+        record[slot, beam, position, MODCOD] = modcod
+        record[slot, beam, position, AIRTIME] = span_hz * (1 / rules.band_hz)
+        record[slot, beam, position, SENT_BPS] = sent_bps = span_hz * sent / math.log(2)
+        record[slot, beam, position, DELIVERED_BPS] = sent_bps * (delivered == sent)
         if 0 < delivered < sent:
-            record[slot, beam, place, DELIVERED_BPS] = span_hz * delivered / math.log(2)
+            record[slot, beam, position, DELIVERED_BPS] = span_hz * delivered / math.log(2)

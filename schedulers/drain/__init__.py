@@ -9,7 +9,7 @@ from fairbeam.schedulers.blocks import options
 from fairbeam.schedulers.blocks.kernels import Floats, curve_of, terms_of
 from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
 from fairbeam.schedulers.drain.period import fill_slots, noma_bound_bps
-from fairbeam.schedulers.drain.queue_value import best_shares, total_value, value_queues
+from fairbeam.schedulers.drain.queue_utility import best_shares, queue_utility, total_value
 
 _NO_COMMITMENTS = np.zeros(0)
 _NO_COMMITMENTS.setflags(write=False)  # as a Problem's arrays are
@@ -53,39 +53,39 @@ class Drain:
         claim = recall(memory, queue_bits, committed_bps, period_s)
         if problem.weight is not None:
             claim *= problem.weight
-        worth = value_queues(
+        utility = queue_utility(
             queue_bits, demand_bps, claim, committed_bps, memory[OWED_PERIODS], curve.bps_per_nat
         )
-        plan, served_bps = self._better_plan(problem, worth) if self._tdm else _noma_plan(problem, worth)
+        plan, served_bps = self._better_plan(problem, utility) if self._tdm else _noma_plan(problem, utility)
         if problem.queue_bits is not None:
             remember(memory, queue_bits, committed_bps, period_s, served_bps)
         return plan
 
-    def _better_plan(self, problem: Problem, worth: Floats) -> tuple[Plan, Floats]:
+    def _better_plan(self, problem: Problem, utility: Floats) -> tuple[Plan, Floats]:
         """Utility alone would favour NOMA plans that rescue a few small queues and waste the carrier."""
         before, demand_bps = self._tdm.get_state(), problem.demand_bps
         shared = self._tdm.schedule(problem)
         shared_bps = np.minimum(evaluate(problem, shared).offered_bps, demand_bps)
         to_beat_bps = shared_bps * (1 - 1e-9)
         if noma_bound_bps(terms_of(problem), problem.beam, demand_bps) >= to_beat_bps.sum():
-            plan, served_bps = _noma_plan(problem, worth)
+            plan, served_bps = _noma_plan(problem, utility)
             carries_more = np.minimum(served_bps, demand_bps).sum() >= to_beat_bps.sum()
-            if carries_more and total_value(worth, served_bps) >= total_value(worth, to_beat_bps):
+            if carries_more and total_value(utility, served_bps) >= total_value(utility, to_beat_bps):
                 self._tdm.set_state(before)
                 return plan, served_bps
         return shared, shared_bps
 
 
-def _noma_plan(problem: Problem, worth: Floats) -> tuple[Plan, Floats]:
+def _noma_plan(problem: Problem, utility: Floats) -> tuple[Plan, Floats]:
     """The plan, and the rate that it offers each terminal."""
     terms = terms_of(problem)
     groups, power_w, precoder, rate_bps = fill_slots(
-        terms, curve_of(terms), problem.channel, problem.beam, worth
+        terms, curve_of(terms), problem.channel, problem.beam, utility
     )
     on_air_bps = rate_bps * terms.rules.slots
-    share = best_shares(worth, groups, on_air_bps)
+    share = best_shares(utility, groups, on_air_bps)
     sent_bps = on_air_bps * share[:, None, None]
     idle = sent_bps == 0
     groups[idle], power_w[idle] = -1, 0.0
-    served_bps = np.bincount(groups.ravel() + 1, sent_bps.ravel(), len(worth) + 1)[1:]
+    served_bps = np.bincount(groups.ravel() + 1, sent_bps.ravel(), len(utility) + 1)[1:]
     return Plan(groups, power_w, precoder, slot_share=share), served_bps

@@ -1,6 +1,6 @@
 """One terminal a beam for a slot, chosen for the value that they carry together.
 
-A choice is judged by the SINRs of the dual uplink under MMSE reception, which the downlink can match
+A choice is compared by the SINRs of the dual uplink under MMSE reception, which the downlink can match
 with the same total power. Changing one terminal is a rank-one change there, so no precoder is built.
 """
 
@@ -47,25 +47,27 @@ def _distorted(sinr: float, self_noise: float) -> float:
 
 
 @inline
-def _value_alone(terms: Terms, curve: Curve, gain: complex, home: int, worth: Floats, terminal: int) -> float:
+def _value_alone(
+    terms: Terms, curve: Curve, gain: complex, home: int, utility: Floats, terminal: int
+) -> float:
     rules, _, _, self_noise = terms
     snr = min(rules.beam_power_w, rules.total_power_w) / rules.noise
     rate_bps = rate_at(curve, _distorted(snr * squared(gain), self_noise[home]))
-    return value_of(worth, terminal, min(_PRECODED_RATE * rate_bps, curve.top_bps))
+    return value_of(utility, terminal, min(_PRECODED_RATE * rate_bps, curve.top_bps))
 
 
 @entry
-def values_alone(terms: Terms, curve: Curve, channel: Complexes, beam: Integers, worth: Floats) -> Floats:
+def values_alone(terms: Terms, curve: Curve, channel: Complexes, beam: Integers, utility: Floats) -> Floats:
     """What a slot of its own would be worth to each terminal."""
     values = np.empty(len(beam))
     for terminal, home in enumerate(beam):
-        values[terminal] = _value_alone(terms, curve, channel[terminal, home], home, worth, terminal)
+        values[terminal] = _value_alone(terms, curve, channel[terminal, home], home, utility, terminal)
     return values
 
 
 @kernel
 def shortlist(
-    terms: Terms, curve: Curve, channel: Complexes, beam: Integers, worth: Floats
+    terms: Terms, curve: Curve, channel: Complexes, beam: Integers, utility: Floats
 ) -> tuple[Integers, Floats]:
     """Each beam's terminals that would carry most if they were alone, padded with -1, and its `spare`.
 
@@ -76,9 +78,9 @@ def shortlist(
     listed, values = np.full((beams, length), -1, np.int64), np.zeros((beams, length))
     for terminal in range(len(beam)):
         home, rank = beam[terminal], length
-        if backlog(worth, terminal) <= 0:
+        if backlog(utility, terminal) <= 0:
             continue
-        value = _value_alone(terms, curve, channel[terminal, home], home, worth, terminal)
+        value = _value_alone(terms, curve, channel[terminal, home], home, utility, terminal)
         while rank > 0 and value > values[home, rank - 1]:
             if rank < length:
                 listed[home, rank], values[home, rank] = listed[home, rank - 1], values[home, rank - 1]
@@ -89,13 +91,13 @@ def shortlist(
     for home in range(beams if rules.group_size > 1 else 0):
         for terminal in listed[home, 1 : _PARTNER_RANK + 1]:
             if terminal >= 0:
-                spare[home] = _PARTNER_YIELD * value_of(worth, terminal, partner_bps) / partner_bps
+                spare[home] = _PARTNER_YIELD * value_of(utility, terminal, partner_bps) / partner_bps
     return listed, spare
 
 
 @kernel
 def choose_beams(
-    terms: Terms, curve: Curve, channel: Complexes, listed: Integers, worth: Floats, spare: Floats
+    terms: Terms, curve: Curve, channel: Complexes, listed: Integers, utility: Floats, spare: Floats
 ) -> Integers:
     """The beams to light: all that have traffic, or under hopping those that add most, one by one."""
     rules, colour, _, self_noise = terms
@@ -120,7 +122,7 @@ def choose_beams(
                 if beam != new and colour[beam] == colour[new]:
                     floor += leak_w * squared(channel[terminal, new])
                 sinr = _distorted(power_w * squared(channel[terminal, beam]) / floor, self_noise[beam])
-                value += beam_value(curve, worth, terminal, spare[beam], rate_at(curve, sinr))
+                value += beam_value(curve, utility, terminal, spare[beam], rate_at(curve, sinr))
             if value > best_value:
                 best, best_value = index, value
         new = chosen[best]
@@ -180,7 +182,7 @@ def _commit(rules: Rules, slot: _Slot, beam: int, sign: float) -> None:
 
 
 @inline
-def _seat(
+def _assign(
     colour: Integers,
     channel: Complexes,
     lit: Integers,
@@ -197,13 +199,13 @@ def _seat(
 
 @inline
 def _total_value(
-    curve: Curve, self_noise: Floats, lit: Integers, slot: _Slot, worth: Floats, spare: Floats
+    curve: Curve, self_noise: Floats, lit: Integers, slot: _Slot, utility: Floats, spare: Floats
 ) -> float:
     total = 0.0
     for beam in range(len(lit)):
         if slot.leader[beam] >= 0:
             rate_bps = rate_at(curve, _distorted(slot.sinr[beam], self_noise[lit[beam]]))
-            total += beam_value(curve, worth, slot.leader[beam], spare[lit[beam]], rate_bps)
+            total += beam_value(curve, utility, slot.leader[beam], spare[lit[beam]], rate_bps)
     return total
 
 
@@ -214,7 +216,7 @@ def choose_leaders(
     channel: Complexes,
     lit: Integers,
     listed: Integers,
-    worth: Floats,
+    utility: Floats,
     spare: Floats,
 ) -> Integers:
     """The terminal of each beam in `lit`, or -1. Beams take turns to make their best choice."""
@@ -241,19 +243,19 @@ def choose_leaders(
         else:
             for other in range(beams):
                 slot.sinr[other] = sinr[other]
-        best, best_value = -1, _total_value(curve, self_noise, lit, slot, worth, spare)
+        best, best_value = -1, _total_value(curve, self_noise, lit, slot, utility, spare)
         for other in range(beams):
             sinr[other] = slot.sinr[other]
         for terminal in listed[lit[beam]]:
             if terminal >= 0:
-                _seat(colour, channel, lit, slot, beam, terminal, amplitude)
+                _assign(colour, channel, lit, slot, beam, terminal, amplitude)
                 _try(rules, slot, beam, 1.0)
-                value = _total_value(curve, self_noise, lit, slot, worth, spare)
+                value = _total_value(curve, self_noise, lit, slot, utility, spare)
                 if value > best_value:
                     best, best_value = terminal, value
         slot.leader[beam] = best
         if best >= 0:
-            _seat(colour, channel, lit, slot, beam, best, amplitude)
+            _assign(colour, channel, lit, slot, beam, best, amplitude)
             _commit(rules, slot, beam, 1.0)
             for other in range(beams):
                 sinr[other] = slot.sinr[other]

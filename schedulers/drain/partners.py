@@ -18,7 +18,7 @@ from fairbeam.schedulers.blocks.kernels import (
     value_of,
 )
 
-_SPARE_CANDIDATES = 2  # in a beam, beyond the places in its group
+_SPARE_CANDIDATES = 2  # in a beam, beyond the positions in its group
 _LEADER_SHARE = 0.2  # of a group's power, as candidates are ranked
 _SPLITS = 6  # of the rate between a leader and a partner
 
@@ -61,7 +61,7 @@ def _candidates(
     curve: Curve,
     channel: Complexes,
     home_beam: Integers,
-    worth: Floats,
+    utility: Floats,
     groups: Integers,
     precoder: Complexes,
     group_w: Floats,
@@ -73,7 +73,7 @@ def _candidates(
     listed, values = np.full((beams, length), -1, np.int64), np.zeros((beams, length))
     for terminal in range(len(home_beam)):
         home, rank = home_beam[terminal], length
-        if groups[0, home, 0] < 0 or backlog(worth, terminal) <= 0:
+        if groups[0, home, 0] < 0 or backlog(utility, terminal) <= 0:
             continue
         received_gains(channel, terminal, precoder, 0, field, gains)
         floor, sent_w = rules.noise, group_w[0, home]
@@ -84,7 +84,7 @@ def _candidates(
         if terminal == groups[0, home, 0]:
             continue
         rate_bps = rate_at(curve, (1 - _LEADER_SHARE) * sent_w / (_LEADER_SHARE * sent_w + heard[terminal]))
-        value = value_of(worth, terminal, rate_bps)
+        value = value_of(utility, terminal, rate_bps)
         while rank > 0 and value > values[home, rank - 1]:
             if rank < length:
                 listed[home, rank], values[home, rank] = listed[home, rank - 1], values[home, rank - 1]
@@ -100,55 +100,56 @@ def add_partners(
     curve: Curve,
     channel: Complexes,
     home_beam: Integers,
-    worth: Floats,
+    utility: Floats,
     groups: Integers,
     precoder: Complexes,
     group_w: Floats,
 ) -> Floats:
-    """Fill the places after each leader's while that adds value. Returns the SINRs, (beams, places).
+    """Fill the positions after each leader's while that adds value. Returns the SINRs, (beams, group_size).
 
     The arrays hold one slot. Its precoder and group powers stay, so each beam is decided alone.
     """
-    rules, (_, beams, places) = terms.rules, groups.shape
-    listed, heard = _candidates(terms, curve, channel, home_beam, worth, groups, precoder, group_w)
-    sinrs, inverse_gain = np.zeros((beams, places)), np.empty(places)
+    rules, (_, beams, group_size) = terms.rules, groups.shape
+    listed, heard = _candidates(terms, curve, channel, home_beam, utility, groups, precoder, group_w)
+    sinrs, inverse_gain = np.zeros((beams, group_size)), np.empty(group_size)
     for beam in range(beams):
         leader, sent_w, sinr = groups[0, beam, 0], group_w[0, beam], sinrs[beam]
         if leader < 0:
             continue
         inverse_gain[0] = heard[leader]
         leader_sinr = sent_w / heard[leader]
-        for place in range(1, places):
-            most_bps = min(rate_at(curve, leader_sinr), curve.top_bps, backlog(worth, leader))
-            best, best_sinr, best_value = -1, 0.0, value_of(worth, leader, most_bps) * (1 + 1e-9)
+        for position in range(1, group_size):
+            most_bps = min(rate_at(curve, leader_sinr), curve.top_bps, backlog(utility, leader))
+            best, best_sinr, best_value = -1, 0.0, value_of(utility, leader, most_bps) * (1 + 1e-9)
             sinr[0] = _sinr_for(curve, most_bps)
             for rank in range(listed.shape[1]):
                 terminal = listed[beam, rank]
                 if terminal < 0:
                     continue
-                inverse_gain[place] = heard[terminal]
+                inverse_gain[position] = heard[terminal]
                 high_bps = min(
-                    0.9 * rate_at(curve, sent_w / heard[terminal]), curve.top_bps, backlog(worth, terminal)
+                    0.9 * rate_at(curve, sent_w / heard[terminal]), curve.top_bps, backlog(utility, terminal)
                 )
                 free_bps = min(
-                    rate_at(curve, _sinr_left(rules, inverse_gain, sinr, place + 1, place, sent_w)), high_bps
+                    rate_at(curve, _sinr_left(rules, inverse_gain, sinr, position + 1, position, sent_w)),
+                    high_bps,
                 )
                 previous = 0.0
                 for split in range(0 if free_bps > 0 else 1, _SPLITS + 1):
                     partner_bps = free_bps + (high_bps - free_bps) * split / _SPLITS
-                    sinr[place] = _sinr_for(curve, partner_bps)
-                    left = _sinr_left(rules, inverse_gain, sinr, place + 1, 0, sent_w)
+                    sinr[position] = _sinr_for(curve, partner_bps)
+                    left = _sinr_left(rules, inverse_gain, sinr, position + 1, 0, sent_w)
                     leader_bps = min(rate_at(curve, left * CLEARANCE), curve.top_bps)
-                    value = value_of(worth, leader, leader_bps) + value_of(worth, terminal, partner_bps)
+                    value = value_of(utility, leader, leader_bps) + value_of(utility, terminal, partner_bps)
                     if not (leader_bps > 0 and value > previous):  # The value is concave in the split.
                         break
                     if value > best_value:
-                        best, best_value, best_sinr, leader_sinr = rank, value, sinr[place], left
+                        best, best_value, best_sinr, leader_sinr = rank, value, sinr[position], left
                     previous = value
-            sinr[place] = best_sinr
+            sinr[position] = best_sinr
             if best < 0:
                 break
-            groups[0, beam, place], inverse_gain[place] = listed[beam, best], heard[listed[beam, best]]
+            groups[0, beam, position], inverse_gain[position] = listed[beam, best], heard[listed[beam, best]]
             listed[beam, best] = -1
         sinr[0] = leader_sinr
     return sinrs

@@ -13,9 +13,9 @@ _BATCH, _POOL_PER_PLACE = 8, 6  # the slots that then share a pool, and its size
 _Slots = tuple[Integers, Floats, Complexes, Floats]  # groups, powers, precoders and rates
 
 
-def fill_slots(terms: Terms, curve: Curve, channel: Complexes, beam: Integers, worth: Floats) -> _Slots:
+def fill_slots(terms: Terms, curve: Curve, channel: Complexes, beam: Integers, utility: Floats) -> _Slots:
     fill = _from_pools if len(beam) > CROWD * len(terms.colour) else _in_turn
-    return fill(terms, curve, channel, beam, worth.copy(), terms.rules.slots)
+    return fill(terms, curve, channel, beam, utility.copy(), terms.rules.slots)
 
 
 def noma_bound_bps(terms: Terms, beam: Integers, demand_bps: Floats) -> float:
@@ -26,7 +26,7 @@ def noma_bound_bps(terms: Terms, beam: Integers, demand_bps: Floats) -> float:
 def _in_turn(
     terms: Terms, curve: Curve, channel: Complexes, beam: Integers, left: Floats, slots: int
 ) -> _Slots:
-    """Slot after slot, each taking what it serves from the worth that is `left`."""
+    """Slot after slot, each taking what it serves from the utility that is `left`."""
     settle, beams = modcod_slot if len(terms.steps) else shannon_slot, channel.shape[1]
     groups = np.full((slots, beams, terms.rules.group_size), -1, np.int64)
     power_w, rate_bps = np.empty(groups.shape), np.empty(groups.shape)

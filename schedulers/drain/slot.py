@@ -13,25 +13,25 @@ from fairbeam.schedulers.blocks.kernels import (
     Terms,
     backlog,
     balance,
-    best_step,
+    best_modcod,
     couple,
     entry,
+    exchange_modcods,
+    powers_for_modcods,
     precode_slot,
     rate_at,
-    spend_on_steps,
     spread_power,
-    start_climb,
+    start_modcod_search,
     terminal_powers,
-    trade_steps,
-    try_steps,
+    try_modcods,
     value_of,
 )
 from fairbeam.schedulers.drain.leaders import choose_beams, choose_leaders, shortlist
 from fairbeam.schedulers.drain.partners import add_partners
-from fairbeam.schedulers.drain.queue_value import take
+from fairbeam.schedulers.drain.queue_utility import take
 
 _TRADES = 30
-_SURPLUS_WORTH = 0.02  # of a rate past the backlog, which lets a slot be shorter
+_SURPLUS_UTILITY = 0.02  # of a rate past the backlog, which lets a slot be shorter
 
 
 @entry
@@ -40,17 +40,17 @@ def choose_slot(
     curve: Curve,
     channel: Complexes,
     home_beam: Integers,
-    worth: Floats,
+    utility: Floats,
     groups: Integers,
     precoder: Complexes,
 ) -> Floats:
-    """Fill one slot's `groups` and `precoder`, and return the SINR meant for each place."""
+    """Fill one slot's `groups` and `precoder`, and return the SINR meant for each member."""
     rules, colour, _, _ = terms
     beams = len(colour)
-    listed, spare = shortlist(terms, curve, channel, home_beam, worth)
-    lit = choose_beams(terms, curve, channel, listed, worth, spare)
+    listed, spare = shortlist(terms, curve, channel, home_beam, utility)
+    lit = choose_beams(terms, curve, channel, listed, utility, spare)
     chosen, leader = (
-        choose_leaders(terms, curve, channel, lit, listed, worth, spare),
+        choose_leaders(terms, curve, channel, lit, listed, utility, spare),
         np.full(beams, -1, np.int64),
     )
     for index in range(len(lit)):
@@ -65,9 +65,9 @@ def choose_slot(
         np.empty(beams, np.int64),
         np.empty((beams, 2 * beams), np.complex128),
     )
-    coupling = couple(terms, channel, np.zeros(len(worth)), groups, precoder)
-    group_w = spread_power(rules, curve, coupling, leader, worth, spare)
-    return add_partners(terms, curve, channel, home_beam, worth, groups, precoder, group_w)
+    coupling = couple(terms, channel, np.zeros(len(utility)), groups, precoder)
+    group_w = spread_power(rules, curve, coupling, leader, utility, spare)
+    return add_partners(terms, curve, channel, home_beam, utility, groups, precoder, group_w)
 
 
 @entry
@@ -75,28 +75,28 @@ def shannon_slot(
     terms: Terms,
     curve: Curve,
     channel: Complexes,
-    worth: Floats,
+    utility: Floats,
     groups: Integers,
     precoder: Complexes,
     sinr: Floats,
 ) -> tuple[Floats, Floats]:
-    """The powers that give the highest multiple of the rates meant, and those rates, which `worth` loses."""
-    _, beams, places = groups.shape
-    meant_bps, rate_bps = np.zeros(len(worth)), np.zeros(groups.shape)
+    """The powers for the highest multiple of the rates meant, and those rates, which `utility` loses."""
+    _, beams, group_size = groups.shape
+    meant_bps, rate_bps = np.zeros(len(utility)), np.zeros(groups.shape)
     for beam in range(beams):
-        for place in range(places):
-            terminal = groups[0, beam, place]
+        for position in range(group_size):
+            terminal = groups[0, beam, position]
             if terminal >= 0:
-                meant_bps[terminal] = min(rate_at(curve, sinr[beam, place]), backlog(worth, terminal))
+                meant_bps[terminal] = min(rate_at(curve, sinr[beam, position]), backlog(utility, terminal))
     coupling = couple(terms, channel, meant_bps, groups, precoder)
     group_w = balance(terms.rules, NOMA, coupling, np.ones(beams))
     power_w, multiple = terminal_powers(terms.rules, NOMA, coupling, group_w)
     for beam in range(beams):
-        for place in range(places):
-            terminal = groups[0, beam, place]
+        for position in range(group_size):
+            terminal = groups[0, beam, position]
             if terminal >= 0:
-                rate_bps[0, beam, place] = multiple * meant_bps[terminal]
-                take(worth, terminal, rate_bps[0, beam, place])
+                rate_bps[0, beam, position] = multiple * meant_bps[terminal]
+                take(utility, terminal, rate_bps[0, beam, position])
     return power_w, rate_bps
 
 
@@ -105,52 +105,56 @@ def modcod_slot(
     terms: Terms,
     curve: Curve,
     channel: Complexes,
-    worth: Floats,
+    utility: Floats,
     groups: Integers,
     precoder: Complexes,
     sinr: Floats,
 ) -> tuple[Floats, Floats]:
-    """As `shannon_slot`: from the steps under the SINRs meant, trade steps while that adds value."""
-    rules, _, steps, _ = terms
-    _, beams, places = groups.shape
-    ladder = np.zeros((len(steps) + 1, 2))  # The lowest rung is silence.
-    for step in range(len(steps)):
-        ladder[step + 1, 0], ladder[step + 1, 1] = steps[step, 0], steps[step, 1]
-    coupling, climb = (
-        couple(terms, channel, np.zeros(len(worth)), groups, precoder),
-        start_climb(1, beams, places),
+    """As `shannon_slot`: from the MODCODs under the SINRs meant, trade MODCODs while that adds value."""
+    rules, _, modcods, _ = terms
+    _, beams, group_size = groups.shape
+    table = np.zeros((len(modcods) + 1, 2))  # The first row is silence.
+    for row in range(len(modcods)):
+        table[row + 1, 0], table[row + 1, 1] = modcods[row, 0], modcods[row, 1]
+    coupling, search = (
+        couple(terms, channel, np.zeros(len(utility)), groups, precoder),
+        start_modcod_search(1, beams, group_size),
     )
     gains, bps_per_nat = (
-        np.full((beams * places, len(ladder), 2), -np.inf),
+        np.full((beams * group_size, len(table), 2), -np.inf),
         rules.band_hz / math.log(2) / rules.slots,
     )
     for beam in range(beams):
-        climb.group_w[0, beam] = (
+        search.group_w[0, beam] = (
             min(rules.beam_power_w, rules.total_power_w) if coupling.size[0, beam] else 0.0
         )
-        for place in range(coupling.size[0, beam]):
-            terminal, seat, below, enough = groups[0, beam, place], beam * places + place, 0.0, 0
-            for rung in range(1, len(ladder)):
-                rate_bps = bps_per_nat * ladder[rung, 1]
+        for position in range(coupling.size[0, beam]):
+            terminal, member, below, enough = groups[0, beam, position], beam * group_size + position, 0.0, 0
+            for modcod in range(1, len(table)):
+                rate_bps = bps_per_nat * table[modcod, 1]
                 value = (
-                    value_of(worth, terminal, rate_bps)
-                    + _SURPLUS_WORTH * rate_bps * worth[terminal, FALL, BANDS - 1]
+                    value_of(utility, terminal, rate_bps)
+                    + _SURPLUS_UTILITY * rate_bps * utility[terminal, FALL, BANDS - 1]
                 )
-                gains[seat, rung - 1, 0], gains[seat, rung, 1], below = value - below, below - value, value
-                if bps_per_nat * ladder[rung - 1, 1] < backlog(worth, terminal):
-                    enough = rung
-            climb.step[beam, place] = min(best_step(ladder, sinr[beam, place] * (1 - 1e-6)), enough)
-    for _ in range(len(ladder)):  # Rounding seldom needs this. At worst it ends in silence, which fits.
-        if try_steps(rules, NOMA, ladder, coupling, 0, climb, True) <= 1:
+                gains[member, modcod - 1, 0], gains[member, modcod, 1], below = (
+                    value - below,
+                    below - value,
+                    value,
+                )
+                if bps_per_nat * table[modcod - 1, 1] < backlog(utility, terminal):
+                    enough = modcod
+            search.step[beam, position] = min(best_modcod(table, sinr[beam, position] * (1 - 1e-6)), enough)
+    for _ in range(len(table)):  # Rounding seldom needs this. At worst it ends in silence, which fits.
+        if try_modcods(rules, NOMA, table, coupling, 0, search, True) <= 1:
             break
         for beam in range(beams):
-            for place in range(places):
-                climb.step[beam, place] = max(climb.step[beam, place] - 1, 0)
-    trade_steps(rules, ladder, coupling, 0, climb, gains, _TRADES)
+            for position in range(group_size):
+                search.step[beam, position] = max(search.step[beam, position] - 1, 0)
+    exchange_modcods(rules, table, coupling, 0, search, gains, _TRADES)
     power_w, rates_bps = np.zeros(groups.shape), np.zeros(groups.shape)
-    spend_on_steps(rules, NOMA, ladder, coupling, 0, climb, power_w)
+    powers_for_modcods(rules, NOMA, table, coupling, 0, search, power_w)
     for beam in range(beams):
-        for place in range(coupling.size[0, beam]):
-            rates_bps[0, beam, place] = bps_per_nat * ladder[climb.step[beam, place], 1]
-            take(worth, groups[0, beam, place], rates_bps[0, beam, place])
+        for position in range(coupling.size[0, beam]):
+            rates_bps[0, beam, position] = bps_per_nat * table[search.step[beam, position], 1]
+            take(utility, groups[0, beam, position], rates_bps[0, beam, position])
     return power_w, rates_bps

@@ -38,10 +38,19 @@ _FIT_ITERATIONS = 20
 class Joint(GroupingScheduler):
     """The best min OCTR in a period: JOPD's terminals, regrouped by annealing. Never under JOPD.
 
-    effort: scales the number of moves. It counts work, so a run repeats exactly.
-    beam_power: "slot" balances each slot's powers on its own; "period" holds them equal, as (7d) does.
-    slot_share: "optimal" gives hard slots more time.
-    precoder: "group" fits it to all members and to the feeds' limits; "strongest" is the paper's.
+    Parameters
+    ----------
+    seed, admission, fill_slots, power_search
+        As for `GroupingScheduler`.
+    effort : float
+        Scales the number of moves. It counts work and not time, so a run repeats exactly.
+    beam_power : {"slot", "period"}
+        "slot" balances each slot's powers on its own. "period" holds them equal, as the paper's (7d)
+        does.
+    slot_share : {"equal", "optimal"}
+        "optimal" gives the hard slots more time.
+    precoder : {"strongest", "group"}
+        "strongest" is the paper's. "group" fits it to all members and to the feeds' limits.
     """
 
     def __init__(
@@ -75,13 +84,13 @@ class Joint(GroupingScheduler):
     def _search(self, problem: Problem, aim_bps: Floats, start: Integers) -> Integers:
         """The best groups at the end of any stage, by their exact OCTR under Shannon rates."""
         terms = terms_of(problem)
-        rules, (slots, beams, places) = terms.rules, start.shape
+        rules, (slots, beams, group_size) = terms.rules, start.shape
         if slots == 1:
             return start
         # A move's cost grows almost as the cube of the beams, so larger payloads get fewer.
         moves = self._effort * _MOVES_PER_TERMINAL * np.count_nonzero(start >= 0) * min(1, 4 / beams) ** 2.5
         groups, rng = start.copy(), np.random.default_rng(self._search_seed)
-        sheets = blank_sheets(problem.channel, terms.self_noise, slots + 2, places)
+        sheets = blank_sheets(problem.channel, terms.self_noise, slots + 2, group_size)
         neighbours = nearest_neighbours(problem.channel, sheets.energy, groups)
         held = _slots_held(problem, start)
         load = aim_bps * np.log(2) * slots / rules.band_hz / held
@@ -118,21 +127,26 @@ class Joint(GroupingScheduler):
 
     def _finish(self, problem: Problem, groups: Integers, weight: Floats | None) -> Allocation:
         precoders = [precode(problem, groups)]
-        place_bps = weighted_demand(problem, weight) / _slots_held(problem, groups)
-        place_bps.setflags(write=False)  # The form in which the kernels take demands.
+        slot_demand_bps = weighted_demand(problem, weight) / _slots_held(problem, groups)
+        slot_demand_bps.setflags(write=False)  # The form in which the kernels take demands.
         if self._fits:
             precoders.append(fitted := precoders[0].copy())
             for slot in range(len(groups)):
                 one = slice(slot, slot + 1)
                 fit_to_groups(
-                    terms_of(problem), problem.channel, place_bps, groups[one], fitted[one], _FIT_ITERATIONS
+                    terms_of(problem),
+                    problem.channel,
+                    slot_demand_bps,
+                    groups[one],
+                    fitted[one],
+                    _FIT_ITERATIONS,
                 )
         found = [
             max_min_power(problem, groups, precoder=each, weight=weight, by_slot=not self._held)
             for each in precoders
         ]
         if self._shares:
-            found = [_with_best_shares(problem, each.plan, place_bps) for each in found]
+            found = [_with_best_shares(problem, each.plan, slot_demand_bps) for each in found]
         return best_of(*found)
 
 
@@ -141,11 +155,11 @@ def _slots_held(problem: Problem, groups: Integers) -> Integers:
     return np.maximum(np.bincount(groups[groups >= 0], minlength=len(problem.beam)), 1)
 
 
-def _with_best_shares(problem: Problem, plan: Plan, place_bps: Floats) -> Allocation:
+def _with_best_shares(problem: Problem, plan: Plan, slot_demand_bps: Floats) -> Allocation:
     """Give each slot the time that brings its least OCTR to a common value."""
     rate_bps, filled = evaluate(problem, plan).transmissions()["rate_bps"], plan.groups >= 0
     need: Floats = np.zeros(plan.groups.shape)
-    need[filled] = place_bps[plan.groups[filled]] / np.maximum(rate_bps, 1e-200)
+    need[filled] = slot_demand_bps[plan.groups[filled]] / np.maximum(rate_bps, 1e-200)
     need = need.max(axis=(1, 2))
     if not need.any():
         return Allocation(plan, 0.0)

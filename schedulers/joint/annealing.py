@@ -14,7 +14,7 @@ from fairbeam.schedulers.blocks.kernels import Rules, inline, kernel, squared
 from fairbeam.schedulers.joint.slot_score import Sheets, balanced_strain, couple_sheet, held_excess
 
 NEIGHBOURS = 10
-_GROUP_MOVES, _NEIGHBOUR_MOVES = 0.4, 0.45  # The other moves exchange any two places.
+_GROUP_MOVES, _NEIGHBOUR_MOVES = 0.4, 0.45  # The other moves exchange any two positions.
 _EXCESS_WEIGHT = 0.5  # Under (7d), what a slot near the power limit costs beside its strain.
 
 
@@ -67,14 +67,14 @@ def score_sheet(
 
 @kernel
 def nearest_neighbours(channel: Complexes, energy: Floats, groups: Integers) -> Integers:
-    """For each seated terminal, those of its beam whose channels are most alike, padded with -1."""
-    slots, beams, places = groups.shape
+    """For each served terminal, those of its beam whose channels are most alike, padded with -1."""
+    slots, beams, group_size = groups.shape
     neighbours, likeness = np.full((len(energy), NEIGHBOURS), -1, np.int64), np.empty(NEIGHBOURS)
     for beam in range(beams):
-        for seat in range(slots * places):
-            terminal, count = groups[seat // places, beam, seat % places], 0
-            for other_seat in range(slots * places if terminal >= 0 else 0):
-                other = groups[other_seat // places, beam, other_seat % places]
+        for member in range(slots * group_size):
+            terminal, count = groups[member // group_size, beam, member % group_size], 0
+            for other_member in range(slots * group_size if terminal >= 0 else 0):
+                other = groups[other_member // group_size, beam, other_member % group_size]
                 if other < 0 or other == terminal:
                     continue
                 product = 0j
@@ -101,8 +101,8 @@ def _propose(
     neighbours: Integers,
     cost: Floats,
 ) -> tuple[int, int, int, int, int]:
-    """A beam, two slots and a place in each to exchange; places of -1 exchange the whole groups."""
-    slots, (_, beams, places) = len(cost), groups.shape
+    """A beam, two slots and a position in each to exchange; positions of -1 exchange the whole groups."""
+    slots, (_, beams, group_size) = len(cost), groups.shape
     one, rival = int(rng.random() * slots), int(rng.random() * slots)
     if cost[rival] > cost[one]:  # Aim at the slots that hold the rest back.
         one = rival
@@ -110,15 +110,15 @@ def _propose(
     beam, kind = int(rng.random() * beams), rng.random()
     if kind < _GROUP_MOVES:
         return beam, one, other, -1, -1
-    here, there = int(rng.random() * places), int(rng.random() * places)
-    staying = groups[sheet_of[one], beam, (here + 1) % places]
+    here, there = int(rng.random() * group_size), int(rng.random() * group_size)
+    staying = groups[sheet_of[one], beam, (here + 1) % group_size]
     if kind < _GROUP_MOVES + _NEIGHBOUR_MOVES and staying >= 0:
         wanted = neighbours[staying, int(rng.random() ** 2 * NEIGHBOURS)]
         if wanted >= 0 and slot_of[wanted] != one:
             other = slot_of[wanted]
-            for place in range(places):
-                if groups[sheet_of[other], beam, place] == wanted:
-                    there = place
+            for position in range(group_size):
+                if groups[sheet_of[other], beam, position] == wanted:
+                    there = position
     return beam, one, other, here, there
 
 
@@ -135,8 +135,8 @@ def anneal(
     current: Integers,
     rng: np.random.Generator,
 ) -> None:
-    """Run one stage from the groups `current`, and leave its last state there, empty places last."""
-    slots, beams, places = current.shape
+    """Run one stage from the groups `current`, and leave its last state there, empty entries last."""
+    slots, beams, group_size = current.shape
     groups, cost = sheets.groups, np.empty(slots)
     sheet_of, slot_of = np.empty(slots, np.int64), np.zeros(len(neighbours), np.int64)
     spare, second_spare = slots, slots + 1
@@ -144,10 +144,10 @@ def anneal(
         sheet_of[slot] = slot
         for beam in range(beams):
             sheets.leader[slot, beam] = -2
-            for place in range(places):
-                groups[slot, beam, place] = current[slot, beam, place]
-                if current[slot, beam, place] >= 0:
-                    slot_of[current[slot, beam, place]] = slot
+            for position in range(group_size):
+                groups[slot, beam, position] = current[slot, beam, position]
+                if current[slot, beam, position] >= 0:
+                    slot_of[current[slot, beam, position]] = slot
     power = 2**stage.sharpness
     for _ in range(2):  # The second pass starts from balanced powers.
         for slot in range(slots):
@@ -160,10 +160,10 @@ def anneal(
             here = there = -1
         first, second = sheet_of[one], sheet_of[other]
         for each in range(beams):
-            for place in range(places):
+            for position in range(group_size):
                 crossed = each == beam and here < 0
-                groups[spare, each, place] = groups[second if crossed else first, each, place]
-                groups[second_spare, each, place] = groups[first if crossed else second, each, place]
+                groups[spare, each, position] = groups[second if crossed else first, each, position]
+                groups[second_spare, each, position] = groups[first if crossed else second, each, position]
         if here >= 0:
             groups[spare, beam, here] = groups[second, beam, there]
             groups[second_spare, beam, there] = groups[first, beam, here]
@@ -178,16 +178,16 @@ def anneal(
         if new_one + new_other < allowed:
             cost[one], cost[other] = new_one, new_other
             sheet_of[one], sheet_of[other], spare, second_spare = spare, second_spare, first, second
-            for place in range(places):
+            for position in range(group_size):
                 for slot in (one, other):
-                    if groups[sheet_of[slot], beam, place] >= 0:
-                        slot_of[groups[sheet_of[slot], beam, place]] = slot
+                    if groups[sheet_of[slot], beam, position] >= 0:
+                        slot_of[groups[sheet_of[slot], beam, position]] = slot
     for slot in range(slots):
         for beam in range(beams):
             filled = 0
-            for place in range(places):
-                current[slot, beam, place] = -1
-            for place in range(places):
-                if groups[sheet_of[slot], beam, place] >= 0:
-                    current[slot, beam, filled] = groups[sheet_of[slot], beam, place]
+            for position in range(group_size):
+                current[slot, beam, position] = -1
+            for position in range(group_size):
+                if groups[sheet_of[slot], beam, position] >= 0:
+                    current[slot, beam, filled] = groups[sheet_of[slot], beam, position]
                     filled += 1

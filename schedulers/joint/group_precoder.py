@@ -18,7 +18,7 @@ from fairbeam.schedulers.blocks.kernels import (
     COLUMNS,
     INVERSE_GAIN,
     NOMA,
-    PLACE,
+    POSITION,
     POWER,
     Coupling,
     Rules,
@@ -50,8 +50,8 @@ def fit_to_groups(
 ) -> float:
     """Improve the precoder of one slot in place, and return its OCTR. The arrays' first axis is 1 long."""
     rules, colour, _, _ = terms
-    _, beams, places = groups.shape
-    trial, beam_w, group = precoder.copy(), np.ones(beams), np.empty((places, COLUMNS))
+    _, beams, group_size = groups.shape
+    trial, beam_w, group = precoder.copy(), np.ones(beams), np.empty((group_size, COLUMNS))
     price = np.full(beams + 1, 0.25)  # Each feed's, and then the total's.
     price[beams] = 1.0
     best = 0.0
@@ -96,10 +96,14 @@ def _terminal_weights(
     price: Floats,
     group: Floats,
 ) -> tuple[Floats, Floats]:
-    """Each place's weight a, and its pull (1/g)/q on its own beam's vector."""
+    """Each member's weight a, and its pull (1/g)/q on its own beam's vector."""
     size, load, cross, _, _ = coupling
-    _, beams, places = load.shape
-    weight, pull, system = np.zeros((beams, places)), np.zeros((beams, places)), np.zeros((beams, beams + 1))
+    _, beams, group_size = load.shape
+    weight, pull, system = (
+        np.zeros((beams, group_size)),
+        np.zeros((beams, group_size)),
+        np.zeros((beams, beams + 1)),
+    )
     for beam in range(beams):
         members, sent_w = size[0, beam], group_w[0, beam]
         gather_group(cross, load, 0, beam, members, group_w, group)
@@ -107,18 +111,18 @@ def _terminal_weights(
         leak = power_to_weights(rules, NOMA, group, members, sent_w)
         system[beam, beam] += 1.0
         for row in range(members):
-            place = int(group[row, PLACE])
-            weight[beam, place] = group[row, POWER] * cross[0, beam, place, beams] / rules.noise
-            pull[beam, place] = group[row, INVERSE_GAIN] / sent_w - cross[0, beam, place, beam]
+            position = int(group[row, POSITION])
+            weight[beam, position] = group[row, POWER] * cross[0, beam, position, beams] / rules.noise
+            pull[beam, position] = group[row, INVERSE_GAIN] / sent_w - cross[0, beam, position, beam]
             system[beam, beam] -= group[row, POWER] * leak
             for other in range(beams):
-                system[other, beam] -= group[row, POWER] * cross[0, beam, place, other]
+                system[other, beam] -= group[row, POWER] * cross[0, beam, position, other]
         for feed in range(beams):
             system[beam, beams] += (price[feed] + price[beams]) * squared(precoder[0, feed, beam])
     solved = solve_dominant(system, beams, 1)
     for beam in range(beams):
-        for place in range(places):
-            weight[beam, place] *= system[beam, beams] if solved else np.nan
+        for position in range(group_size):
+            weight[beam, position] *= system[beam, beams] if solved else np.nan
     return weight, pull
 
 
@@ -138,42 +142,42 @@ def _move_vectors(
 
     One matrix with all the members is solved, and Woodbury's identity takes each beam's own out again.
     """
-    _, beams, places = groups.shape
-    rows = np.zeros((beams * places, beams), np.complex128)
-    system = np.zeros((beams, beams + beams * places), np.complex128)
+    _, beams, group_size = groups.shape
+    rows = np.zeros((beams * group_size, beams), np.complex128)
+    system = np.zeros((beams, beams + beams * group_size), np.complex128)
     # An idle beam's feed is left alone where the nominal limit would not count it, or hopping would.
     count, borrows = 0, not rules.nominal and rules.lit_beams == beams
     for beam in range(beams):
         system[beam, beam] += price[beam] + price[beams]
-        for place in range(size[0, beam]):
+        for position in range(size[0, beam]):
             for feed in range(beams):
                 if colour[feed] == colour[beam] and (size[0, feed] > 0 or borrows):
-                    rows[count, feed] = channel[groups[0, beam, place], feed]
+                    rows[count, feed] = channel[groups[0, beam, position], feed]
             for feed in range(beams):
                 system[feed, beams + count] = rows[count, feed].conjugate()
-                scaled = weight[beam, place] * system[feed, beams + count]
+                scaled = weight[beam, position] * system[feed, beams + count]
                 for column in range(feed, beams):
                     system[feed, column] += scaled * rows[count, column]
             count += 1
     solve_hermitian(system, beams, count)
-    small, vector = np.empty((places, places + 1), np.complex128), np.empty(beams, np.complex128)
+    small, vector = np.empty((group_size, group_size + 1), np.complex128), np.empty(beams, np.complex128)
     first = 0
     for beam in range(beams):
         members = size[0, beam]
-        for place in range(members):
+        for position in range(members):
             for column in range(members + 1):
-                small[place, column] = 1 / weight[beam, place] if column == place else 0.0
+                small[position, column] = 1 / weight[beam, position] if column == position else 0.0
             for feed in range(beams):
-                gain = rows[first + place, feed]
-                small[place, members] += pull[beam, place] * gain * precoder[0, feed, beam]
-                for column in range(place, members):
-                    small[place, column] -= gain * system[feed, beams + first + column]
+                gain = rows[first + position, feed]
+                small[position, members] += pull[beam, position] * gain * precoder[0, feed, beam]
+                for column in range(position, members):
+                    small[position, column] -= gain * system[feed, beams + first + column]
         solve_hermitian(small, members, 1)
         old_norm = new_norm = 0.0
         for feed in range(beams if members else 0):
             vector[feed] = 0
-            for place in range(members):
-                vector[feed] += system[feed, beams + first + place] * small[place, members]
+            for position in range(members):
+                vector[feed] += system[feed, beams + first + position] * small[position, members]
             old_norm += squared(precoder[0, feed, beam])
             new_norm += squared(vector[feed])
         if members and not (0 < new_norm < np.inf and old_norm > 0):

@@ -29,10 +29,10 @@ _BALANCING_STEPS = 4
 class Sheets(NamedTuple):
     """What is known of each slot, on a sheet of its own. Two spare sheets hold a move that is being tried."""
 
-    groups: Integers  # (sheets, beams, places), with empty places anywhere
+    groups: Integers  # (sheets, beams, group_size), with empty entries anywhere
     leader: Integers  # (sheets, beams)
     precoder: Complexes  # (sheets, feeds, beams)
-    cross: Floats  # (sheets, beams, places, beams + 1), as in Coupling
+    cross: Floats  # (sheets, beams, group_size, beams + 1), as in Coupling
     row_norm: Floats
     drive: Floats
     group_w: Floats  # (sheets, beams)
@@ -49,16 +49,16 @@ class Sheets(NamedTuple):
 
 
 @kernel
-def blank_sheets(channel: Complexes, self_noise: Floats, count: int, places: int) -> Sheets:
+def blank_sheets(channel: Complexes, self_noise: Floats, count: int, group_size: int) -> Sheets:
     terminals, beams = channel.shape
     energy = np.empty(terminals)
     for terminal in range(terminals):
         energy[terminal] = row_energy(channel, terminal)
     return Sheets(
-        np.full((count, beams, places), -1, np.int64),
+        np.full((count, beams, group_size), -1, np.int64),
         np.full((count, beams), -2, np.int64),
         np.zeros((count, beams, beams), np.complex128),
-        np.zeros((count, beams, places, beams + 1)),
+        np.zeros((count, beams, group_size, beams + 1)),
         np.zeros((count, beams)),
         np.zeros((count, beams, beams)),
         np.zeros((count, beams)),
@@ -71,7 +71,7 @@ def blank_sheets(channel: Complexes, self_noise: Floats, count: int, places: int
         np.empty((beams, 2 * beams), np.complex128),
         np.empty(beams, np.complex128),
         np.empty(beams),
-        np.empty((places, COLUMNS)),
+        np.empty((group_size, COLUMNS)),
     )
 
 
@@ -81,12 +81,12 @@ def couple_sheet(
 ) -> None:
     """Work out a sheet from its groups, copying from the sheet `source` all that has not changed."""
     groups, leader, precoder, cross, row_norm, drive, group_w, _, energy, _, self_noise, chosen = sheets[:12]
-    _, beams, places = groups.shape
+    _, beams, group_size = groups.shape
     same_precoder = True
     for beam in range(beams):
         best = -1
-        for place in range(places):
-            terminal = groups[sheet, beam, place]
+        for position in range(group_size):
+            terminal = groups[sheet, beam, position]
             if terminal >= 0 and (best < 0 or energy[terminal] > energy[best]):
                 best = terminal
         same_precoder &= best == leader[source, beam]
@@ -103,30 +103,30 @@ def couple_sheet(
     measure_drive(rules, precoder, sheet, row_norm, drive)
     gains = sheets.gains
     for beam in range(beams):
-        for place in range(places):
-            terminal = groups[sheet, beam, place]
-            if same_precoder and terminal == groups[source, beam, place]:
+        for position in range(group_size):
+            terminal = groups[sheet, beam, position]
+            if same_precoder and terminal == groups[source, beam, position]:
                 for column in range(beams + 1):
-                    cross[sheet, beam, place, column] = cross[source, beam, place, column]
+                    cross[sheet, beam, position, column] = cross[source, beam, position, column]
             elif terminal >= 0:
                 received_gains(channel, terminal, precoder, sheet, sheets.field, gains)
-                relate_gains(rules, colour, self_noise, gains, cross, sheet, beam, place)
+                relate_gains(rules, colour, self_noise, gains, cross, sheet, beam, position)
 
 
 @inline
 def measure_need(rules: Rules, sheets: Sheets, sheet: int) -> None:
     """Fill `needed_w` with what each group needs while the others send `group_w`."""
     groups, cross, group_w, group = sheets.groups, sheets.cross, sheets.group_w, sheets.group
-    _, beams, places = groups.shape
+    _, beams, group_size = groups.shape
     for beam in range(beams):
         size = 0
-        for place in range(places):
-            terminal = groups[sheet, beam, place]
+        for position in range(group_size):
+            terminal = groups[sheet, beam, position]
             if terminal >= 0:
-                inverse_gain = cross[sheet, beam, place, beams]
+                inverse_gain = cross[sheet, beam, position, beams]
                 for other in range(beams):
-                    inverse_gain += cross[sheet, beam, place, other] * group_w[sheet, other]
-                insert_member(group, size, inverse_gain, sheets.sinr[terminal], place)
+                    inverse_gain += cross[sheet, beam, position, other] * group_w[sheet, other]
+                insert_member(group, size, inverse_gain, sheets.sinr[terminal], position)
                 size += 1
         sheets.needed_w[sheet, beam] = power_for_sinrs(rules, group, size, group_w[sheet, beam])
 

@@ -27,16 +27,25 @@ class _Candidate(NamedTuple):
 
 
 class Jopdt(GroupingScheduler):
-    """JOPD's terminals, moved between slots to raise the least OCTR (the paper's JOPDT).
+    """JOPD's terminals, moved between slots to raise the minimum OCTR (the paper's JOPDT).
 
-    Each of `rounds` fits the precoder to the groups, then reassigns them under it. That is not
-    monotone, so the best plan seen is returned. The loop often settles early, in an optimum that
-    depends on its start; `restart` spends the rounds left on a second grouping of the same terminals.
-    `search="exact"` solves each round's assignment, as the paper does. "quick" makes one pass of swaps in
-    each, and one round more: as good on average, in half the time, where a beam has up to 12 places.
-    It is the default with "deadline" admission.
-    With `history=True`, `history` holds the last period's "octr" and "beam_power_w" of each beam:
-    a row for JOPD's plan, then one for each round that moved a terminal.
+    Parameters
+    ----------
+    seed, grouping, admission, fill_slots, power_search
+        As for `GroupingScheduler`.
+    rounds : int
+        Each round fits the precoder to the groups, and then reassigns them under it. That is not
+        monotonic, so the best plan seen is returned.
+    restart : bool
+        The rounds often settle early, in an optimum that depends on the start. This spends those that are
+        left on a second grouping of the same terminals.
+    history : bool
+        Keeps the last period's "octr" and "beam_power_w" in the attribute `history`, with a column for
+        each beam. The rows are JOPD's plan, and then each round that moved a terminal.
+    search : {"quick", "exact"}, optional
+        "exact" solves each round's assignment, as the paper does. "quick" makes one pass of swaps in each
+        round, and adds a round. Where a beam serves up to 12 terminals, that is as good on average in
+        half the time. By default it follows `power_search`.
     """
 
     def __init__(
@@ -100,10 +109,10 @@ class Jopdt(GroupingScheduler):
         return best.plan
 
     def _regrouped(self, problem: Problem, groups: Integers) -> Integers:
-        """The same terminals, grouped again with the seeds in the order of their numbers."""
+        """The same terminals, grouped again with the first terminals in the order of their numbers."""
         order = np.zeros(len(problem.beam))
-        seated = groups[groups >= 0]
-        order[seated] = len(order) - seated
+        served = groups[groups >= 0]
+        order[served] = len(order) - served
         grouping = "priority" if self.grouping == "random" else self.grouping
         return form_groups(problem, order, grouping, among=order > 0, fill=False)
 

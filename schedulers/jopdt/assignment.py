@@ -2,7 +2,7 @@
 
 At a given OCTR each group needs some fraction of its slot's power, so this is a bottleneck assignment.
 `hardship[slot, member]` is a member's inverse gain over that slot's power, and infinite in a slot where
-the beam does not send. `seats` is (slots, places) of member numbers, -1 for an empty place.
+the beam does not send. `assignment` is (slots, group_size) of member numbers, -1 for an empty entry.
 """
 
 import numpy as np
@@ -25,46 +25,46 @@ _BETTER = 1 - 1e-9
 
 
 @inline
-def _seat_group(hardship: Floats, values: Floats, seats: Integers, slot: int, group: Floats) -> int:
+def _assign_group(hardship: Floats, values: Floats, members: Integers, slot: int, group: Floats) -> int:
     size = 0
-    for place in range(seats.shape[1]):
-        member = seats[slot, place]
+    for position in range(members.shape[1]):
+        member = members[slot, position]
         if member >= 0:
-            insert_member(group, size, hardship[slot, member], values[member], place)
+            insert_member(group, size, hardship[slot, member], values[member], position)
             size += 1
     return size
 
 
 @inline
 def _slot_cost(
-    rules: Rules, hardship: Floats, sinr: Floats, seats: Integers, slot: int, group: Floats
+    rules: Rules, hardship: Floats, sinr: Floats, members: Integers, slot: int, group: Floats
 ) -> float:
-    return power_for_sinrs(rules, group, _seat_group(hardship, sinr, seats, slot, group), 1.0)
+    return power_for_sinrs(rules, group, _assign_group(hardship, sinr, members, slot, group), 1.0)
 
 
 @kernel
-def _swap_downhill(rules: Rules, hardship: Floats, sinr: Floats, seats: Integers, group: Floats) -> bool:
-    """Exchange places between two slots while that eases the harder of the two. Not exact."""
-    slots, places = seats.shape
+def _swap_downhill(rules: Rules, hardship: Floats, sinr: Floats, members: Integers, group: Floats) -> bool:
+    """Exchange positions between two slots while that eases the harder of the two. Not exact."""
+    slots, group_size = members.shape
     cost = np.empty(slots)
     for slot in range(slots):
-        cost[slot] = _slot_cost(rules, hardship, sinr, seats, slot, group)
+        cost[slot] = _slot_cost(rules, hardship, sinr, members, slot, group)
     changed, improving = False, True
     while improving:
         improving = False
         for one in range(slots):
             for other in range(one):
-                for pair in range(places * places):
-                    here, there = divmod(pair, places)
+                for pair in range(group_size * group_size):
+                    here, there = divmod(pair, group_size)
                     bar = max(cost[one], cost[other]) * _BETTER
-                    seats[one, here], seats[other, there] = seats[other, there], seats[one, here]
-                    first = _slot_cost(rules, hardship, sinr, seats, one, group)
-                    second = _slot_cost(rules, hardship, sinr, seats, other, group) if first < bar else bar
+                    members[one, here], members[other, there] = members[other, there], members[one, here]
+                    first = _slot_cost(rules, hardship, sinr, members, one, group)
+                    second = _slot_cost(rules, hardship, sinr, members, other, group) if first < bar else bar
                     if second < bar:
                         cost[one], cost[other] = first, second
                         changed = improving = True
                     else:
-                        seats[one, here], seats[other, there] = seats[other, there], seats[one, here]
+                        members[one, here], members[other, there] = members[other, there], members[one, here]
     return changed
 
 
@@ -114,14 +114,16 @@ def _bits_set(mask: int) -> int:
 
 
 @kernel
-def _assign_exactly(rules: Rules, hardship: Floats, sinr: Floats, seats: Integers, group: Floats) -> bool:
+def _assign_exactly(
+    rules: Rules, hardship: Floats, sinr: Floats, assignment: Integers, group: Floats
+) -> bool:
     """A dynamic programme over the subsets of members that the first slots hold."""
     slots, members = hardship.shape
-    places = seats.shape[1]
+    group_size = assignment.shape[1]
     bar = 0.0
     for slot in range(slots):
-        bar = max(bar, _slot_cost(rules, hardship, sinr, seats, slot, group) * _BETTER)
-    masks, costs, count = _cheap_groups(rules, hardship, sinr, members - (slots - 1) * places, bar, group)
+        bar = max(bar, _slot_cost(rules, hardship, sinr, assignment, slot, group) * _BETTER)
+    masks, costs, count = _cheap_groups(rules, hardship, sinr, members - (slots - 1) * group_size, bar, group)
     order, taken = np.empty(slots, np.int64), np.zeros(slots, np.bool_)
     for layer in range(slots):  # The slots with the fewest choices go first, which keeps the layers narrow.
         order[layer] = -1
@@ -138,15 +140,15 @@ def _assign_exactly(rules: Rules, hardship: Floats, sinr: Floats, seats: Integer
     for layer in range(slots):
         slot, old, new, reached = order[layer], layer % 2, 1 - layer % 2, 0
         for state in range(width):
-            seated = np.int64(held[layer, state])
+            served = np.int64(held[layer, state])
             for option in range(count[slot]):
-                if seated & masks[slot, option]:
+                if served & masks[slot, option]:
                     continue
-                union = seated | masks[slot, option]
+                union = served | masks[slot, option]
                 bottleneck = max(worst[old, state], costs[slot, option])
                 index = np.int64(position[union])
                 if index >= reached or held[layer + 1, index] != union:
-                    if members - _bits_set(union) > (slots - 1 - layer) * places:
+                    if members - _bits_set(union) > (slots - 1 - layer) * group_size:
                         continue
                     index = np.int64(reached)
                     position[union], held[layer + 1, index], worst[new, index] = index, union, np.inf
@@ -159,41 +161,41 @@ def _assign_exactly(rules: Rules, hardship: Floats, sinr: Floats, seats: Integer
     last = 0
     for layer in range(slots - 1, -1, -1):
         slot, before = order[layer], parent[layer + 1, last]
-        mask, place = held[layer + 1, last] ^ held[layer, before], 0
+        mask, filled = held[layer + 1, last] ^ held[layer, before], 0
         for member in range(members):
             if mask >> member & 1:
-                seats[slot, place] = member
-                place += 1
-        for empty in range(place, places):
-            seats[slot, empty] = -1
+                assignment[slot, filled] = member
+                filled += 1
+        for empty in range(filled, group_size):
+            assignment[slot, empty] = -1
         last = before
     return True
 
 
 @kernel
 def assign_slots(
-    rules: Rules, hardship: Floats, load: Floats, seats: Integers, exact: bool, passes: int = 100
+    rules: Rules, hardship: Floats, load: Floats, assignment: Integers, exact: bool, passes: int = 100
 ) -> tuple[float, bool]:
-    """Improve `seats` in place. Returns the beam's OCTR before the last pass, and whether any seat changed.
+    """Improve `assignment` in place. Returns the beam's OCTR before the last pass, and whether anyone moved.
 
     An assignment that needs less power at the present OCTR has a higher OCTR, and where there is none
     the present one is optimal, so few roots of (16) are needed. Without `exact`, only swaps are tried.
     """
     slots, members = hardship.shape
-    group, sinr = np.empty((seats.shape[1], COLUMNS)), np.empty(members)
+    group, sinr = np.empty((assignment.shape[1], COLUMNS)), np.empty(members)
     changed, octr = False, np.inf
     for _ in range(passes):
         octr = np.inf
         for slot in range(slots):
-            size = _seat_group(hardship, load, seats, slot, group)
+            size = _assign_group(hardship, load, assignment, slot, group)
             if size:
                 octr = min(octr, group_octr(rules, NOMA, group, size, 1.0))
         for member in range(members):
             sinr[member] = rules.margin * expm1(octr * load[member])
         # Swaps also ease the slots that are not the bottleneck, which picks among equal optima.
-        improved = _swap_downhill(rules, hardship, sinr, seats, group)
+        improved = _swap_downhill(rules, hardship, sinr, assignment, group)
         if exact and not improved and members <= EXACT_UP_TO:
-            improved = _assign_exactly(rules, hardship, sinr, seats, group)
+            improved = _assign_exactly(rules, hardship, sinr, assignment, group)
         if not improved:
             break
         changed = True

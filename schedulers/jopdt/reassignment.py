@@ -45,7 +45,7 @@ def run_round(
         for attempt in range(attempts if turn < turns else 0):
             exact = attempt > 0
             for beam in range(beams if settled else 0):
-                if _reseat_beam(terms, demand_bps, terminals, gains, groups, group_w, beam, exact, quick):
+                if _reassign_beam(terms, demand_bps, terminals, gains, groups, group_w, beam, exact, quick):
                     settled, moved = False, True
         if settled:
             break
@@ -57,13 +57,13 @@ def _gains_in_every_slot(
     channel: Complexes, groups: Integers, precoder: Complexes
 ) -> tuple[Integers, Floats]:
     """Each beam's terminals, padded with -1, and (beams, members, slots, beams): what they would hear."""
-    slots, beams, places = groups.shape
-    terminals = np.full((beams, slots * places), -1, np.int64)
-    gains, field = np.empty((beams, slots * places, slots, beams)), np.empty(beams, np.complex128)
+    slots, beams, group_size = groups.shape
+    terminals = np.full((beams, slots * group_size), -1, np.int64)
+    gains, field = np.empty((beams, slots * group_size, slots, beams)), np.empty(beams, np.complex128)
     for beam in range(beams):
         member = 0
-        for seat in range(slots * places):
-            terminal = groups[seat // places, beam, seat % places]
+        for flat in range(slots * group_size):
+            terminal = groups[flat // group_size, beam, flat % group_size]
             if terminal >= 0:
                 terminals[beam, member] = terminal
                 for slot in range(slots):
@@ -73,7 +73,7 @@ def _gains_in_every_slot(
 
 
 @kernel
-def _reseat_beam(
+def _reassign_beam(
     terms: Terms,
     demand_bps: Floats,
     terminals: Integers,
@@ -86,7 +86,7 @@ def _reseat_beam(
 ) -> bool:
     """Solve P5(b) over the slots in which the beam sends."""
     rules, colour, _, self_noise = terms
-    slots, beams, places = groups.shape
+    slots, beams, group_size = groups.shape
     sending, used, members = np.empty(slots, np.int64), 0, 0
     for slot in range(slots):
         if groups[slot, beam, 0] >= 0:
@@ -96,7 +96,7 @@ def _reseat_beam(
         return False
     for terminal in terminals[beam]:
         members += terminal >= 0
-    load, width = np.empty(members), places
+    load, width = np.empty(members), group_size
     for member in range(members):
         held = 0
         for other in range(members):
@@ -106,9 +106,9 @@ def _reseat_beam(
             width = 1
     if members > used * width:
         return False
-    seats, hardship = np.full((used, width), -1, np.int64), np.empty((used, members))
+    assignment, hardship = np.full((used, width), -1, np.int64), np.empty((used, members))
     for member in range(members):
-        seated = False
+        served = False
         for row in range(used):
             slot, heard = sending[row], rules.noise
             for other in range(beams):
@@ -116,21 +116,21 @@ def _reseat_beam(
                     heard += gains[beam, member, slot, other] * group_w[slot, other]
             signal = max(gains[beam, member, slot, beam], LEAST_GAIN) * group_w[slot, beam]
             hardship[row, member] = heard / signal + self_noise[beam]
-            for place in range(width):
+            for position in range(width):
                 if (
-                    not seated
-                    and seats[row, place] < 0
-                    and groups[slot, beam, place] == terminals[beam, member]
+                    not served
+                    and assignment[row, position] < 0
+                    and groups[slot, beam, position] == terminals[beam, member]
                 ):
-                    seats[row, place], seated = member, True
-    if not assign_slots(rules, hardship, load, seats, exact, 1 if quick else 100)[1]:
+                    assignment[row, position], served = member, True
+    if not assign_slots(rules, hardship, load, assignment, exact, 1 if quick else 100)[1]:
         return False
     for row in range(used):
         filled = 0
-        for place in range(places):
-            groups[sending[row], beam, place] = -1
-        for place in range(width):
-            if seats[row, place] >= 0:
-                groups[sending[row], beam, filled] = terminals[beam, seats[row, place]]
+        for position in range(group_size):
+            groups[sending[row], beam, position] = -1
+        for position in range(width):
+            if assignment[row, position] >= 0:
+                groups[sending[row], beam, filled] = terminals[beam, assignment[row, position]]
                 filled += 1
     return True

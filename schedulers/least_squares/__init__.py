@@ -14,21 +14,21 @@ class LeastSquares(GroupingScheduler):
 
     It sends no more power than that takes, so a beam's power varies from slot to slot, against (7d).
     A terminal's weight multiplies its squared gap.
-    Under MODCODs a rate above the demand is no gap, and the steps come from a local search.
+    Under MODCODs a rate above the demand is no gap, and the MODCODs come from a local search.
     """
 
     def schedule(self, problem: Problem) -> Plan:
         terms, groups = terms_of(problem), self.groups(problem)
-        rules, steps, precoder = terms.rules, terms.steps, precode(problem, groups)
+        rules, modcods, precoder = terms.rules, terms.steps, precode(problem, groups)
         coupling = couple(terms, problem.channel, problem.demand_bps, groups, precoder)
-        ladder = np.vstack([[0.0, 0.0], steps])  # The lowest rung is silence.
+        table = np.vstack([[0.0, 0.0], modcods])  # The first row is silence.
 
         def solve(weight: Floats) -> Plan:
-            weight = np.append(weight, 1.0)[groups]  # of each place
-            if not len(steps):
+            weight = np.append(weight, 1.0)[groups]  # of each member
+            if not len(modcods):
                 return Plan(groups, shannon_powers(rules, coupling, weight), precoder)
             return Plan(
-                groups, modcod_powers(rules, coupling, weight, ladder, 1 + problem.link.roll_off), precoder
+                groups, modcod_powers(rules, coupling, weight, table, 1 + problem.link.roll_off), precoder
             )
 
         return keep_commitments(problem, solve)

@@ -60,12 +60,12 @@ class Rsma(GroupingScheduler):
         terms, groups = terms_of(problem), plan.groups
         slots_held = np.bincount(groups.ravel() + 1, minlength=len(aim_bps) + 1)[1:]
         served = np.flatnonzero(slots_held)
-        posed = terms, curve_of(terms), problem.channel, aim_bps / np.maximum(slots_held, 1), groups
+        inputs = terms, curve_of(terms), problem.channel, aim_bps / np.maximum(slots_held, 1), groups
 
         def min_octr(plan: Plan) -> float:
             return (evaluate(problem, plan).offered_bps[served] / aim_bps[served]).min()
 
-        power_w, precoder, _, _ = improve_slots(*posed, plan.power_w, plan.precoder, False, self._effort)
+        power_w, precoder, _, _ = improve_slots(*inputs, plan.power_w, plan.precoder, False, self._effort)
         candidates = [plan, Plan(groups, power_w, precoder)]
         if not terms.rules.nominal:  # For a given precoder, the best powers can be found exactly.
             candidates.append(
@@ -80,7 +80,7 @@ class Rsma(GroupingScheduler):
             _warn_of_colours()
             return best
         power_w, precoder, common, share = improve_slots(
-            *posed[:-1], best.groups, best.power_w, best.precoder, True, self._effort
+            *inputs[:-1], best.groups, best.power_w, best.precoder, True, self._effort
         )
         split = Plan(best.groups, power_w, precoder, common=CommonStream(common, share))
         return split if common.any() and min_octr(split) >= best_octr else best

@@ -10,7 +10,7 @@ from fairbeam.schedulers.blocks.kernels import (
     Floats,
     Integers,
     Terms,
-    best_step,
+    best_modcod,
     carrier_rate,
     entry,
     inline,
@@ -113,7 +113,7 @@ def _round_to_modcods(terms: Terms, slot: Slot, start: Complexes, share: Floats)
         np.empty(len(slot.beam), np.int64),
     )
     for member in range(len(modcod)):
-        modcod[member] = best_step(terms.steps, slot.member[SINR, member])
+        modcod[member] = best_modcod(terms.steps, slot.member[SINR, member])
     for trial in range(-1, 2 * len(modcod)):
         member, change = trial % len(modcod), 0 if trial < 0 else 1 if trial < len(modcod) else -1
         modcod[member] += change
@@ -167,7 +167,7 @@ def improve_slots(
     power_w, precoder = power_w.copy(), precoder.copy()
     common, shares = np.zeros((slots, beams), np.complex128), np.zeros(groups.shape)
     for index in range(slots):
-        home, place = np.nonzero(groups[index] >= 0)
+        home, position = np.nonzero(groups[index] >= 0)
         members = len(home)
         if not members:
             continue
@@ -185,12 +185,12 @@ def improve_slots(
         )
         point, share = np.zeros((beams + 1, max(beams + 1, members)), np.complex128), np.empty(members)
         for member in range(members):
-            beam, terminal = home[member], groups[index, home[member], place[member]]
+            beam, terminal = home[member], groups[index, home[member], position[member]]
             amplitude = math.sqrt(power_w[index, beam].sum() / unit_w)
             for feed in range(beams):
                 slot.rows[member, feed] = channel[terminal, feed] * math.sqrt(unit_w / rules.noise)
                 point[feed, beam] = precoder[index, feed, beam] * amplitude
-            point[beams, member] = math.sqrt(power_w[index, beam, place[member]] / unit_w) / max(
+            point[beams, member] = math.sqrt(power_w[index, beam, position[member]] / unit_w) / max(
                 amplitude, 1e-150
             )
             slot.member[AIM_BPS, member] = aim_bps[terminal]
@@ -212,6 +212,6 @@ def improve_slots(
             for beam in range(beams):
                 precoder[index, feed, beam] = point[feed, beam]
         for member in range(members):
-            power_w[index, home[member], place[member]] = point[beams, member].real ** 2 * unit_w
-            shares[index, home[member], place[member]] = share[member]
+            power_w[index, home[member], position[member]] = point[beams, member].real ** 2 * unit_w
+            shares[index, home[member], position[member]] = share[member]
     return power_w, precoder, common, shares

@@ -45,7 +45,7 @@ def _carrier_rates(
     carrier_w: Floats,
     rate_bps: Floats,
 ) -> None:
-    rules, _, steps, self_noise = terms
+    rules, _, modcods, self_noise = terms
     for index in range(len(members)):
         terminal, interference = members[index], 0.0
         for rank in range(len(others)):
@@ -53,7 +53,7 @@ def _carrier_rates(
         signal = squared(channel[terminal, beam]) * carrier_w[beam]
         rate_bps[index] = signal / (interference + rules.noise + self_noise[beam] * signal)
     for index in range(len(members)):  # Apart, so that the processor overlaps many terminals' table searches.
-        rate_bps[index] = carrier_rate(rules, steps, rate_bps[index])
+        rate_bps[index] = carrier_rate(rules, modcods, rate_bps[index])
 
 
 @uncounted
@@ -115,6 +115,6 @@ def share_carriers(
                     groups[slot, beam, size], power_w[slot, beam, size] = waiting[beam, index], airtime[index]
                     size, used = size + 1, used + airtime[index]
             scale = carrier_w[slot, beam] / used  # This also offers any spare airtime in proportion to need.
-            for place in range(size):
-                power_w[slot, beam, place] *= scale
+            for position in range(size):
+                power_w[slot, beam, position] *= scale
     return groups, power_w, precoder, carrier_w

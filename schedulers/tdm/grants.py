@@ -53,14 +53,14 @@ def issue_grants(
     grants: Floats,
 ) -> Granted:
     """Add this period's grants to `grants`, and list the terminals that hold any."""
-    rules, colour, steps, self_noise = terms
+    rules, colour, modcods, self_noise = terms
     terminals, beams, horizon_periods = len(home_beam), len(colour), max(_HORIZON * buffer_periods, 1.0)
     alone_bps, granted_bps, age_periods = np.zeros(terminals), np.zeros(terminals), np.zeros(terminals)
     for terminal in range(terminals):
         snr = squared(channel[terminal, home_beam[terminal]]) * equal_power(rules) / rules.noise
         if claims.demand_bps[terminal] > 0:
             alone_bps[terminal] = carrier_rate(
-                rules, steps, snr / (1 + self_noise[home_beam[terminal]] * snr)
+                rules, modcods, snr / (1 + self_noise[home_beam[terminal]] * snr)
             )
         # A grant that no slot could serve lapses, or it would hold its beam's airtime for ever.
         if alone_bps[terminal] == 0 or grants[MEAN_AGE_PERIODS, terminal] > buffer_periods:

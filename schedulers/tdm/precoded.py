@@ -176,7 +176,7 @@ def fill_slots(
     terms: Terms, channel: Complexes, granted: Granted, lit: Flags, frame_size: int
 ) -> tuple[Integers, Floats, Complexes, Floats]:
     """The groups, their powers, the precoders, and the rate that each terminal is offered."""
-    rules, colour, steps, self_noise = terms
+    rules, colour, modcods, self_noise = terms
     _, count, granted_bps, age, alone_bps = granted
     (slots, beams), terminals, widest = lit.shape, len(channel), 1
     groups = np.full((slots, beams, max(count.max(), 1)), -1, np.int64)
@@ -204,21 +204,21 @@ def fill_slots(
             for index in range(len(chosen)):
                 signal = heard[index, 0] * sent_w
                 sinr = signal / (heard[index, 1] + rules.noise + self_noise[beam] * signal)
-                rate_bps[kept] = carrier_rate(rules, steps, sinr)
+                rate_bps[kept] = carrier_rate(rules, modcods, sinr)
                 if rate_bps[kept] > 0:
                     groups[slot, beam, kept], slowest_bps = chosen[index], min(slowest_bps, rate_bps[kept])
                     kept += 1
-            for place in range(kept):
-                terminal = groups[slot, beam, place]
-                rate_bps[place] = slowest_bps if frame_size else rate_bps[place]
-                wanted[place] = need[terminal] * alone_bps[terminal] / rate_bps[place]
+            for position in range(kept):
+                terminal = groups[slot, beam, position]
+                rate_bps[position] = slowest_bps if frame_size else rate_bps[position]
+                wanted[position] = need[terminal] * alone_bps[terminal] / rate_bps[position]
             level, used = fair_level(wanted[:kept], even[:kept], 1 / slots), 0.0
-            for place in range(kept):
-                used += min(wanted[place], level)
-            for place in range(kept):
-                terminal, part = groups[slot, beam, place], min(wanted[place], level) / used
-                power_w[slot, beam, place] = part * sent_w
-                served_bps[terminal] += part * rate_bps[place] / slots
+            for position in range(kept):
+                used += min(wanted[position], level)
+            for position in range(kept):
+                terminal, part = groups[slot, beam, position], min(wanted[position], level) / used
+                power_w[slot, beam, position] = part * sent_w
+                served_bps[terminal] += part * rate_bps[position] / slots
                 left = 1 - served_bps[terminal] / granted_bps[terminal]
                 left = left if left > _SERVED else 0.0
                 need[terminal] = left * granted_bps[terminal] / alone_bps[terminal]

@@ -12,7 +12,7 @@ from fairbeam.schedulers.drain import period
 from fairbeam.schedulers.drain.leaders import choose_leaders
 from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
 from fairbeam.schedulers.drain.partners import add_partners
-from fairbeam.schedulers.drain.queue_value import best_shares, value_queues
+from fairbeam.schedulers.drain.queue_utility import best_shares, queue_utility
 from fairbeam.simulator import Scenario, simulate
 from tests.schedulers import reference
 from tests.schedulers.cases import golden, losses, problem_of, random_problem
@@ -94,7 +94,7 @@ def test_one_busy_terminal_gets_the_whole_period():
 def test_committed_bits_are_dearest_and_then_the_oldest():
     problem = hard_problem("ordinary")
     problem = replace(problem, committed_bps=problem.demand_bps / 100)
-    worth = value_queues(
+    worth = queue_utility(
         problem.queue_bits, problem.demand_bps, np.ones(60), problem.committed_bps, np.full(60, 2.0), 1.0
     )
     np.testing.assert_allclose(worth[:, END, 0], problem.committed_bps)

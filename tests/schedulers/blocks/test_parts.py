@@ -32,10 +32,11 @@ def test_effective_gains_against_reference():
 
 def test_the_staircase_holds_the_links_margin_and_roll_off():
     problem = random_problem(0, rate="dvb-s2x", margin_db=1, roll_off=0.1)
-    stairs = blocks.modcod_staircase(problem)
-    expected = [reference.efficiency(problem.link, sinr * (1 + 1e-9)) for sinr in stairs.least_sinr]
-    np.testing.assert_allclose(stairs.bits_per_hz, expected)
-    assert 10 * np.log10(stairs.least_sinr[0]) == pytest.approx(-2.35 + 1)
+    table = blocks.modcod_table(problem.link)
+    assert blocks.modcod_staircase(problem).name == table.name
+    expected = [reference.efficiency(problem.link, sinr * (1 + 1e-9)) for sinr in table.least_sinr]
+    np.testing.assert_allclose(table.bits_per_hz, expected)
+    assert 10 * np.log10(table.least_sinr[0]) == pytest.approx(-2.35 + 1)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -53,9 +54,12 @@ def test_trading_steps_comes_near_an_exhaustive_search(seed):
         needed_w = sinr[strong] / gain[strong] * (1 + sinr[weak]) + sinr[weak] / gain[weak]
         return value[[0, 1], step].sum() if needed_w <= 100 else 0.0
 
-    climb, coupling = kernels.start_climb(1, 1, 2), coupling_of(problem, groups, np.ones((1, 1, 1), complex))
-    kernels.try_steps(rules, kernels.NOMA, steps, coupling, 0, climb, True)
-    kernels.trade_steps(rules, steps, coupling, 0, climb, gains, 200)
+    climb, coupling = (
+        kernels.start_modcod_search(1, 1, 2),
+        coupling_of(problem, groups, np.ones((1, 1, 1), complex)),
+    )
+    kernels.try_modcods(rules, kernels.NOMA, steps, coupling, 0, climb, True)
+    kernels.exchange_modcods(rules, steps, coupling, 0, climb, gains, 200)
     assert worth(climb.step[0]) > 0.97 * max(map(worth, itertools.product(range(len(steps)), repeat=2)))
 
 

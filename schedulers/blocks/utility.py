@@ -1,8 +1,8 @@
-"""What a rate is worth to a terminal, and the smooth curve of rates that a search steers by.
+"""The utility of a rate to a terminal, and the smooth curve of rates that a search steers by.
 
-`worth` is (terminals, 2, BANDS). A queue is cut into bands, the dearest first. A band has its END, the
-rate in bit/s that would clear the queue that far in this period, and the FALL in a bit's worth after it.
-So a value is concave in the rate, and nothing counts past the backlog.
+`utility` is (terminals, 2, BANDS). A queue is cut into bands, the most valuable first. A band has its END,
+the rate in bit/s that would clear the queue that far in this period, and the FALL in a bit's utility after
+it. So utility is concave in the rate, and nothing counts past the backlog.
 """
 
 import math
@@ -29,13 +29,13 @@ class Curve(NamedTuple):
 
 def curve_of(terms: Terms) -> Curve:
     """The smooth rate curve of a link."""
-    rules, steps = terms.rules, terms.steps
+    rules, modcods = terms.rules, terms.steps
     bps_per_nat = rules.band_hz / math.log(2) / rules.slots
-    if not len(steps):
+    if not len(modcods):
         return Curve(bps_per_nat, rules.margin, 0.0, math.inf)
-    (top_sinr, top_nats), gap = steps[-1].tolist(), rules.margin * _CODING_GAP
+    (top_sinr, top_nats), gap = modcods[-1].tolist(), rules.margin * _CODING_GAP
     top_bps = bps_per_nat * top_nats
-    return Curve(top_bps / math.log1p(top_sinr / gap), gap, float(steps[0, 0]), top_bps)
+    return Curve(top_bps / math.log1p(top_sinr / gap), gap, float(modcods[0, 0]), top_bps)
 
 
 @inline
@@ -45,22 +45,22 @@ def rate_at(curve: Curve, sinr: float) -> float:
 
 
 @inline
-def backlog(worth: Floats, terminal: int) -> float:
+def backlog(utility: Floats, terminal: int) -> float:
     """The bit/s that would empty a terminal's queue in this period."""
-    return worth[terminal, END, BANDS - 1]
+    return utility[terminal, END, BANDS - 1]
 
 
 @inline
-def value_of(worth: Floats, terminal: int, rate_bps: float) -> float:
+def value_of(utility: Floats, terminal: int, rate_bps: float) -> float:
     """The utility of serving a terminal at this rate."""
     value = 0.0
     for band in range(BANDS):
-        value += min(rate_bps, worth[terminal, END, band]) * worth[terminal, FALL, band]
+        value += min(rate_bps, utility[terminal, END, band]) * utility[terminal, FALL, band]
     return value
 
 
 @inline
-def beam_value(curve: Curve, worth: Floats, leader: int, spare: float, rate_bps: float) -> float:
+def beam_value(curve: Curve, utility: Floats, leader: int, spare: float, rate_bps: float) -> float:
     """The leader's value, and `spare` for each bit/s that it cannot take."""
-    own_bps = min(rate_bps, curve.top_bps, backlog(worth, leader))
-    return value_of(worth, leader, own_bps) + spare * (rate_bps - own_bps)
+    own_bps = min(rate_bps, curve.top_bps, backlog(utility, leader))
+    return value_of(utility, leader, own_bps) + spare * (rate_bps - own_bps)
