@@ -7,7 +7,7 @@ count with unsigned numbers, which spares each index the test for a negative one
 import numpy as np
 
 from fairbeam.channels.arrays import Complexes, Floats
-from fairbeam.channels.kernels import inline
+from fairbeam.channels.kernels import inline, kernel
 
 
 @inline
@@ -55,3 +55,57 @@ def solve_hermitian(system: Complexes, size: int, sides: int) -> None:
         for column in range(size, size + sides):
             value = system[row, column]
             system[row, column] = complex(value.real * inverse, value.imag * inverse)
+
+
+@kernel
+def _add_rows(
+    target: Complexes, weights: Complexes, rows: Complexes, start: int, stop: int, work: Floats
+) -> None:
+    """Add `weights @ rows` to `target` in the columns from `start` to `stop`, in real arithmetic."""
+    parts, whole = rows.view(np.float64), len(rows) - len(rows) % 4
+    by_real, by_imaginary = work[0, 2 * start : 2 * stop], work[1, 2 * start : 2 * stop]
+    first = np.uintp(2 * start)
+    for part in range(len(by_real)):
+        by_real[part] = by_imaginary[part] = 0.0
+    for row in range(0, whole, 4):  # The sums stay in registers for four rows.
+        four = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
+        for part in range(np.uintp(len(by_real))):
+            real, imaginary = by_real[part], by_imaginary[part]
+            for each in range(4):
+                real += four[each].real * parts[row + each, first + np.uintp(part)]
+                imaginary += four[each].imag * parts[row + each, first + np.uintp(part)]
+            by_real[part], by_imaginary[part] = real, imaginary
+    for row in range(whole, len(rows)):
+        weight = weights[row]
+        for part in range(len(by_real)):
+            by_real[part] += weight.real * parts[row, first + np.uintp(part)]
+            by_imaginary[part] += weight.imag * parts[row, first + np.uintp(part)]
+    for column in range(stop - start):
+        real = by_real[2 * column] - by_imaginary[2 * column + 1]
+        target[start + column] += complex(real, by_real[2 * column + 1] + by_imaginary[2 * column])
+
+
+@kernel
+def solve_regularised_wide(system: Complexes, size: int, regulariser: float) -> None:
+    """Replace H, in the second `size` columns, with (H H^H + r I)^-1 H, in loops that vectorise.
+
+    LAPACK's threaded factorisation would make the result depend on the number of cores.
+    """
+    adjoint, weights = np.empty((size, size), np.complex128), np.empty(size, np.complex128)
+    work, inverse = np.empty((2, 4 * size)), np.empty(size)
+    for row in range(size):
+        for feed in range(size):
+            adjoint[feed, row], system[row, feed] = system[row, size + feed].conjugate(), 0
+    for row in range(size):
+        _add_rows(system[row], system[row, size:], adjoint, row, size, work)
+        system[row, row] += max(regulariser, 1e-13 * system[row, row].real, 1e-150)
+        for earlier in range(row):
+            weights[earlier] = system[earlier, row].conjugate() * -inverse[earlier]
+        _add_rows(system[row], weights, system[:row], row, 2 * size, work)
+        inverse[row] = 1 / system[row, row].real
+    for row in range(size - 1, -1, -1):
+        for later in range(row + 1, size):
+            weights[later] = -system[row, later]
+        _add_rows(system[row], weights[row + 1 :], system[row + 1 : size], size, 2 * size, work)
+        for column in range(size, 2 * size):
+            system[row, column] *= inverse[row]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fairbeam.schedulers import Plan, allocate_power, create, evaluate
+from fairbeam.schedulers.blocks import precode
 from fairbeam.schedulers.blocks.beam_power import newton
 from fairbeam.schedulers.blocks.kernels import NOMA
 from tests.schedulers import reference
@@ -97,3 +98,12 @@ def test_a_payload_of_many_beams():
     outcome = evaluate(problem, plan)
     np.testing.assert_allclose(outcome.offered_bps, reference.offered_bps(problem, plan), rtol=1e-9)
     assert outcome.min_octr == pytest.approx(reference.jopd(problem), rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "link", [{}, {"regulariser": 0.0}, {"colour": np.arange(45) // 38}], ids=["mmse", "zf", "colours"]
+)
+def test_the_precoder_of_a_large_payload(link):
+    problem = random_problem(0, (2,) * 44 + (0,), **link)
+    groups = reference.group(problem)
+    np.testing.assert_allclose(precode(problem, groups), reference.precode(problem, groups), atol=1e-8)
