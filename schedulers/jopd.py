@@ -18,9 +18,15 @@ class Jopd(GroupingScheduler):
     """
 
     def __init__(
-        self, seed: int = 0, grouping: str = "maxcc", admission: str = "deadline", history: bool = False
+        self,
+        seed: int = 0,
+        grouping: str = "maxcc",
+        admission: str = "deadline",
+        history: bool = False,
+        fill_slots: bool | None = None,
+        power_search: str | None = None,
     ) -> None:
-        super().__init__(seed, grouping, admission)
+        super().__init__(seed, grouping, admission, fill_slots, power_search)
         self._keeps_history = options.flag("history", history)
         self.history: dict[str, Floats] = {}
 

@@ -24,8 +24,10 @@ class Oma(GroupingScheduler):
         admission: str = "deadline",
         power: str = "optimal",
         share: str = "band",
+        fill_slots: bool | None = None,
+        power_search: str | None = None,
     ) -> None:
-        super().__init__(seed, grouping, admission)
+        super().__init__(seed, grouping, admission, fill_slots, power_search)
         equal = options.one_of("power", power, ("optimal", "equal")) == "equal"
         in_turn = options.one_of("share", share, ("band", "time")) == "time"
         if equal and in_turn:

@@ -86,11 +86,22 @@ class GroupingScheduler:
         Set this and `fill_slots` to compare admission rules on equal terms.
     """
 
-    def __init__(self, seed: int = 0, grouping: str = "maxcc", admission: str = "deadline") -> None:
+    def __init__(
+        self,
+        seed: int = 0,
+        grouping: str = "maxcc",
+        admission: str = "deadline",
+        fill_slots: bool | None = None,
+        power_search: str | None = None,
+    ) -> None:
         self.grouping = options.one_of("grouping", grouping, GROUPINGS)
         self.admission = options.one_of("admission", admission, ADMISSIONS)
-        # The other admissions keep the plain searches, so that stored runs repeat to the bit.
-        self.quick = admission == "deadline"
+        # These defaults let stored runs repeat to the bit.
+        self.fill_slots = self.quick = admission == "deadline"
+        if fill_slots is not None:
+            self.fill_slots = options.flag("fill_slots", fill_slots)
+        if power_search is not None:
+            self.quick = options.one_of("power_search", power_search, ("quick", "exact")) == "quick"
         self.rng = np.random.default_rng(seed)
 
     def get_state(self) -> dict[str, Any]:
@@ -102,7 +113,7 @@ class GroupingScheduler:
     def groups(self, problem: Problem) -> Integers:
         """Admit and group the problem's terminals, as an array of shape (slots, beams, group_size)."""
         priority = admit(problem, self.admission, self.rng)
-        return form_groups(problem, priority, self.grouping, fill=self.admission == "deadline", rng=self.rng)
+        return form_groups(problem, priority, self.grouping, fill=self.fill_slots, rng=self.rng)
 
 
 @inline
@@ -132,7 +143,7 @@ _PRIORITY, _SCORE, _ENERGY, _REAL, _IMAGINARY, _CHANNEL = range(6)
 
 @inline
 def _score_partners(work: Floats, count: int, first: int, grouping: int) -> None:
-    """How well each candidate suits the first terminal. Under MaxPi and MinPi, all who are alike beat the rest."""
+    """How well each candidate suits the first terminal. Under MaxPi and MinPi, similar ones come first."""
     for index in range(count):
         work[_REAL, index] = work[_IMAGINARY, index] = 0.0
     for row in range(_CHANNEL, len(work), 2):

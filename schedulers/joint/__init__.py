@@ -61,8 +61,10 @@ class Joint(GroupingScheduler):
         beam_power: str = "slot",
         slot_share: str = "equal",
         precoder: str = "strongest",
+        fill_slots: bool | None = None,
+        power_search: str | None = None,
     ) -> None:
-        super().__init__(seed, admission=admission)
+        super().__init__(seed, admission=admission, fill_slots=fill_slots, power_search=power_search)
         # A stream of its own, so that random admission picks the same terminals as under JOPD.
         self._search_seed = int(np.random.default_rng(seed).integers(2**63))
         self._effort = options.number("effort", effort, 0, 10_000)

@@ -57,8 +57,10 @@ class Jopdt(GroupingScheduler):
         restart: bool = True,
         history: bool = False,
         search: str | None = None,
+        fill_slots: bool | None = None,
+        power_search: str | None = None,
     ) -> None:
-        super().__init__(seed, grouping, admission)
+        super().__init__(seed, grouping, admission, fill_slots, power_search)
         if search is None:
             search = "quick" if self.quick else "exact"
         self._quick = options.one_of("search", search, ("quick", "exact")) == "quick"

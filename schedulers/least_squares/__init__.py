@@ -18,7 +18,7 @@ class LeastSquares(GroupingScheduler):
     """
 
     def schedule(self, problem: Problem) -> Plan:
-        terms, groups = terms_of(problem), self.groups(problem)
+        link, terms, groups = problem.link, terms_of(problem), self.groups(problem)
         rules, modcods, precoder = terms.rules, terms.steps, precode(problem, groups)
         coupling = couple(terms, problem.channel, problem.demand_bps, groups, precoder)
         table = np.vstack([[0.0, 0.0], modcods])  # The first row is silence.
@@ -28,7 +28,9 @@ class LeastSquares(GroupingScheduler):
             if not len(modcods):
                 return Plan(groups, shannon_powers(rules, coupling, weight), precoder)
             return Plan(
-                groups, modcod_powers(rules, coupling, weight, table, 1 + problem.link.roll_off), precoder
+                groups,
+                modcod_powers(rules, coupling, weight, table, (1 + link.roll_off) / (1 - link.overhead)),
+                precoder,
             )
 
         return keep_commitments(problem, solve)

@@ -36,8 +36,10 @@ class Rsma(GroupingScheduler):
         admission: str = "deadline",
         common_stream: bool = True,
         effort: float = 1.0,
+        fill_slots: bool | None = None,
+        power_search: str | None = None,
     ) -> None:
-        super().__init__(seed, grouping, admission)
+        super().__init__(seed, grouping, admission, fill_slots, power_search)
         self._common_stream = options.flag("common_stream", common_stream)
         self._effort = options.number("effort", effort, 0, 10_000)
 

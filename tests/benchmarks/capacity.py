@@ -24,13 +24,10 @@ WEEK = {
     "link.rate": "dvb-s2x",
     "sampling.windows": 120,
 }
-UNICAST = {"link.group_size": 1, "link.slots": 20}
 VARIANTS = {
-    "jopd, unicast in 20 slots": {"scheduler.name": "jopd"} | UNICAST,
+    "jopd, unicast in 20 slots": {"scheduler.name": "jopd", "link.group_size": 1, "link.slots": 20},
+    "jopd, unicast": {"scheduler.name": "jopd", "link.group_size": 1},
     "rsma, unicast": {"scheduler.name": "rsma", "link.group_size": 1},
-} | {
-    f"tdm, {size} a frame": {"scheduler.name": "tdm", "scheduler.terminals_per_frame": size} | UNICAST
-    for size in (1, 2, 4, 8)
 }
 
 
@@ -43,8 +40,7 @@ def real_cases(towns, abilene, cesnet):
         "Abilene": (week, {"jopd": 25.5, "drain": 32.5, "oma": 20, "jopdt": 26, "bound": 41}),
         "Abilene, 235 K": (
             week.with_overrides({"terminals.noise_temperature_k": 235}),
-            {"jopd": 17, "jopd, unicast in 20 slots": 19, "tdm": 19, "drain": 22, "pf": 16.5}
-            | {"tdm, 1 a frame": 19, "tdm, 2 a frame": 18, "tdm, 4 a frame": 16.5, "tdm, 8 a frame": 14},
+            {"jopd": 17, "jopd, unicast in 20 slots": 19, "tdm": 19, "drain": 22, "bound": 31},
         ),
         "CESNET": (
             week.with_overrides({"traffic.file": cesnet, "traffic.unit": "bytes"}),
@@ -53,23 +49,43 @@ def real_cases(towns, abilene, cesnet):
     }
 
 
-def built_in_cases():
+def hopping_cases():
     hopping = Scenario.from_example("hopping", {"sampling.windows": 12})
-    month = Scenario.from_example("month", {"sampling.windows": 40})
-    wrong_csi = month.with_overrides({"link.csi_error_db": -25, "link.margin_db": 2})
     return {
-        "Hopping": (hopping, {"jopd": 12, "tdm": 14, "drain": 18}),
+        "Hopping, by queue": (hopping, {"jopd": 12, "tdm": 14, "drain": 18}),
         "Hopping, round robin": (hopping.with_overrides({"link.hopping": "round-robin"}), {"jopd": 7}),
-        "Month": (month, {"jopd": 17, "tdm": 19, "rsma": 19, "rsma, unicast": 17}),
-        "Month, CSI error": (wrong_csi, {"jopd": 11, "tdm": 13, "rsma": 11, "rsma, unicast": 11}),
     }
+
+
+def run(scenario, name):
+    return simulate(scenario.with_overrides(VARIANTS.get(name, {"scheduler.name": name})), tables=False)
+
+
+def month_rows():
+    """Rate splitting through a month in rain, with perfect CSI and with an estimation error."""
+    month = Scenario.from_example("month", {"sampling.windows": 40, "traffic.mean_bps": 17e6})
+    wrong_csi = month.with_overrides(
+        {"link.csi_error_db": -25, "link.margin_db": 2, "traffic.mean_bps": 10e6}
+    )
+    for name in ("jopd", "rsma", "tdm", "jopd, unicast", "rsma, unicast"):
+        summaries = [run(scenario, name).summary for scenario in (month, wrong_csi)]
+        yield name, *(f"{each['unmet_fraction']:.2%}, {each['mean_min_octr']:.2f}" for each in summaries)
+
+
+def multicast_rows():
+    """What a saturated link carries under a clear sky, when several terminals share each frame."""
+    keys = {"duration": "6s", "sampling.windows": 0, "weather.model": "clear", "link.slots": 20}
+    keys |= {"traffic.model": "uniform", "traffic.mean_bps": 1e8, "scheduler.name": "tdm"}
+    for size in (1, 2, 4, 8, 16):
+        scenario = Scenario.from_example("month", keys | {"scheduler.terminals_per_frame": size})
+        yield str(size), f"{simulate(scenario, tables=False).summary['throughput_bps'] / 1e9:.2f}"
 
 
 def losses(scenario, name):
     """The system's, and the worst terminal's beyond what its link outages explain."""
     if name == "bound":
         return least_loss(scenario), np.nan
-    results = simulate(scenario.with_overrides(VARIANTS.get(name, {"scheduler.name": name})), tables=False)
+    results = run(scenario, name)
     totals = results.totals
     beyond = totals["dropped_bits"] / totals["arrived_bits"] - (1 - totals["link_availability"])
     return results.summary["unmet_fraction"], beyond.max()
@@ -110,8 +126,12 @@ def main(*real_files):
     print_table(
         f"Mbit/s a terminal at {LOSS:.0%} loss, with half of the 95 % interval over {len(SEEDS)} seeds",
         ["Case", "Scheduler", "Load", "Times `jopd`", "Worst terminal's loss, by seed (%)"],
-        rows((real_cases(*real_files) if real_files else {}) | built_in_cases()),
+        rows((real_cases(*real_files) if real_files else {}) | hopping_cases()),
     )
+    print_table(
+        "Loss and mean min OCTR through a month", ["Scheduler", "Perfect CSI", "With an error"], month_rows()
+    )
+    print_table("Precoded TDM with multicast frames", ["Terminals in a frame", "Gbit/s"], multicast_rows())
 
 
 if __name__ == "__main__":

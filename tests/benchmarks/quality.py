@@ -22,12 +22,12 @@ VARIANTS = [
 ]
 
 
-def mean_min_octr(scheduler, problems, judged=None):
+def mean_min_octr(scheduler, problems, actual=None):
     """Over all terminals, so that leaving one out is no gain."""
     return np.mean(
         [
-            (evaluate(judge, scheduler.schedule(problem)).offered_bps / problem.demand_bps).min()
-            for problem, judge in zip(problems, judged or problems, strict=True)
+            (evaluate(true, scheduler.schedule(problem)).offered_bps / problem.demand_bps).min()
+            for problem, true in zip(problems, actual or problems, strict=True)
         ]
     )
 
@@ -47,10 +47,11 @@ def search_rows():
         yield row
 
 
-def staircase_rows():
+def modcod_rows():
     cases = golden("search")[:16]
     for rate in ("dvb-s2", "dvb-s2x"):
-        ideal, real = [problem_of(case) for case in cases], [problem_of(case, rate=rate) for case in cases]
+        ideal = [problem_of(case) for case in cases]
+        real = [problem_of(case, rate=rate, noise_bandwidth="occupied") for case in cases]  # the same SINRs
         for name in ("oma", "jopd", "jopdt", "joint"):
             rounded, fitted = mean_min_octr(create(name), ideal, real), mean_min_octr(create(name), real)
             yield (
@@ -89,8 +90,8 @@ def main():
     )
     print_table(
         "Mean min OCTR under MODCODs",
-        ["Rates", "", "Shannon's powers, rounded down", "Powers for the staircase", "Gain"],
-        staircase_rows(),
+        ["Rates", "", "Shannon's powers, rounded down", "Powers for the MODCODs", "Gain"],
+        modcod_rows(),
     )
     print_table(
         "`schedule()` in the default scenario",

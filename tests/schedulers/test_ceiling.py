@@ -19,6 +19,7 @@ def test_with_power_to_spare_each_member_holds_the_top_modcod(demand_bps, most_b
     assert most_carried_bps(problem) == pytest.approx(most_bps, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_a_burst_past_the_top_modcod_is_counted_exactly(tmp_path):
     rates_bps = np.r_[3 * TOP_BPS, np.linspace(0.1, 0.9, 9) * TOP_BPS]
     rows = "".join(f"{300 * row},{rate}\n" for row, rate in enumerate(rates_bps))

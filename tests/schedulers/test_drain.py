@@ -29,6 +29,7 @@ def as_worth(queued, price):
     return worth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mean_bps", "link"),
     [
@@ -71,6 +72,7 @@ def test_carries_what_tdm_does_with_the_default_slots(per_beam, beam_bps, keys):
     assert drain < tdm + 0.005
 
 
+@pytest.mark.slow
 def test_loses_nothing_on_a_beam_of_300_at_70_percent_load():
     keys = {
         "duration": "3s",
@@ -211,6 +213,7 @@ def test_under_hopping_it_lights_the_beams_that_have_traffic_whatever_the_rule()
     assert np.flatnonzero(feed_power_w).tolist() == [3, 7]
 
 
+@pytest.mark.slow
 def test_recent_losses_spread_an_overload_over_all_terminals():
     lost = losses("drain", np.full(280, 52e6), periods=400, rate="dvb-s2x")
     assert lost.mean() > 0.05

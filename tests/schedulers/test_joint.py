@@ -20,6 +20,7 @@ def mean_octr(cases, **options):
     return np.mean([evaluate(p, create("joint", **options).schedule(p)).min_octr for p in problems])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beam_power", ["slot", "period"])
 @pytest.mark.parametrize(("cases", "target"), [(SMALL, 0.97), (LARGE, 0.92)], ids=["40", "280"])
 def test_reaches_the_best_known(cases, target, beam_power):

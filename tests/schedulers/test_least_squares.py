@@ -87,7 +87,7 @@ def test_modcods_come_near_an_exhaustive_search_and_beat_rounding_down():
     ours, best, rounded = np.zeros(3)
     for seed in range(4):
         shape = {"per_beam": (2,), "demand_bps": (8e8, 3e9), "slots": 1, "fade_db": 15}
-        problem = random_problem(seed, rate="dvb-s2", **shape)
+        problem = random_problem(seed, rate="dvb-s2", noise_bandwidth="occupied", **shape)
         plan = LeastSquares().schedule(problem)
         everyone = slice(None)
         ours += squared_shortfall(problem, plan, everyone)

@@ -10,6 +10,7 @@ from tests.schedulers.cases import losses, random_problem
 from tests.schedulers.test_tdm import PLAIN, carrier_rates, fluid_rates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("self_noise", [None, [0.05, 0, 0.01]])
 def test_full_buffers_get_airtime_in_proportion_to_their_weights(self_noise):
     problem = random_problem(0, (4, 3, 5), (1e11, 2e11), fade_db=10, self_noise=self_noise, **PLAIN)

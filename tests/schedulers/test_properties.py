@@ -54,6 +54,7 @@ def problems(draw):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), VARIANTS, ids=str)
 @given(problem=problems())
 @settings(max_examples=100)
@@ -67,6 +68,7 @@ def test_plans_are_legal_finite_and_serve_only_demand(name, options, problem):
         assert (outcome.offered_bps[outcome.scheduled] > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), VARIANTS, ids=str)
 def test_passes_the_checks_that_plugins_are_given(name, options):
     assert [(result.name, result.detail) for result in check(name, **options) if not result.passed] == []

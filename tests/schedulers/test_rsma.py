@@ -32,6 +32,7 @@ def test_against_luo_and_mao(shared_data, power_db, with_common, without):
         assert ours == pytest.approx(published, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_comes_near_a_general_optimiser_under_feed_limits(seed):
     problem = random_problem(seed, (1, 1, 1), (1, 2), slots=1, group_size=1, bandwidth_hz=1)

@@ -70,6 +70,7 @@ def test_a_period_equals_the_fluid_model(fairness, load, link):
     np.testing.assert_allclose(offered_bps, expected / min(load, 1), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [0.3, 1.1, 3])
 def test_steady_traffic_through_queues_equals_the_fluid_model(load, tmp_path):
     (tmp_path / "steady.csv").write_text(

@@ -27,6 +27,7 @@ def test_in_overload_a_heavier_weight_loses_less(name):
     assert lost[weight == 3].mean() < 0.5 * lost[weight == 1].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "capacity_bps"),
     [("drain", 42e6), ("jopd", 36e6), ("oma", 29e6), ("jopdt", 36e6), ("tdm", 36e6), ("pf", 33e6)],

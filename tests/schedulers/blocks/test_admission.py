@@ -60,3 +60,13 @@ def test_a_search_keeps_the_slots_that_a_burst_has_won(name):
     assert (jopd.groups == 4).sum() > 1
     np.testing.assert_array_equal(np.sort(other.groups, axis=None), np.sort(jopd.groups, axis=None))
     assert evaluate(problem, other).min_octr >= evaluate(problem, jopd).min_octr
+
+
+@pytest.mark.parametrize("name", ["jopd", "oma", "jopdt", "joint", "least-squares", "rsma"])
+def test_slot_filling_and_the_power_search_are_options_apart_from_admission(name):
+    problem = random_problem(0, per_beam=(1, 1))
+    for admission, fill_slots, slots in (("urgent", None, 1), ("urgent", True, 3), ("deadline", False, 1)):
+        plan = create(name, admission=admission, fill_slots=fill_slots).schedule(problem)
+        assert (plan.groups == 0).sum() == slots
+    assert create(name, admission="urgent", power_search="quick").quick
+    assert not create(name, power_search="exact").quick

@@ -40,8 +40,8 @@ def test_the_staircase_holds_the_links_margin_and_roll_off():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_trading_steps_comes_near_an_exhaustive_search(seed):
-    problem = random_problem(seed, (2,), slots=1, rate="dvb-s2", fade_db=15)
+def test_exchanging_modcods_comes_near_an_exhaustive_search(seed):
+    problem = random_problem(seed, (2,), slots=1, rate="dvb-s2", fade_db=15, noise_bandwidth="occupied")
     (rules, _, steps, _), groups = kernels.terms_of(problem), np.array([[[0, 1]]])
     value = np.array([[1.0], [1.3]]) * np.sqrt(steps[:, 1])
     gains = np.stack([np.diff(value, append=-np.inf), -np.diff(value, prepend=np.inf)], axis=2)
