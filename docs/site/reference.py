@@ -44,16 +44,16 @@ def on_config(config):
 
 
 def on_page_markdown(markdown, **_):
-    markdown = re.sub(r"<!-- api: (\S+)(.*?) -->", lambda found: api(found[1], found[2].split()), markdown)
+    markdown = re.sub(r"<!-- api: (\S+) -->", lambda found: api(found[1]), markdown)
     markdown = re.sub("<!-- commands -->", commands, markdown)
     return re.sub(r"\[([^]]+)\]\(\.\./([^)#]+)[^)]*\)", _outside_link, markdown)
 
 
-def api(module_name, names):
-    """A mkdocstrings block for each of these names, or for all in the module's `__all__`."""
+def api(module_name):
+    """A mkdocstrings block for each name in the module's `__all__`."""
     module = import_module(module_name)
     blocks, constants = [], []
-    for name in names or module.__all__:
+    for name in module.__all__:
         value = inspect.unwrap(getattr(module, name))
         if inspect.ismodule(value):
             continue  # It has a section of its own.
