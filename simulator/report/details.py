@@ -47,8 +47,8 @@ def detail_sections(shown: DetailedRuns, origin: str) -> list[Section]:
     crosses = " A cross is a site that was left out." if len(shown.coverage.dropped_in_view) else ""
     map_note = f"Each dot is a terminal, and each outline a beam.{crosses} {CREDIT}"
     sections = [
-        Section("Beams", origin, *network.beams(shown)),
         Section("Over time", origin, [timeline.whole_run(shown)], _events(shown)),
+        Section("Beams", origin, *network.beams(shown)),
         Section("The worst events", tables=replays.worst_events(shown)),
         Section("The worst rain", plots=[rain] if rain else []),
         Section("Gateways", "", *network.gateways(shown)),

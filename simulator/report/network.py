@@ -1,6 +1,5 @@
 """The gateways' fades and switches, and how full each beam was."""
 
-from dataclasses import replace
 from itertools import islice
 
 import pandas as pd
@@ -82,7 +81,7 @@ def beams(shown: DetailedRuns) -> Parts:
             columns[heading(name)] = [metric_text(name, value) for value in first[name]]
         notes.append(
             "The fullest beam comes first. Utilisation is the share of the carrier's time that the busy "
-            "hour's traffic needs in dry weather, under any scheduler."
+            "hour's traffic needs in dry weather. It takes any precoder to be ideal."
         )
     if is_hopping:
         columns["Demand (%)"] = (100 * first["demand_share"]).map(number)
@@ -90,10 +89,14 @@ def beams(shown: DetailedRuns) -> Parts:
         plots.append(
             plot("Beam hopping", run_charts.time_against_demand(shown.beams), shown.colours, caption)
         )
+    # With several schedulers, one table would be wider than the page.
+    losses = {"Beam": columns["Beam"]} if len(shown.beams) > 1 else columns
     for name, own in shown.beams.items():
-        if is_hopping:
-            columns[f"Lit time{shown.under(name)} (%)"] = (100 * own["time_share"]).map(number)
         columns[f"Throughput{shown.under(name)} (Mbit/s)"] = (own["throughput_bps"] / 1e6).map(number)
-        columns[f"Lost{shown.under(name)} (%)"] = own.apply(loss_cell, axis=1, sampled=shown.is_sampled)
+        if is_hopping:
+            losses[f"Lit time{shown.under(name)} (%)"] = (100 * own["time_share"]).map(number)
+        losses[f"Lost{shown.under(name)} (%)"] = own.apply(loss_cell, axis=1, sampled=shown.is_sampled)
     order = first.sort_values("busy_hour_utilisation", ascending=False, kind="stable").index
-    return plots, [replace(Table.of(pd.DataFrame(columns).loc[order]), notes=notes)]
+    tables = [Table.of(pd.DataFrame(each).loc[order]) for each in (columns, losses)]
+    tables[0].notes = notes
+    return plots, tables[: len(shown.beams)]

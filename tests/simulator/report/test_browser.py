@@ -118,7 +118,7 @@ def test_a_sampled_runs_page_has_its_windows_its_gateways_and_a_map_across_the_d
     write_report(tmp_path)
     with opened(browser, tmp_path, width=375) as page:
         assert {"Gateways", "Beam hopping"} <= set(page.locator("h2, h3").all_text_contents())
-        times = page.locator("#section-2 .plot").evaluate("p => p.data.at(-1).x")
+        times = page.locator(".plot").first.evaluate("p => p.data.at(-1).x")
         assert list(pd.to_datetime(times, utc=True)) == list(results.windows["time"])
         chart = page.locator(".plot").last
         assert {"178° E", "180°", "178° W"} <= set(chart.locator(".xtick").all_text_contents())
