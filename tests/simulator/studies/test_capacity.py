@@ -250,9 +250,9 @@ def test_how_many_fit_is_whole_and_names_the_places_as_its_limit(cli):
     flags += ["--scheduler", "jopd", "--vary", "link.slots=2,4", "--seeds", "2", "--out", "a"]
     done = cli("capacity", *QUICK_FLAGS, *flags, "--find", "terminals.per_beam")
     assert list(pd.read_parquet("a/capacity.parquet")["value"]) == [6, 12]
-    assert "the limit is the link's places" in done.out and "can be as high as 12" in Path(
-        "a/report.html"
-    ).read_text("utf-8")
+    assert "link.slots is doubled" in done.out and "can be as high as 12" in Path("a/report.html").read_text(
+        "utf-8"
+    )
     assert cli("capacity", "--out", "a", "--resume").out == done.out
     assert (
         "searched terminals.per_beam"
