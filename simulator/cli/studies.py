@@ -162,22 +162,21 @@ def _split(values: str) -> list[str]:
 def print_runs(runs: "pd.DataFrame", folder: Path) -> None:
     from fairbeam.simulator.report import cautions, tables, verdicts
 
-    print_table(tables.runs_table(runs))
-    if by_class := tables.class_table(runs):
-        print_lines([""])
-        print_table(by_class)
+    print_tables(tables.runs_table(runs), tables.class_table(runs))
     print_lines(["", *verdicts.of_runs(runs)[:1], *runs.attrs["notices"], *cautions.of_weather(runs, folder)])
     conclude(runs, folder)
 
 
-def print_table(table: "Table") -> None:
-    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
-    header, *rows = (
-        [cell if index < table.labels else cell.rjust(widths[index]) for index, cell in enumerate(row)]
-        for row in (table.header, *table.rows)
-    )
-    print_rows(rows, header)
-    print_lines(["", *table.notes])
+def print_tables(*tables: "Table | None") -> None:
+    for number, table in enumerate(filter(None, tables)):
+        widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+        header, *rows = (
+            [cell if index < table.labels else cell.rjust(widths[index]) for index, cell in enumerate(row)]
+            for row in (table.header, *table.rows)
+        )
+        print_lines([""] if number else [])
+        print_rows(rows, header)
+        print_lines(["", *table.notes])
 
 
 def print_lines(lines: list[str]) -> None:

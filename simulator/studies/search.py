@@ -96,7 +96,7 @@ class LoadSearch:
 
     def _step_from(self, load: float) -> float:
         """Each step is the square of the last. The first is short if the loss is already near the target."""
-        if len(self.losses) == 1 and self.target / 4 < self.losses[load] < 6 * self.target:
+        if len(self.losses) == 1 and self.target / 10 < self.losses[load] < 6 * self.target:
             return min(self.first_step, _SHORT_STEP)
         return float(self.first_step ** (2 ** (len(self.losses) - 1)))
 

@@ -23,6 +23,7 @@ def command(
     The default schedulers are oma, jopd and jopdt. It writes capacity.parquet, runs.parquet, and report.html
     with a plot of loss against load.
     """
+    from fairbeam.simulator.report import cautions
     from fairbeam.simulator.report.capacity import capacity_caveats, capacity_table, classes_table
     from fairbeam.simulator.studies.capacity import DEFAULT_LOSS
 
@@ -31,9 +32,8 @@ def command(
     found, folder = study.carry_out(
         "capacity", "Searching", loss=loss, find=find, vary=study.varied(vary, cases)
     )
-    studies.print_table(capacity_table(found.table, loss))
-    if by_class := classes_table(found.table):
-        studies.print_lines([""])
-        studies.print_table(by_class)
+    by_class = classes_table(found.table)  # Only that table shows link availability.
+    studies.print_tables(capacity_table(found.table, loss), by_class)
     studies.print_lines(capacity_caveats(found.table, loss))
+    studies.print_lines(cautions.of_weather(found.runs, folder) if by_class else [])
     studies.conclude(found.runs, folder)
