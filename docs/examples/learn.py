@@ -50,7 +50,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--generations", type=int, default=12)
     parser.add_argument("--episode", default="2s")
-    parser.add_argument("--windows", type=int, default=100, help="of each run that evaluates the policy")
+    parser.add_argument("--windows", type=int, default=40, help="of each run that evaluates the policy")
     parser.add_argument("--scheduler", nargs="+", default=["jopd", "tdm", "drain"], help="the baselines")
     options = parser.parse_args()
 
