@@ -22,6 +22,8 @@ from fairbeam.simulator.studies.search import ALL_MEET, ALL_VALUES_MEET, FOUND, 
 _AT_CAPACITY = ["worst_terminal_loss", "jain", "mean_delay_s"]
 _OF_CLASSES = ["unmet_fraction", "committed_unmet_fraction", "mean_delay_s", "link_availability"]
 _NOTABLE_SHARE = 0.2
+_REDRAWING_KEYS = ("terminals.per_beam", "beams.count", ".share")  # Each value draws other terminals.
+_FEWEST_SEEDS = 3
 
 Row = dict[Any, Any]
 
@@ -140,6 +142,14 @@ def capacity_caveats(found: pd.DataFrame, loss: float) -> list[str]:
     sentences = [text for row in rows for text in _of_search(row, _who(row, keys, names), loss)]
     if any(row["outcome"] == NONE_MEETS and not row.get("out_of_places") for row in rows):
         sentences.append("Loss at a light load comes from fades that leave no rate at all, or failed beams.")
+    key = rows[0].get("key") or ""
+    has_few_seeds = any(row["outcome"] == FOUND and row["seeds"] < _FEWEST_SEEDS for row in rows)
+    if key.endswith(_REDRAWING_KEYS) and has_few_seeds:
+        sentences.append(
+            f"Each value of {key} draws other terminals, with other weather and traffic. The answer depends "
+            "on that draw, which one seed's confidence interval leaves out, so a run at the answer may miss "
+            f"the target. Search with {_FEWEST_SEEDS} seeds or more."
+        )
     return [*sentences, *_of_length(found, loss)] if "too_short" in found else sentences
 
 

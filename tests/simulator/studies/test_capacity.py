@@ -347,3 +347,11 @@ def test_a_search_that_an_earlier_release_stored_resumes_unless_its_scenario_cha
         assert set(before["runs"]["wall_s"]) & set(pd.read_parquet(folder / "runs.parquet")["wall_s"])
     load_bps = pd.read_parquet(folder / "capacity.parquet")["load_bps"][0]
     assert load_bps == pytest.approx(before["capacity"]["load_bps"][0], rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [1, 3])
+def test_a_search_that_redraws_the_terminals_asks_for_several_seeds(seeds, caplog):
+    keys = {"beams.count": 1, "link.group_size": 1, "traffic.max_wait_periods": 3, "traffic.mean_bps": 1e3}
+    assert capacity(quick(keys), "jopd", find="terminals.per_beam", seeds=seeds).table["value"][0] == 6
+    assert ("Search with 3 seeds" in caplog.text) == (seeds == 1)
