@@ -63,16 +63,22 @@ class StudyNotices:
         everyone = len(runs) == self._cases * len(self._seeds)
         sentence = f"{first} This concerns {'every run' if everyone else self._names(runs)}"
         if others:
-            sentence += f"; the numbers are for {self._names(run for run in runs if runs[run] == first)}"
+            sentence += f"; the numbers are for {self._names([next(iter(runs))])}"
         return f"{sentence}."
 
     def _names(self, runs: Iterable[tuple[str, int]]) -> str:
         seeds_by_case: dict[str, list[str]] = {}
         for case, seed in runs:
             seeds_by_case.setdefault(case, []).append(str(seed))
-        names = [
-            f"({case})" if len(seeds) == len(self._seeds) else f"({case}, seed {' and '.join(seeds)})"
-            for case, seeds in seeds_by_case.items()
-        ]
+        names = [f"({case}{self._which(seeds)})" for case, seeds in seeds_by_case.items()]
         more = f" and {len(names) - _MOST_NAMED:,} more cases" if names[_MOST_NAMED:] else ""
         return ", ".join(names[:_MOST_NAMED]) + more
+
+    def _which(self, seeds: list[str]) -> str:
+        if len(seeds) == len(self._seeds):
+            return ""
+        return (
+            f", {len(seeds):,} of {len(self._seeds):,} seeds"
+            if seeds[3:]
+            else f", seed {' and '.join(seeds)}"
+        )

@@ -10,6 +10,7 @@ from fairbeam.schedulers import create
 from fairbeam.simulator import capacity, compare, load, simulate, sweep
 from fairbeam.simulator.cli.studies import parse_vary
 from fairbeam.simulator.report.gathering import gather
+from fairbeam.simulator.studies.notices import StudyNotices
 from tests.simulator.helpers import assert_same, snapshot
 from tests.simulator.studies.helpers import QUICK_FLAGS, assert_same_figures, assert_same_study, quick
 
@@ -287,3 +288,12 @@ def test_a_sampled_run_does_not_depend_on_the_load_at_which_its_prescan_was_shar
     scenario, loads = quick({"duration": "1d", "sampling.windows": 8}), [2.3e8, 3.1e8, 1.7e8]
     forwards, backwards = (sweep(scenario, {"traffic.mean_bps": loads[::way]}) for way in (1, -1))
     assert_same_figures(forwards, backwards[::-1].reset_index(drop=True))
+
+
+def test_a_notice_about_hundreds_of_runs_stays_short():
+    notices = StudyNotices(1, list(range(500)))
+    for seed in range(1, 500):
+        notices.add("oma", [seed], [f"{seed} % was lost."])
+    assert notices.take_new() == [
+        "1 % was lost. This concerns (oma, 499 of 500 seeds); the numbers are for (oma, seed 1)."
+    ]
