@@ -6,7 +6,14 @@ import numpy as np
 
 from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
 from fairbeam.schedulers import Link, Plan, Problem
-from fairbeam.schedulers.blocks import effective_gains, lit_slots, modcod_table, options, precode
+from fairbeam.schedulers.blocks import (
+    cap_overdrive,
+    effective_gains,
+    lit_slots,
+    modcod_table,
+    options,
+    precode,
+)
 from fairbeam.schedulers.blocks.kernels import terms_of
 
 
@@ -65,7 +72,8 @@ class ProportionalFair:
             served_bps = np.minimum(served_bps + airtime * rate_bps * (1 + 1e-12), demand_bps)
             power_w[slot] = airtime * group_w[:, None]
         self._mean_bps[members[members >= 0]] += served_bps[members >= 0] / self._window_periods
-        return Plan(np.where(power_w > 0, members, -1), power_w, np.concatenate(precoders), "tdma")
+        groups = np.where(power_w > 0, members, -1)
+        return cap_overdrive(problem, Plan(groups, power_w, np.concatenate(precoders), "tdma"))
 
 
 def _members_by_beam(problem: Problem) -> Integers:

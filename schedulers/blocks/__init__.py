@@ -9,6 +9,7 @@ from fairbeam.schedulers.blocks.commitments import keep_commitments
 from fairbeam.schedulers.blocks.coupling import effective_gains
 from fairbeam.schedulers.blocks.grouping import GroupingScheduler, form_groups
 from fairbeam.schedulers.blocks.hopping import light_beams, lit_slots
+from fairbeam.schedulers.blocks.overdrive import cap_overdrive
 from fairbeam.schedulers.blocks.precoding import precode
 from fairbeam.schedulers.blocks.weighted_power import weighted_power
 from fairbeam.schedulers.contract import options
@@ -30,6 +31,7 @@ __all__ = [
     "Staircase",
     "admit",
     "best_of",
+    "cap_overdrive",
     "effective_gains",
     "fixed_point_history",
     "form_groups",

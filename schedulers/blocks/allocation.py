@@ -18,6 +18,7 @@ from fairbeam.schedulers.blocks.commitments import keep_commitments
 from fairbeam.schedulers.blocks.coupling import couple
 from fairbeam.schedulers.blocks.hopping import lit_slots
 from fairbeam.schedulers.blocks.modcod_search import max_min_modcod_powers
+from fairbeam.schedulers.blocks.overdrive import cap_overdrive
 from fairbeam.schedulers.blocks.precoding import fit_precoder
 from fairbeam.schedulers.contract import options
 from fairbeam.schedulers.contract.arrays import FLOAT, amounts, read_only
@@ -187,7 +188,8 @@ def _allocate(
     except ValueError:
         checked_groups(problem, groups)
         raise
-    return Allocation(Plan(groups, power_w, precoder, _ACCESS_NAMES[access]), min_octr / unit, weight)
+    plan = cap_overdrive(problem, Plan(groups, power_w, precoder, _ACCESS_NAMES[access]))
+    return Allocation(plan, min_octr / unit, weight)
 
 
 @kernel

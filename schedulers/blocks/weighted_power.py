@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.coupling import Coupling, couple, slot_excess
+from fairbeam.schedulers.blocks.overdrive import cap_overdrive
 from fairbeam.schedulers.blocks.precoding import precode
 from fairbeam.schedulers.blocks.utility import BANDS, END, FALL, Curve, beam_value, curve_of
 from fairbeam.schedulers.contract.arrays import amounts
@@ -58,7 +59,7 @@ def weighted_power(
         power_w[one, :, 0] = spread_power(
             terms.rules, curve_of(terms), coupling, leader, bands, np.zeros(len(leader))
         )
-    return Plan(groups, power_w, precoder)
+    return cap_overdrive(problem, Plan(groups, power_w, precoder))
 
 
 @kernel

@@ -52,7 +52,7 @@ def receive_common(
         capacity = np.log1p(_worst(sinr, groups))
         delivered = np.where(capacity >= sent * ROUNDING, sent, capacity)
 
-    airtime = slot_share[:, None, None] * common.share * common.precoder.any(axis=1)[:, None, None]
+    airtime = (slot_share * common.precoder.any(axis=1))[:, None, None] * common.share
     record = np.zeros((*groups.shape, reception.FIELDS))
     for field, value in {
         reception.SINR: sinr,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fairbeam.schedulers import Plan, Problem, create, evaluate
-from fairbeam.schedulers.blocks import options
+from fairbeam.schedulers.blocks import cap_overdrive, options
 from fairbeam.schedulers.blocks.kernels import Floats, curve_of, terms_of
 from fairbeam.schedulers.drain.memory import OWED_PERIODS, blank_memory, recall, remember
 from fairbeam.schedulers.drain.period import fill_slots, noma_bound_bps
@@ -87,5 +87,5 @@ def _noma_plan(problem: Problem, utility: Floats) -> tuple[Plan, Floats]:
     sent_bps = on_air_bps * share[:, None, None]
     idle = sent_bps == 0
     groups[idle], power_w[idle] = -1, 0.0
-    served_bps = np.bincount(groups.ravel() + 1, sent_bps.ravel(), len(utility) + 1)[1:]
-    return Plan(groups, power_w, precoder, slot_share=share), served_bps
+    served_bps = np.bincount(groups.ravel() + 1, sent_bps.ravel(), len(utility) + 1)[1:].astype(float)
+    return cap_overdrive(problem, Plan(groups, power_w, precoder, slot_share=share)), served_bps

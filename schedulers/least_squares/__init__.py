@@ -4,7 +4,7 @@ import numpy as np
 
 from fairbeam.channels.arrays import Floats
 from fairbeam.schedulers import Plan, Problem
-from fairbeam.schedulers.blocks import GroupingScheduler, keep_commitments, precode
+from fairbeam.schedulers.blocks import GroupingScheduler, cap_overdrive, keep_commitments, precode
 from fairbeam.schedulers.blocks.kernels import couple, terms_of
 from fairbeam.schedulers.least_squares.powers import modcod_powers, shannon_powers
 
@@ -25,12 +25,11 @@ class LeastSquares(GroupingScheduler):
 
         def solve(weight: Floats) -> Plan:
             weight = np.append(weight, 1.0)[groups]  # of each member
-            if not len(modcods):
-                return Plan(groups, shannon_powers(rules, coupling, weight), precoder)
-            return Plan(
-                groups,
-                modcod_powers(rules, coupling, weight, table, (1 + link.roll_off) / (1 - link.overhead)),
-                precoder,
-            )
+            if len(modcods):
+                load_scale = (1 + link.roll_off) / (1 - link.overhead)
+                power_w = modcod_powers(rules, coupling, weight, table, load_scale)
+            else:
+                power_w = shannon_powers(rules, coupling, weight)
+            return cap_overdrive(problem, Plan(groups, power_w, precoder))
 
         return keep_commitments(problem, solve)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fairbeam.schedulers import Plan, Problem
-from fairbeam.schedulers.blocks import lit_slots, options
+from fairbeam.schedulers.blocks import cap_overdrive, lit_slots, options
 from fairbeam.schedulers.blocks.kernels import terms_of
 from fairbeam.schedulers.tdm.airtime import claims_of
 from fairbeam.schedulers.tdm.carriers import share_carriers
@@ -80,4 +80,6 @@ class Tdm:
         granted = issue_grants(terms, channel, problem.beam, claims, lit, buffer_periods, self._grants)
         groups, power_w, precoder, served_bps = fill_slots(terms, channel, granted, lit, self._frame_size)
         redeem_grants(self._grants, claims, served_bps)
-        return Plan(groups, power_w, precoder, "multicast" if self._frame_size else "tdma")
+        return cap_overdrive(
+            problem, Plan(groups, power_w, precoder, "multicast" if self._frame_size else "tdma")
+        )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fairbeam.schedulers import CommonStream, Link, Plan, Problem, evaluate
-from fairbeam.schedulers.blocks import modcod_table, precode
+from fairbeam.schedulers.blocks import cap_overdrive, modcod_table, precode
 from fairbeam.schedulers.contract.airtime import SINR_EDGES_DB, add_airtime
 from tests.schedulers import reference
 from tests.schedulers.cases import random_problem
@@ -138,6 +138,9 @@ def test_an_illegal_plan_is_refused(plan, link, message):
 
 @pytest.mark.parametrize("idle_w", [0, 1e-9])
 def test_the_nominal_limit_lets_no_idle_feed_radiate_a_megawatt(idle_w):
-    plan = Plan([[[0], [1]]], [[[1], [idle_w]]], [[[1, 0], [1000, 0]]], "tdma")
+    problem = replace(PAIR, link=replace(LINK, power_limit="nominal"))
+    plan = Plan([[[0], [1]]], np.array([[[1], [idle_w]]]), np.array([[[1, 0], [1000, 0]]]), "tdma")
     with pytest.raises(ValueError, match="beam 1: its feed radiates 1000000 W"):
-        evaluate(replace(PAIR, link=replace(LINK, power_limit="nominal")), plan)
+        evaluate(problem, plan)
+    capped = evaluate(problem, cap_overdrive(problem, plan))
+    assert capped.feed_power_w[0, 1] == pytest.approx(40 if idle_w else 20)
