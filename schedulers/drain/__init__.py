@@ -19,8 +19,8 @@ class Drain:
     """The least dropped traffic: terminals, powers and slot shares chosen by the age of queued bits.
 
     This is max-weight scheduling. Each period it builds a NOMA plan, which serves at most
-    `link.slots * link.group_size` terminals in a beam. It sends `tdm`'s plan instead if that carries more
-    traffic or has more utility.
+    `link.slots * link.group_size` terminals in a beam. It sends `tdm`'s plan instead if that has more
+    utility or, on beams of many terminals, carries more traffic.
 
     Parameters
     ----------
@@ -62,18 +62,26 @@ class Drain:
         return plan
 
     def _better_plan(self, problem: Problem, utility: Floats) -> tuple[Plan, Floats]:
-        """Utility alone would favour NOMA plans that rescue a few small queues and waste the carrier."""
         before, demand_bps = self._tdm.get_state(), problem.demand_bps
         shared = self._tdm.schedule(problem)
         shared_bps = np.minimum(evaluate(problem, shared).offered_bps, demand_bps)
         to_beat_bps = shared_bps * (1 - 1e-9)
-        if noma_bound_bps(terms_of(problem), problem.beam, demand_bps) >= to_beat_bps.sum():
+        # In a crowd, utility alone would favour NOMA plans that rescue a few queues and waste the carrier.
+        least_bps = to_beat_bps.sum() if _is_crowded(problem) else 0.0
+        if noma_bound_bps(terms_of(problem), problem.beam, demand_bps) >= least_bps:
             plan, served_bps = _noma_plan(problem, utility)
-            carries_more = np.minimum(served_bps, demand_bps).sum() >= to_beat_bps.sum()
-            if carries_more and total_value(utility, served_bps) >= total_value(utility, to_beat_bps):
+            carries_enough = np.minimum(served_bps, demand_bps).sum() >= least_bps
+            if carries_enough and total_value(utility, served_bps) >= total_value(utility, to_beat_bps):
                 self._tdm.set_state(before)
                 return plan, served_bps
         return shared, shared_bps
+
+
+def _is_crowded(problem: Problem) -> bool:
+    """Whether NOMA plans could not serve each terminal of a beam three times in a buffer length."""
+    rules, colour, _, _ = terms_of(problem)
+    turns = rules.slots * rules.group_size * (problem.max_wait_periods or 1) * rules.lit_beams / len(colour)
+    return 3 * np.bincount(problem.beam, minlength=1).max() > turns
 
 
 def _noma_plan(problem: Problem, utility: Floats) -> tuple[Plan, Floats]:

@@ -85,6 +85,22 @@ def test_loses_nothing_on_a_beam_of_300_at_70_percent_load():
     assert simulate(Scenario().with_overrides(keys), "drain", tables=False).summary["unmet_fraction"] == 0
 
 
+@pytest.mark.slow
+def test_time_sharing_costs_nothing_on_the_small_beams_of_a_hopping_payload():
+    keys = {
+        "start": "2026-01-01T19:00:00Z",
+        "duration": "3s",
+        "sampling.windows": 0,
+        "weather.model": "clear",
+    }
+    keys |= {"traffic.mean_bps": 19e6, "scheduler.name": "drain"}
+    free, noma_only = (
+        simulate(Scenario.from_example("hopping", keys | {"scheduler.time_sharing": sharing}), tables=False)
+        for sharing in (True, False)
+    )
+    assert free.summary["unmet_fraction"] < noma_only.summary["unmet_fraction"] + 0.002
+
+
 def test_one_busy_terminal_gets_the_whole_period():
     problem = hard_problem("ordinary")
     demand_bps = np.where(np.arange(60) == 20, 1e11, 0)
