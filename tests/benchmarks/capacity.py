@@ -50,9 +50,9 @@ def real_cases(towns, abilene, cesnet):
 
 
 def hopping_cases():
-    hopping = Scenario.from_example("hopping", {"sampling.windows": 12})
+    hopping = Scenario.from_example("hopping", {"sampling.windows": 12, "sampling.warm_up": "6s"})
     return {
-        "Hopping, by queue": (hopping, {"jopd": 12, "tdm": 14, "drain": 18}),
+        "Hopping, by queue": (hopping, {"jopd": 12.5, "tdm": 19, "drain": 20}),
         "Hopping, round robin": (hopping.with_overrides({"link.hopping": "round-robin"}), {"jopd": 7}),
     }
 
