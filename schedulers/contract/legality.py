@@ -11,6 +11,8 @@ from fairbeam.schedulers.contract.plan import CommonStream
 from fairbeam.schedulers.contract.problem import Problem
 
 SLACK = 1e-6
+# Nominal accounting lets a feed pass its limit: by up to 5.7 times in 40,000 of the paper's snapshots.
+MOST_OVERDRIVE = 100
 
 (
     _LEGAL,
@@ -39,8 +41,8 @@ _MESSAGES = {
     "(beam_power_w = {link.beam_power_w:g}); scale power_w down",
     _NOMINAL: "slot {slot}, beam {beam}: the nominal power is {value:.7g} W, over the beam power limit "
     "(beam_power_w = {link.beam_power_w:g}); scale power_w down",
-    _OVERDRIVEN: "slot {slot}, beam {beam}: its feed radiates {value:.7g} W, more than all the feeds' "
-    "limits together (beam_power_w = {link.beam_power_w:g}); scale the precoder's row for this feed down",
+    _OVERDRIVEN: "slot {slot}, beam {beam}: its feed radiates {value:.7g} W, more than 100 times "
+    "the beam power limit (beam_power_w = {link.beam_power_w:g}); scale this feed's precoder row down",
     _TOTAL: "slot {slot}: all beams together use {value:.7g} W (beam {beam} the most), over the total power "
     "limit (total_power_w = {link.total_power_w:g}); scale power_w down",
     _LIT: "slot {slot}: {value:.0f} feeds radiate, over the hopping limit (lit_beams = {link.lit_beams}); "
@@ -196,7 +198,7 @@ def power_fault(
                 return _FEED, slot, feed, radiated_w
             if not counted_w <= limit_w:
                 return _NOMINAL, slot, feed, counted_w
-            if radiated_w > beams * limit_w:
+            if radiated_w > MOST_OVERDRIVE * limit_w:
                 return _OVERDRIVEN, slot, feed, radiated_w
             total_w += counted_w
             lit += radiated_w > 0

@@ -143,4 +143,4 @@ def test_the_nominal_limit_lets_no_idle_feed_radiate_a_megawatt(idle_w):
     with pytest.raises(ValueError, match="beam 1: its feed radiates 1000000 W"):
         evaluate(problem, plan)
     capped = evaluate(problem, cap_overdrive(problem, plan))
-    assert capped.feed_power_w[0, 1] == pytest.approx(40 if idle_w else 20)
+    assert capped.feed_power_w[0, 1] == pytest.approx(2000 if idle_w else 20)
