@@ -66,8 +66,9 @@ class Gateway:
     def open_period(self) -> Problem:
         """Take in the period's events and arrivals, unless it is open, and say what the scheduler knows."""
         if self.problem is None:
-            if self.period > self._clock.now:
-                self._clock.run(until=self.period)
+            self._clock.timeout(self.period - self._clock.now)
+            while self._clock.now < self.period:
+                self._clock.step()
             while self._due_events:
                 self._adopt(self._setup.timeline[self._due_events.pop(0).value])
             self.problem = self._build_problem()
@@ -114,7 +115,7 @@ class Gateway:
     def _start_clock(self) -> None:
         """Each event is delivered half a tick before the first period that it affects."""
         self._clock = simpy.Environment(initial_time=self.period - 1)
-        self._due_events: list[simpy.Event] = []
+        self._due_events: list[Any] = []
         for period in self._setup.timeline:
             if self.period <= period < self.recorder.span.stop:
                 self._clock.timeout(period - self.period + 0.5, period).callbacks.append(

@@ -29,7 +29,7 @@ class Sums(NamedTuple):
     @classmethod
     def empty(cls, setup: Setup) -> Self:
         terminals, modcods = len(setup.sites), len(setup.modcod_names)
-        shapes = (
+        shapes: tuple[Any, ...] = (
             len(SYSTEM),
             (3, terminals),
             setup.scenario.clocks.wait,

@@ -32,7 +32,7 @@ def upgraded_summary(summary: Record) -> Record:
     """With the later metrics that follow from its own, and None for those that it did not measure."""
     lost, arrived_bits = summary.get("unmet_fraction"), summary.get("arrived_bits")
     duration_s = summary["periods"] * summary.get("period_s", 0)
-    later = dict.fromkeys(_NOT_MEASURED) | {
+    later: Record = dict.fromkeys(_NOT_MEASURED) | {
         **dict.fromkeys(("windows", "policed_bits", "feeder_switches"), 0),
         "sampled": False,
         "left_early": False,
@@ -99,4 +99,4 @@ def upgraded_window(window: Record, warm_up_periods: int) -> Record:
 
 
 def _by_name(names: tuple[str, ...], rows: Any) -> Any:
-    return np.rec.fromarrays(rows, names=names)
+    return np.rec.fromarrays(rows, dtype=[(name, float) for name in names])

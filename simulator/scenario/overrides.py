@@ -6,11 +6,12 @@ from copy import deepcopy
 from typing import Any
 
 from fairbeam.simulator.scenario import sections
+from fairbeam.simulator.scenario.fields import Section
 from fairbeam.simulator.scenario.formats import FORMAT_VERSION, check_format, corrected_between, upgraded
 
 logger = logging.getLogger(__name__)
 
-_SECTIONS = {
+_SECTIONS: dict[str, type[Section]] = {
     "link": sections.LinkSection,
     "terminals": sections.TerminalsSection,
     "traffic": sections.TrafficSection,
