@@ -35,30 +35,30 @@ PAPER_SCHEMES = {
 }
 BEST_SCHEMES = {
     "drain": {"scheduler.name": "drain"},
-    "drain without NOMA": {"scheduler.name": "drain", "link.group_size": 1},
-    "the same with 10 slots": {"scheduler.name": "drain"} | NO_NOMA,
+    "drain without NOMA": {"scheduler.name": "drain"} | NO_NOMA,
 }
 CLUSTER = REAL | {"beams.pattern": "reflector", "terminals.per_beam": 20, "traffic.max_wait": "200ms"}
 REUSE_SCHEMES = {
     "four colours": {"scheduler.name": "tdm", "beams.colours": 4, "link.precoder": "none"},
     "precoded tdm": {"scheduler.name": "tdm"},
-    "jopd": {"scheduler.name": "jopd"},
 }
 
 
-def load_at_target(scenario, load):
+def loss_at(scenario, load):
+    run = simulate(scenario.with_overrides({"traffic.mean_bps": load * 1e6}), tables=False)
+    return run.summary["unmet_fraction"]
+
+
+def load_at_target(scenario, load, floor=0.0):
     """In Mbit/s a terminal. It is interpolated between two near loads whose losses bracket the target."""
     below = above = None
     while not (below and above and above[0] < WIDEST_BRACKET * below[0]):
-        run = simulate(scenario.with_overrides({"traffic.mean_bps": load * 1e6}), tables=False)
-        point = load, np.log(max(run.summary["unmet_fraction"], LOSS / 100) / LOSS)
+        point = load, np.log(max(loss_at(scenario, load) - floor, LOSS / 100) / LOSS)
         below, above = (below, point) if point[1] > 0 else (point, above)
         if below and above:
             load = np.sqrt(below[0] * above[0])
         else:  # The loss grows as about the eighth power of the load.
             load *= np.exp(-point[1] / 8 - 0.03 * np.sign(point[1]))
-        if load < 0.01:
-            return np.nan
     return np.interp(0, [below[1], above[1]], [below[0], above[0]])
 
 
@@ -87,7 +87,7 @@ def noma_rows(towns, abilene):
         ("DVB-S2X and 235 K", REAL, PAPER_SCHEMES, 17),
         ("The paper's", {}, PAPER_SCHEMES, 30),
         ("Every impairment", IMPAIRED, PAPER_SCHEMES, 14),
-        ("DVB-S2X and 235 K", REAL, BEST_SCHEMES, 22),
+        ("DVB-S2X and 235 K", REAL | {"sampling.windows": 50}, BEST_SCHEMES, 22),
     ):
         found = loads_by_scheme(week | keys, schemes, load)
         with_noma = next(iter(found.values()))
@@ -97,19 +97,30 @@ def noma_rows(towns, abilene):
 
 
 def precoding_rows():
-    for eirp_dbw, beams in ((71.6, 4), (71.6, 19), (62, 19), (71.6, 37)):
+    """Interference may leave some terminals with no MODCOD at any load, so the loss counts above that floor."""
+    for eirp_dbw, beams in ((71.6, 4), (62, 4), (71.6, 19), (71.6, 37)):
         for rings in (0, 2):
-            keys = CLUSTER | {"link.eirp_dbw": eirp_dbw, "beams.count": beams, "beams.surround": rings}
-            baseline, *precoded = loads_by_scheme(keys, REUSE_SCHEMES, 16).values()
-            gains = (with_interval(*ratio_with_interval(loads, baseline), 2) for loads in precoded)
-            yield eirp_dbw, beams, rings, with_interval(*mean_with_interval(baseline), 1), *gains
+            keys = WEEK | CLUSTER | {"link.eirp_dbw": eirp_dbw, "beams.count": beams, "beams.surround": rings}
+            loads, floors, load = [], [], 16
+            for scheme in REUSE_SCHEMES.values():
+                for seed in SEEDS:
+                    scenario = Scenario().with_overrides(keys | scheme | {"seed": seed})
+                    floors.append(loss_at(scenario.with_overrides({"sampling.windows": 16}), 0.1))
+                    loads.append(load := load_at_target(scenario, load, floors[-1]))
+            loads, floors = np.reshape(loads, (2, -1)), np.reshape(floors, (2, -1))
+            yield (
+                *(eirp_dbw, beams, rings),
+                *(with_interval(*mean_with_interval(each), 1) for each in loads),
+                with_interval(*ratio_with_interval(loads[1], loads[0]), 2),
+                " and ".join(f"{100 * each.mean():.2f}" for each in floors),
+            )
 
 
 def main(*real_files):
     title = f"at {LOSS:.0%} loss, with half of the 95 % confidence interval over {len(SEEDS)} seeds"
     if real_files:
         print_table(f"NOMA {title}", ["Link", "Scheme", "Mbit/s", "NOMA's gain"], noma_rows(*real_files))
-    header = ["EIRP", "Beams", "Rings", "Four colours (Mbit/s)", "Precoded tdm's gain", "jopd's gain"]
+    header = ["EIRP", "Beams", "Rings", *REUSE_SCHEMES, "Gain", "Lost at any load (%)"]
     print_table(f"Precoding {title}", header, precoding_rows())
 
 
