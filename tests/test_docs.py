@@ -62,6 +62,7 @@ def test_no_table_is_empty(page):
 def test_the_index_lists_every_page():
     index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
     assert {page.name for page in PAGES[1:] if f"({page.name})" not in index} == {"index.md"}
+    assert "(docs/index.md)" in PAGES[0].read_text(encoding="utf-8")
 
 
 def test_ci_runs_the_readme_s_test_command():

@@ -97,7 +97,7 @@ def noma_rows(towns, abilene):
 
 
 def precoding_rows():
-    """Interference may leave some terminals with no MODCOD at any load, so the loss counts above that floor."""
+    """Interference may leave some terminals with no MODCOD, so the loss is counted above that floor."""
     for eirp_dbw, beams in ((71.6, 4), (62, 4), (71.6, 19), (71.6, 37)):
         for rings in (0, 2):
             keys = WEEK | CLUSTER | {"link.eirp_dbw": eirp_dbw, "beams.count": beams, "beams.surround": rings}

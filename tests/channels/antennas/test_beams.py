@@ -11,8 +11,8 @@ from fairbeam.channels import (
     elevation_deg,
     geometry,
 )
-from fairbeam.channels.antennas.bessel import bessel_pattern
 from fairbeam.channels.antennas.colours import colour_beams
+from fairbeam.channels.antennas.patterns import bessel_pattern
 
 
 def axes(beams):
