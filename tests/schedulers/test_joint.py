@@ -83,6 +83,7 @@ def test_equals_exhaustive_search_on_a_small_problem(seed):
 
 
 @pytest.mark.parametrize("link", [{}, {"sic_error": 0.01}, {"colour": [0, 1, 0, 1]}], ids=str)
+@pytest.mark.slow
 def test_slot_powers_and_the_quick_score_against_reference(link):
     problem, groups = problem_of(SMALL[1], **link), np.array(SMALL[1]["best_groups"])
     rules, colour, _, self_noise = problem._terms

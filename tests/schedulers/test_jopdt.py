@@ -70,6 +70,7 @@ def test_large_beams_end_where_no_swap_helps():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_inner_loop_finds_the_best_slots_of_all_beams_under_one_precoder(seed):
     problem = random_problem(seed, per_beam=(4, 4), slots=2, colour=[0, 0])
     start = create("jopd").schedule(problem)

@@ -62,6 +62,7 @@ def scipy_optimum(problem, plan):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_optimum_equals_a_general_solvers(seed, change):
     problem = random_problem(seed, **{"per_beam": (2, 2, 2), "demand_bps": OVERLOAD_BPS, "slots": 1} | change)
     plan = LeastSquares().schedule(problem)

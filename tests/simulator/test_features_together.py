@@ -94,6 +94,7 @@ def tables_of(results):
 
 
 @pytest.mark.parametrize("number", range(27))
+@pytest.mark.slow
 def test_bits_and_limits_hold_and_a_resumed_run_gives_the_same_tables(number, files, tmp_path, monkeypatch):
     scenario = drawn(number, files)
     unbroken = simulate(scenario)
@@ -115,6 +116,7 @@ def test_bits_and_limits_hold_and_a_resumed_run_gives_the_same_tables(number, fi
 
 
 @pytest.mark.parametrize("number", [2, 10])
+@pytest.mark.slow
 def test_other_workers_give_the_same_tables(number, files, tmp_path):
     scenario = drawn(number, files)
     runs = sweep(scenario, {"seed": [1]}, workers=2, out=tmp_path)

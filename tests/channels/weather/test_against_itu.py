@@ -33,6 +33,7 @@ def series_db(model):
     return exceeded(fade_db[:, WET], PERCENTS)
 
 
+@pytest.mark.slow
 def test_rain_is_p618s_over_the_world():
     ours_db, theirs_db = rain_law_db(site_statistics(GRID, 20, total=True))[:4], predicted_db()[1]["rain"][:4]
     assert (theirs_db > 0.5).sum() > 350
@@ -60,6 +61,7 @@ def test_rain_rises_from_nothing_to_its_rarest_value_and_no_further():
 
 
 @pytest.mark.parametrize("model", ["rain", "total"])
+@pytest.mark.slow
 def test_series_follow_p618(model):
     assert_allclose(series_db(model)[1], predicted_db()[0][model][1], rtol=0.1)
     assert_allclose(series_db(model)[2:4], predicted_db()[0][model][2:4], rtol=0.05)
@@ -116,6 +118,7 @@ def test_rain_series_matches_the_alphasat_beacon(shared_data):
 
 
 @pytest.mark.parametrize("frequency_ghz", [14.25, 29])
+@pytest.mark.slow
 def test_itu_validation_examples(shared_data, frequency_ghz):
     rows = accuracy.itu_examples(shared_data / "itu", frequency_ghz)
     assert len(rows) == 20

@@ -13,6 +13,7 @@ from tests.channels.weather.accuracy import chance_of_both, rain_law_db, site_co
 GATEWAYS = np.array([[45.4, 45.0, 45.2], [9.5, 9.0, 9.0], [PATHS[2, 0], 38, 38]])  # the first is at Milan
 
 
+@pytest.mark.slow
 def test_gateways_change_no_terminal_and_no_earlier_gateway():
     alone = weather("total", report_delay_s=90).advance_terms(9000)
     one, three = (weather("total", report_delay_s=90, gateways_deg=GATEWAYS[:, :count]) for count in (1, 3))
@@ -26,6 +27,7 @@ def test_gateways_change_no_terminal_and_no_earlier_gateway():
     assert_array_equal(later.advance_terms(9000).gateway_db, expected)
 
 
+@pytest.mark.slow
 def test_gateways_fade_together_as_the_field_says():
     terms = weather(step_s=86400, gateways_deg=GATEWAYS, gateway_frequency_ghz=20).advance_terms(400_000)
     assert_allclose(terms.gateway_db[:, 0], terms.fade_db[:, 0], atol=0.02)

@@ -45,6 +45,7 @@ def yearly_db():
     return rain_law_db(site_statistics(PATHS, 20, seasons=True))
 
 
+@pytest.mark.slow
 def test_each_month_has_its_share_by_p837(yearly_db):
     shares = (
         pd.DataFrame(percent_above(yearly_db[2]) / 0.1).groupby(pd.to_datetime(TIME_S, unit="s").month).mean()

@@ -100,6 +100,7 @@ def test_a_failed_fit_gives_its_cause(monkeypatch):
         cache.site_statistics(SITES, 21)
 
 
+@pytest.mark.slow
 def test_an_unguarded_script_fits_one_site_without_importing_itur(tmp_path):
     (tmp_path / "astropy.py").write_text("raise SystemExit('a file of the user hid a library')")
     (tmp_path / "script.py").write_text(

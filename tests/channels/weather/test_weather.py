@@ -79,6 +79,7 @@ def test_a_delay_of_whole_steps_is_a_shift(step_s, delay_s, steps):
 
 
 @pytest.mark.parametrize(("model", "delay_s"), [("rain", 900), ("rain", 4500), ("total", 0.25)])
+@pytest.mark.slow
 def test_a_report_is_as_wrong_as_a_fade_of_that_age(model, delay_s):
     fade_db, reported_db = weather(model, 3600, report_delay_s=delay_s).advance(100_000)
     errors = np.abs(fade_db - reported_db)
@@ -98,6 +99,7 @@ def through_files(state):
 
 @pytest.mark.parametrize(("model", "delay_s"), [("rain", 0), ("total", 0.25), ("total", 150), ("clear", 5)])
 @pytest.mark.parametrize("steps", [0, 5, 8192, 9000])
+@pytest.mark.slow
 def test_saved_state_goes_on_bit_for_bit(model, delay_s, steps):
     first, second = (weather(model, seed=seed, report_delay_s=delay_s) for seed in (1, 2))
     first.advance(steps)

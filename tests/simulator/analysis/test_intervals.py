@@ -12,6 +12,7 @@ PARTS = (analysis.availability, analysis.by_beam, analysis.by_class)
 
 
 @pytest.mark.parametrize("of", PARTS)
+@pytest.mark.slow
 def test_an_exact_loss_has_no_margin_and_an_outage_hardly_any_below(of):
     exact, sampled = of(known.run(False)), of(known.run(True))
     assert exact["unmet_fraction_low"].equals(exact["unmet_fraction_high"])

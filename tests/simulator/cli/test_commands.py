@@ -127,6 +127,7 @@ def test_a_check_that_fails_exits_1_and_says_how_to_repeat_it(cli):
 
 
 @pytest.mark.parametrize("name", ["fades.csv", "fades.parquet"])
+@pytest.mark.slow
 def test_weather_writes_a_series_that_drives_a_run(cli, name):
     sites = ["--site", "46.95,7.45", "--site", "50.11, 8.68"]
     arguments = [

@@ -94,6 +94,7 @@ def assert_readable_beginning(folder, unbroken):
             assert frame.equals(getattr(unbroken, table).head(len(frame)))
 
 
+@pytest.mark.slow
 def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(start, finish, tmp_path, unbroken):
     rng, folder = random.Random(1), tmp_path / "out"
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
@@ -112,6 +113,7 @@ def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(start, finish, tm
 
 
 @pytest.mark.parametrize("moment", ["checkpoint.npz", 'summary.json:"complete": true'])
+@pytest.mark.slow
 def test_a_kill_at_the_first_checkpoint_or_the_last_write_loses_nothing(
     start, finish, tmp_path, unbroken, moment
 ):
@@ -120,6 +122,7 @@ def test_a_kill_at_the_first_checkpoint_or_the_last_write_loses_nothing(
     finish()
 
 
+@pytest.mark.slow
 def test_a_sampled_run_that_is_killed_ends_as_an_unbroken_one(start, tmp_path):
     scenario = SCENARIO.with_overrides({"output": {}, "sampling.windows": 12})
     (tmp_path / "a.toml").write_text(scenario.to_toml())
@@ -130,6 +133,7 @@ def test_a_sampled_run_that_is_killed_ends_as_an_unbroken_one(start, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_one_message_and_the_run_resumes(start, finish, tmp_path, unbroken):
     process = start(FILE_SIZE_LIMIT="250000")
     _, messages = process.communicate()
@@ -139,6 +143,7 @@ def test_a_full_disk_gives_one_message_and_the_run_resumes(start, finish, tmp_pa
     finish()
 
 
+@pytest.mark.slow
 def test_a_live_run_can_be_read_but_not_written(start, tmp_path, unbroken):
     process, folder = start(), tmp_path / "out"
     while not saved_periods(folder):

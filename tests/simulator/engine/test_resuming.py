@@ -36,6 +36,7 @@ def stop_at(period, scenario, folder, scheduler=None, **options):
         simulate(scenario, scheduler, out=folder, progress=progress, **options)
 
 
+@pytest.mark.slow
 def test_a_crash_before_any_one_write_loses_nothing(tmp_path, monkeypatch, saving_often):
     monkeypatch.setattr(parts, "PART_ROWS", 8)
     scenario = small({"terminals.per_beam": 1, "weather.model": "clear"}, duration="30s")
@@ -60,6 +61,7 @@ def test_a_crash_before_any_one_write_loses_nothing(tmp_path, monkeypatch, savin
     assert fatal > 20
 
 
+@pytest.mark.slow
 def test_a_run_resumes_from_every_period(tmp_path, monkeypatch, saving_often):
     """That takes in the edges of blocks, intervals and parts, and the periods before and after events."""
     monkeypatch.setattr(stepping, "block_length", lambda terminals: 5)

@@ -31,6 +31,7 @@ def results():
     slots=st.sampled_from([1, 3, "all"]),
     storm_db=st.sampled_from([0, 20, 60]),
 )
+@pytest.mark.slow
 def test_every_bit_is_served_dropped_or_waiting(scheduler, exponent, chances, slots, storm_db):
     overrides = {
         "traffic.mean_bps": 10.0**exponent,

@@ -127,6 +127,7 @@ def test_an_object_without_a_state_is_neither_sampled_nor_resumed(tmp_path):
         simulate(small(), weather=Ramp(), out=tmp_path, resume=True)
 
 
+@pytest.mark.slow
 def test_an_object_with_a_state_is_sampled_resumed_and_sent_to_workers(tmp_path):
     def traffic(seed=0):
         start, rng = datetime(2026, 1, 1, tzinfo=UTC), np.random.default_rng(seed)

@@ -3,6 +3,7 @@ import json
 import shutil
 import sys
 
+import fastparquet
 import pandas as pd
 import pytest
 
@@ -155,7 +156,7 @@ def test_fastparquet_reads_every_table_as_pyarrow_does(tmp_path):
     paths = list(tmp_path.glob("*/*.parquet"))
     assert {path.stem for path in paths} == set(SCHEMAS)
     for path in paths:
-        theirs, ours = (pd.read_parquet(path, engine=engine) for engine in ("fastparquet", "pyarrow"))
+        theirs, ours = fastparquet.ParquetFile(str(path)).to_pandas(), pd.read_parquet(path)
         for name in theirs.select_dtypes("datetime"):  # fastparquet leaves the zone off its times.
             theirs[name] = theirs[name].dt.tz_localize("UTC")
         pd.testing.assert_frame_equal(

@@ -9,7 +9,7 @@ import pytest
 from fairbeam.simulator import Scenario, analysis, load, replay, simulate, write_report
 from tests.simulator.helpers import TABLES
 
-FORMAT_1, FORMAT_2 = (Path(__file__).parents[1] / f"format_{number}" for number in (1, 2))
+FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parents[1] / f"format_{number}" for number in (1, 2, 3))
 
 
 def test_format_1_still_opens():
@@ -40,8 +40,10 @@ def test_a_stopped_run_of_format_1_resumes_as_its_release_would_have(tmp_path, c
 
 
 @pytest.mark.parametrize("name", ["sampled", "stopped"])
-def test_format_2_opens_whole_and_its_scenario_still_gives_every_column(name, tmp_path):
-    folder = FORMAT_2 / name
+@pytest.mark.slow
+@pytest.mark.parametrize("release", [FORMAT_2, FORMAT_3], ids=["2", "3"])
+def test_a_folder_opens_whole_and_its_scenario_still_gives_every_column(release, name, tmp_path):
+    folder = release / name
     results, again = load(folder), simulate(Scenario.from_file(folder / "scenario.toml"))
     assert results.summary.keys() <= again.summary.keys()
     for path in folder.glob("*.parquet"):
@@ -60,9 +62,10 @@ def test_a_sampled_run_of_format_2_has_its_weights_and_replays():
     assert replay(results, at="12s", duration="4s").summary["link_availability"] == 0.5
 
 
-def test_a_stopped_run_of_format_2_resumes(tmp_path):
-    results = simulate(out=shutil.copytree(FORMAT_2 / "stopped", tmp_path / "run"), resume=True)
-    before, totals = load(FORMAT_2 / "stopped").periods, results.totals
+@pytest.mark.parametrize("release", [FORMAT_2, FORMAT_3], ids=["2", "3"])
+def test_a_stopped_run_resumes(release, tmp_path):
+    results = simulate(out=shutil.copytree(release / "stopped", tmp_path / "run"), resume=True)
+    before, totals = load(release / "stopped").periods, results.totals
     pd.testing.assert_frame_equal(results.periods[before.columns][:15], before)
     assert len(results.periods) == 30 and results.summary["link_availability"] == pytest.approx(
         1 - 10 / 30 / 2
@@ -99,3 +102,13 @@ def test_a_stopped_sampled_run_of_format_2_resumes_as_it_began(tmp_path):
         pd.testing.assert_frame_equal(results.windows[unbroken.columns], unbroken, rtol=1e-6)
         assert results.summary["mean_power_w"] is None and not results.has("sinrs")
         assert results.has("hours") and results.has("delays")
+
+
+@pytest.mark.slow
+def test_format_3_resumes_a_sampled_run_and_reports_a_study(tmp_path):
+    results = simulate(out=shutil.copytree(FORMAT_3 / "stopped_sampled", tmp_path / "run"), resume=True)
+    unbroken = load(FORMAT_3 / "sampled")
+    for table in ("windows", "totals", "hours", "delays", "sinrs", "modcods"):
+        stored = pd.read_parquet(unbroken.folder / f"{table}.parquet")
+        pd.testing.assert_frame_equal(results.read(table)[stored.columns], stored, rtol=1e-6)
+    assert "Two beams" in write_report(FORMAT_3 / "capacity", tmp_path / "report.html").read_text("utf-8")

@@ -1,5 +1,6 @@
 import inspect
 import json
+import re
 import shlex
 
 import numpy as np
@@ -47,7 +48,8 @@ def test_the_command_claims_an_interval_only_with_several_seeds(cli, tmp_path):
         index="seed", columns="scheduler", values="unmet_fraction"
     )
     gaps = 100 * (by_seed["jopd"] - by_seed["oma"])
-    mean, _, half = next(row for row in several.out.splitlines() if "jopd - oma" in row).split()[3:6]
+    row = next(row for row in several.out.splitlines() if "jopd - oma" in row)
+    _throughput, (mean, half), *_ = re.findall(r"(\S+) ± (\S+)", row)
     assert float(mean) == pytest.approx(gaps.mean(), rel=0.01)
     assert float(half) == pytest.approx(4.303 * gaps.sem(), rel=0.05)
 

@@ -69,6 +69,7 @@ def test_a_trace_reaches_terminals_by_name_through_the_readers_settings(tmp_path
     np.testing.assert_allclose(by_terminal(results, "arrived_bits") / 86_400, [[2e6, 1.5e6], [4e6, 3e6]])
 
 
+@pytest.mark.slow
 def test_each_real_traffic_file_drives_a_run(shared_data):
     for case in json.loads((shared_data / "expected.json").read_text())["traffic"]:
         traffic = {

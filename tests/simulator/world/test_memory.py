@@ -10,6 +10,7 @@ from tests.simulator.helpers import STORM, small
 
 
 @pytest.mark.parametrize("keys", [{}, STORM, {"duration": "2h", "sampling.windows": 4}])
+@pytest.mark.slow
 def test_a_finished_run_is_freed_without_the_garbage_collector(keys):
     """Python counts objects and not their size, so reference cycles would pile up in a long study."""
 

@@ -89,6 +89,7 @@ def test_traffic(tmp_path_factory, form, data):
 
 
 @given(form=FORMS, data=st.data())
+@pytest.mark.slow
 def test_sites(tmp_path_factory, form, data):
     names = data.draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=5, unique=True))
     arcseconds = np.array(

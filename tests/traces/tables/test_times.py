@@ -58,6 +58,7 @@ def traffic(saved, times, header="time", **options):
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.slow
 def test_spellings_of_one_time(saved, spelling):
     frame = traffic(saved, spelling.split("|"), timezone="UTC")
     assert frame.index.tolist() == [pd.Timestamp("2026-01-13 11:30Z"), pd.Timestamp("2026-01-13 12:30Z")]

@@ -38,6 +38,7 @@ def sampled(tmp_path_factory):
     return simulate(SAMPLED, out=tmp_path_factory.mktemp("sampled"))
 
 
+@pytest.mark.slow
 def test_what_the_pass_knows_is_exact(whole, sampled):
     assert sampled.outages.equals(whole.outages) and len(whole.outages)
     exact = ["link_availability", "arrived_bits", "fade_db", "max_fade_db", "periods"]
@@ -63,6 +64,7 @@ def test_the_weights_repeat_the_figures_in_pandas(whole, sampled):
         assert summary[figure] == pytest.approx(whole.summary[figure], rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_truth_and_the_mean_error_is_within_chance():
     trial = Trial(small(DAY).to_dict())
     for sampling in ({"windows": 120}, {"precision": 0.2}):
@@ -96,6 +98,7 @@ def test_no_loss_is_a_bound_and_a_missed_precision_is_said(caplog):
 
 
 @pytest.mark.parametrize("bursts", [1, 4])
+@pytest.mark.slow
 def test_a_loss_that_is_all_in_one_event_is_noticed(caplog, bursts):
     """Bursts of eight minutes, an hour apart, in a run that loses nothing else."""
     events = [
@@ -119,6 +122,7 @@ def test_a_warm_up_that_is_too_short_is_noticed(caplog):
     assert summary["sustained_loss"] > 1.1 * summary["unmet_fraction"] and "sampling.warm_up" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_stopped_run_keeps_its_windows_and_ends_as_an_unbroken_one(sampled, tmp_path, monkeypatch, cli):
     ran, run_window = [], sampler.run_window
 
@@ -139,6 +143,7 @@ def test_a_stopped_run_keeps_its_windows_and_ends_as_an_unbroken_one(sampled, tm
     assert len(ran) == 81 and not (tmp_path / "a" / ".windows").exists()
 
 
+@pytest.mark.slow
 def test_a_study_shares_its_pass_and_its_windows_on_any_workers(sampled, tmp_path, monkeypatch):
     passes, prescan = [], sampler.PreScan
     monkeypatch.setattr(sampler, "PreScan", lambda *arguments: passes.append(1) or prescan(*arguments))
