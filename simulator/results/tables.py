@@ -77,6 +77,10 @@ def _column(values: Any, kind: pa.DataType) -> pa.Array:
         buffers = [ends, b"".join(encoded)]
     elif kind == pa.bool_():
         buffers = [np.packbits(np.asarray(values, dtype=bool), bitorder="little")]
+    elif kind == pa.float64():
+        buffers = [np.array(values, dtype=np.float64)]
     else:
-        buffers = [np.array(values, dtype=np.float64 if kind == pa.float64() else np.int64)]
+        if (is_unknown := np.isnan(values)).any():  # An older checkpoint lacked this count.
+            known, values = pa.py_buffer(np.packbits(~is_unknown, bitorder="little")), np.nan_to_num(values)
+        buffers = [np.array(values, dtype=np.int64)]
     return pa.Array.from_buffers(kind, len(values), [known, *map(pa.py_buffer, buffers)])

@@ -174,7 +174,9 @@ class SampledRun:
         for number, (tile, weight) in enumerate(estimate.weights.items()):
             window, span = self._read(tile), self._prescan.tiling.span(tile)
             for name, table in window["tables"].items():
-                columns = {column: table[column] for column in table.dtype.names}
+                # A window that an earlier release stored may lack a column.
+                columns = dict.fromkeys(SCHEMAS[name].names, np.full(len(table), np.nan))
+                columns |= {column: table[column] for column in table.dtype.names}
                 labels = {"window": np.full(len(table), number), "weight": np.full(len(table), weight)}
                 self._writer.append(name, columns | labels)
             sums = window["sums"]["by_terminal"]

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from numpy.lib.recfunctions import drop_fields
 
 from fairbeam.simulator import Scenario, analysis, load, replay, simulate, write_report
+from fairbeam.simulator.results.checkpoint import read_checkpoint, write_checkpoint
 from tests.simulator.helpers import TABLES
 
 FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parents[1] / f"format_{number}" for number in (1, 2, 3))
@@ -112,3 +114,15 @@ def test_format_3_resumes_a_sampled_run_and_reports_a_study(tmp_path):
         stored = pd.read_parquet(unbroken.folder / f"{table}.parquet")
         pd.testing.assert_frame_equal(results.read(table)[stored.columns], stored, rtol=1e-6)
     assert "Two beams" in write_report(FORMAT_3 / "capacity", tmp_path / "report.html").read_text("utf-8")
+
+
+def test_windows_that_lack_a_column_resume_with_that_column_unknown(tmp_path):
+    folder = shutil.copytree(FORMAT_3 / "stopped_sampled", tmp_path / "run")
+    paths = list((folder / ".windows").glob("*.npz"))
+    for path in paths:
+        window = read_checkpoint(path)
+        window["tables"]["periods"] = drop_fields(window["tables"]["periods"], ["scheduled", "power_w"])
+        write_checkpoint(path, window)
+    periods = simulate(out=folder, resume=True).periods
+    unknown = periods[["scheduled", "power_w"]].isna().groupby(periods["window"]).all()
+    assert unknown.sum().tolist() == [len(paths)] * 2 and 0 < len(paths) < len(unknown)
