@@ -128,7 +128,7 @@ def scores(estimates):
 def rows(name, trial):
     for design, sampling in DESIGNS.items():
         # Few of a year's windows are drawn twice, and drain's periods are slow.
-        seeds = 20 if trial.scenario.sampled else 40 if name.startswith("drain") else 100
+        seeds = 20 if trial.scenario.sampled or name.startswith("drain") else 100
         estimates = trial.estimates(sampling, seeds)
         bias, error, coverage = scores(estimates)
         _, low, high, windows = estimates.mean(axis=0)
