@@ -4,6 +4,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Unpack
 
+from fairbeam.simulator.engine.opening import require_tables_for
 from fairbeam.simulator.engine.replaying import replay_stretch
 from fairbeam.simulator.engine.resuming import stored_scenario
 from fairbeam.simulator.engine.run import run_scenario
@@ -40,10 +41,7 @@ def simulate(
         The run's summary and tables.
     """
     with executing("Simulating", options) as run:
-        if run.folder and not tables:
-            raise ValueError(
-                "a run that is written to a folder has all its tables; leave out `out` or `tables`"
-            )
+        require_tables_for(run.folder, tables)
         if scenario is None and run.resume and run.folder:
             scenario = stored_scenario(run.folder)
         scenario = scenario_or_default(scenario, "simulate")

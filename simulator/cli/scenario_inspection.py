@@ -17,7 +17,7 @@ from fairbeam.simulator.engine.opening import disk_gb, open_run
 from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration, periods_until
-from fairbeam.simulator.world.link_budget import budget_columns
+from fairbeam.simulator.world.link_budget import budget_columns, carried_rates_bps
 from fairbeam.simulator.world.preparation import Setup, prepare
 from fairbeam.simulator.world.world import World
 
@@ -97,7 +97,8 @@ def _loads(world: World, span: range) -> Iterator[tuple[str, ...]]:
     bits = np.zeros((24, len(setup.sites)))
     for edges, conditions in world.segments(span.start, span.stop):
         bits += spread_over_hours(setup, edges, world.policed(edges, world.mean_arrivals(edges, conditions)))
-    table = {name: np.reshape(values, (24, -1)).T for name, values in hours_table(world, span, bits).items()}
+    hours = hours_table(setup, span, bits, carried_rates_bps(world))
+    table = {name: np.reshape(values, (24, -1)).T for name, values in hours.items()}
     for beam, terminals in enumerate(np.bincount(setup.sites.beam, minlength=setup.antenna.count)):
         duration_s: Floats = np.where(table["duration_s"][beam] > 0, table["duration_s"][beam], np.inf)
         rate_bps = table["arrived_bits"][beam] / duration_s

@@ -5,9 +5,7 @@ import numpy as np
 from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine.calendar import times_of
 from fairbeam.simulator.results.tables import Columns
-from fairbeam.simulator.world.link_budget import carried_rates_bps
 from fairbeam.simulator.world.preparation import Setup
-from fairbeam.simulator.world.world import World
 
 _HOUR_US = 3_600_000_000
 
@@ -27,10 +25,9 @@ def next_hour(setup: Setup, period: int) -> int:
     return period - (now_us % _HOUR_US - _HOUR_US) // (next_us - now_us)
 
 
-def hours_table(world: World, span: range, bits: Floats) -> Columns:
-    """The table `hours`, from the (24, N) bits that arrived in `span`."""
-    setup = world.setup
-    beam, beams, rate_bps = setup.sites.beam, setup.antenna.count, carried_rates_bps(world)
+def hours_table(setup: Setup, span: range, bits: Floats, rate_bps: Floats) -> Columns:
+    """The table `hours`, from the (24, N) bits that arrived in `span` and the `carried_rates_bps`."""
+    beam, beams = setup.sites.beam, setup.antenna.count
     airtime_s = bits / np.where(rate_bps > 0, rate_bps, np.inf)  # A link in outage takes no airtime.
     return {
         "hour": np.repeat(np.arange(24), beams),

@@ -41,8 +41,7 @@ def open_run(
     replayed: range | None = None,
 ) -> Iterator[tuple[World, Writer]]:
     """The world and the writer of a run, or of a replay of the periods `replayed`."""
-    if folder and not tables:
-        raise ValueError("a run that is written to a folder has all its tables; leave out `out` or `tables`")
+    require_tables_for(folder, tables)
     rows, sampled = setup.table_rows(replayed) if tables else {}, setup.scenario.sampled and not replayed
     growing = [name for name, count in rows.items() if count]
     if folder:
@@ -64,6 +63,11 @@ def open_run(
             # Another run may have written to the folder before this one had the lock.
             check_destination(folder, resume=resume, force=force)
             yield world, FolderWriter(folder, growing, sampled)
+
+
+def require_tables_for(folder: Path | None, tables: bool) -> None:
+    if folder and not tables:
+        raise ValueError("a run that is written to a folder has all its tables; leave out `out` or `tables`")
 
 
 @contextmanager

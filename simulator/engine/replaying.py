@@ -122,7 +122,6 @@ def greedy_bps(setup: Setup, terminal: int) -> float:
     rates_bps = []
     for conditions in setup.timeline.values():
         link, channel = conditions.link, setup.budget.links(conditions).channel[terminal]
-        colours, efficiencies = len(set(link.colour or (0,))), modcod_table(link).bits_per_hz
-        shannon = np.log2(1 + colours * link.total_power_w * np.sum(np.abs(channel) ** 2))
-        rates_bps.append(link.bandwidth_hz / colours * max(efficiencies, default=shannon))
+        shannon = np.log2(1 + conditions.colours * link.total_power_w * np.sum(np.abs(channel) ** 2))
+        rates_bps.append(conditions.band_hz * max(modcod_table(link).bits_per_hz, default=shannon))
     return float(min(max(rates_bps), setup.customers.peak_bps[terminal]))

@@ -20,6 +20,7 @@ from fairbeam.simulator.engine.summary import site_tables, summarise
 from fairbeam.simulator.engine.tallies import BITS
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.results.writer import FolderWriter, Writer
+from fairbeam.simulator.world.link_budget import carried_rates_bps
 from fairbeam.simulator.world.world import World
 
 logger = logging.getLogger(__name__)
@@ -54,6 +55,7 @@ class StepwiseRun:
         )
         self.gateway = Gateway(world, self._recorder, first, afresh=span is not None)
         self._links = LinkRecord(world, self.span.start, append)
+        self._rates_bps = carried_rates_bps(world)
         self.gateway.before_stretch = self._links.advance_to
         if resume and isinstance(writer, FolderWriter) and (state := writer.last_state()):
             self._resume(writer, state)
@@ -138,7 +140,7 @@ class StepwiseRun:
         }
         tables = tables_of(setup, sums, len(done), down_periods) | {"outages": self._links.outages()}
         if not np.isnan(bits_by_hour := recorder.bits_by_hour()).any():
-            tables["hours"] = hours_table(self.gateway.world, done, bits_by_hour)
+            tables["hours"] = hours_table(setup, done, bits_by_hour, self._rates_bps)
         return summarise(setup, metrics, self._replayed), tables | self._months()
 
     def _sustained_loss(self, metrics: dict[str, Any]) -> float:

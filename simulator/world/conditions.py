@@ -53,6 +53,20 @@ class Conditions:
         return 0.0 if self.keys.c_im_db is None else 10 ** (-self.keys.c_im_db / 10)
 
     @property
+    def colours(self) -> int:
+        return len(set(self.link.colour or ()))
+
+    @property
+    def band_hz(self) -> float:
+        """The band that one beam's carrier occupies."""
+        return self.link.bandwidth_hz / self.colours
+
+    @property
+    def power_share_w(self) -> float:
+        """The total power, divided equally among the beams that may be illuminated at once."""
+        return self.link.total_power_w / (self.link.lit_beams or len(self.link.colour or ()))
+
+    @property
     def lit_share(self) -> float:
         """The share of the beams that may be illuminated at once."""
         return self.link.lit_beams / len(self.link.colour or ()) if self.link.lit_beams else 1.0
@@ -60,8 +74,7 @@ class Conditions:
     @property
     def equal_power_w(self) -> float:
         """A beam's power when all the illuminated beams have the same."""
-        link = self.link
-        return min(link.beam_power_w, link.total_power_w / (link.lit_beams or len(link.colour or ())))
+        return min(self.link.beam_power_w, self.power_share_w)
 
 
 def ordered_events(scenario: Scenario, start: datetime) -> list[tuple[int, Event]]:

@@ -74,7 +74,7 @@ def budget_columns(setup: Setup, dry_air_db: Any, *, co_channel_share: float = 1
     with np.errstate(divide="ignore", invalid="ignore"):
         noise = 10 ** (atmosphere_db / 10) / snr
         interference = impairment + np.where(snr > 0, links.outside_over_noise / snr, np.inf)
-        modcod, rate_bps = _acm(conditions.link, 1 / (noise + interference))
+        modcod, rate_bps = _acm(conditions.link, conditions.band_hz, 1 / (noise + interference))
         return {
             "terminal": np.arange(len(sites)),
             "name": sites.name,
@@ -106,8 +106,8 @@ def carried_rates_bps(world: World) -> Floats:
     )
 
 
-def _acm(link: Link, sinr: Floats) -> tuple[Any, Floats]:
-    table, band_hz = modcod_table(link), link.bandwidth_hz / len(set(link.colour or (0,)))
+def _acm(link: Link, band_hz: float, sinr: Floats) -> tuple[Any, Floats]:
+    table = modcod_table(link)
     if not table.name:
         return "shannon", band_hz * np.log2(1 + sinr / 10 ** (link.margin_db / 10))
     rows_met = np.searchsorted(table.least_sinr, sinr, side="right")

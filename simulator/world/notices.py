@@ -168,7 +168,7 @@ def _of_frames(scenario: Scenario, conditions: Conditions) -> Iterator[str]:
 
 def _of_power_limits(scenario: Scenario, conditions: Conditions) -> Iterator[str]:
     link, usual_w = conditions.link, Scenario().link.beam_power_w
-    share_w = link.total_power_w / (link.lit_beams or len(link.colour or ()))
+    share_w = conditions.power_share_w
     if scenario.link.eirp_dbw is None and link.beam_power_w == usual_w:
         if share_w > usual_w:
             yield (

@@ -54,14 +54,14 @@ def load_estimate_of(
         np.ascontiguousarray(down),
         snr_db,
         np.ascontiguousarray(ceiling_db),
-        1 / _rough_rate_bps(link, 10 ** (_SINRS_DB / 10)),
+        1 / _rough_rate_bps(link, conditions.band_hz, 10 ** (_SINRS_DB / 10)),
         world.setup.sites.beam,
     )
 
 
-def _rough_rate_bps(link: Link, sinr: Floats) -> Floats:
+def _rough_rate_bps(link: Link, band_hz: float, sinr: Floats) -> Floats:
     """A smooth stand-in for a carrier's rate, which is never under that at the lowest MODCOD's threshold."""
-    table, band_hz = modcod_table(link), link.bandwidth_hz / len(set(link.colour or (0,)))
+    table = modcod_table(link)
     usable = np.maximum(sinr, lowest_sinr(link)) / 10 ** (link.margin_db / 10)
     if not table.name:
         return np.log2(1 + usable) * band_hz

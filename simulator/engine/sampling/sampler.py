@@ -27,6 +27,7 @@ from fairbeam.simulator.results.headline import loss_text
 from fairbeam.simulator.results.tables import SCHEMAS
 from fairbeam.simulator.results.upgrade import upgraded_window
 from fairbeam.simulator.results.writer import FolderWriter, Writer
+from fairbeam.simulator.world.link_budget import carried_rates_bps
 from fairbeam.simulator.world.world import World
 
 _WINDOWS_IN_A_BATCH = 4
@@ -164,7 +165,9 @@ class SampledRun:
         tables = tables_of(setup, whole, periods, down_periods) | {
             "outages": prescan.links.outages(),
             "months": prescan.links.months(prescan.months, arrived_bits, dropped_bits),
-            "hours": hours_table(self._world, range(periods), prescan.bits_by_hour * self._load),
+            "hours": hours_table(
+                setup, range(periods), prescan.bits_by_hour * self._load, carried_rates_bps(self._world)
+            ),
             "windows": {name: [row[name] for row in rows] for name in SCHEMAS["windows"].names},
         }
         writer.save(self._summary(metrics | {"feeder_switches": prescan.links.switches()}), tables)
