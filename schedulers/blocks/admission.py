@@ -23,7 +23,7 @@ def admit(problem: Problem, admission: str = "deadline", rng: np.random.Generato
     admission : {"deadline", "urgent", "random"}
         "urgent" ranks by weighted demand times (periods since served + 1), and counts committed bits for
         more. "deadline" first takes the terminals that have not been served for half of the buffer
-        length, those with committed bits and the longest wait first, and then ranks as "urgent" does.
+        length, those with committed bits and the longest unserved first, and then ranks as "urgent" does.
     rng : numpy.random.Generator, optional
         Needed by "random".
 
