@@ -185,7 +185,11 @@ class Weather:
 
     def get_state(self) -> dict[str, Any]:
         """Arrays and JSON values from which `set_state` goes on bit for bit."""
-        return {} if self._synthesiser is None else {**self._state_before_block, "steps_used": self._used}
+        if self._synthesiser is None:
+            return {}
+        if self._used == self._synthesiser.block_steps:  # Then `set_state` need not make this block again.
+            self._forget_block()
+        return {**self._state_before_block, "steps_used": self._used}
 
     def set_state(self, state: dict[str, Any]) -> None:
         if self._synthesiser is not None:

@@ -15,6 +15,7 @@ from fairbeam.simulator.engine.gateway import Gateway
 from fairbeam.simulator.engine.hours import hours_table, spread_over_hours
 from fairbeam.simulator.engine.opening import disk_gb, open_run
 from fairbeam.simulator.engine.recording import Recorder
+from fairbeam.simulator.engine.warm_up import simulated_periods, warm_ups
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.durations import format_duration, periods_until
 from fairbeam.simulator.world.link_budget import budget_columns, carried_rates_bps
@@ -25,7 +26,7 @@ _TIMING_S = 0.5
 _BEAMS_SIDE_BY_SIDE = 2
 _LOAD_FROM = timedelta(days=7)
 _MOST_LOAD_STEPS = 20_000
-_USUAL_WARM_UP_SHARE = 0.4  # of the longest, in an adaptive window
+_UNSETTLED_SHARE = 0.6  # of a usual run's adaptive windows, which go on to their long warm-up
 
 
 def print_inspection(scenario: Scenario) -> None:
@@ -145,8 +146,8 @@ def _facts(world: World, load_span: range) -> Iterator[tuple[str, str]]:
     if scenario.sampled:
         windows = rows["periods"] // clocks.measured
         work += f", from {'up to' if scenario.sampling.windows else 'perhaps'} {windows:,} windows"
-        warm_up = clocks.warm_up * (_USUAL_WARM_UP_SHARE if clocks.adaptive else 1)
-        time_s = windows * (warm_up + clocks.measured) * period_s + clocks.steps * step_s
+        tries = [simulated_periods(each) + clocks.measured for each in warm_ups(clocks, clocks.periods)]
+        time_s = windows * (tries[0] + _UNSETTLED_SHARE * sum(tries[1:])) * period_s + clocks.steps * step_s
     size_mb = 1e3 * disk_gb(rows)
     time = format_duration(timedelta(seconds=max(float(f"{time_s:.2g}") // 1, 1)))
     yield "Run", f"{work}: about {time} on one core, and {float(f'{max(size_mb, 1):.2g}'):,.0f} MB"

@@ -80,6 +80,12 @@ class Gateway:
         self._serve(outcome)
         return outcome
 
+    def fetch(self, periods: range) -> None:
+        """Take the world's rows for the periods that come next."""
+        if self.before_stretch:
+            self.before_stretch(periods.start)
+        self._rows, self._stretch = periods, self.world.stretch(periods.start, periods.stop)
+
     def sums(self) -> Sums:
         """The sums of the periods that have been recorded, whose rows are passed on first."""
         self.recorder.flush()
@@ -149,7 +155,8 @@ class Gateway:
 
     def _build_problem(self) -> Problem:
         if self.period not in self._rows:
-            self._fetch_stretch()
+            block_end = (self.period // self.world.block + 1) * self.world.block
+            self.fetch(range(self.period, min(block_end, self.recorder.span.stop)))
         if self.period == self.recorder.span.start:
             self.queues.start_counting()
         row, stretch, queues = self.period - self._rows.start, self._stretch, self.queues
@@ -207,13 +214,6 @@ class Gateway:
                 self.recorder.log(self._transmissions(outcome, row))
             self.recorder.record(self._ledger, self._stretch.fade_db[row], outcome)
         self.period, self.problem = self.period + 1, None
-
-    def _fetch_stretch(self) -> None:
-        if self.before_stretch:
-            self.before_stretch(self.period)
-        block = self.world.block
-        self._rows = range(self.period, min((self.period // block + 1) * block, self.recorder.span.stop))
-        self._stretch = self.world.stretch(self._rows.start, self._rows.stop)
 
     def _lit(self, queued_bits: Floats) -> Flags:
         link, rule = self._conditions.link, self._conditions.keys.hopping

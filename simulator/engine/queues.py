@@ -61,6 +61,17 @@ class Queues:
             self.served_by_age,
         )
 
+    def levels(self) -> Floats:
+        """What builds up slowly, in bits (kinds, N), between two periods. Here it is the backlog alone."""
+        return self._ledger[QUEUED, None].copy()
+
+    def set_levels(self, levels: Floats, arrived_bits: Floats) -> None:
+        """Fill the queues as though `arrived_bits` had come in every period. Bits too old are lost."""
+        younger_bits = np.arange(len(self.bits) - 1)[:, None] * arrived_bits
+        self.bits[1:], self._rows_in_use = (levels - younger_bits).clip(0, arrived_bits), len(self.bits)
+        self._ledger[QUEUED] = self.bits.sum(axis=0)
+        self._ledger[OLDEST_AGE] = np.count_nonzero(self.bits, axis=0) * self._period_s
+
     def get_state(self) -> dict[str, Any]:
         return {
             "bits": self.bits[: self._rows_in_use],

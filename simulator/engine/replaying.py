@@ -11,6 +11,7 @@ from fairbeam.schedulers.blocks import modcod_table
 from fairbeam.simulator.engine.opening import open_run
 from fairbeam.simulator.engine.resuming import changed_inputs
 from fairbeam.simulator.engine.stepwise import Progress, StepwiseRun
+from fairbeam.simulator.engine.warm_up import WarmUp, simulated_periods, unbroken, warm_ups
 from fairbeam.simulator.results import Results
 from fairbeam.simulator.results.loading import When
 from fairbeam.simulator.scenario.callers import for_caller, option
@@ -42,28 +43,29 @@ def replay_stretch(
     setup = prepare_again(stored, plugin, inputs)
     scenario = setup.scenario
     could_be_exact = not scenario.sampled and greedy is None
-    warm_up = _warm_up(stored, span) if greedy is None else scenario.clocks.warm_up
-    first = max(span.start - warm_up, 0)
+    warm_up = _warm_up(stored, span) if greedy is None else unbroken(span.start, scenario.clocks.warm_up)
     if could_be_exact and span.start <= _MOST_PERIODS_FROM_THE_START:
-        first = 0
-    elif could_be_exact and first:
+        warm_up = [range(span.start)]
+    elif could_be_exact and warm_up[0].start:
         logger.warning("The replay starts from a warm-up, so its queues are near the run's but not the same.")
     interval = -(-len(span) * len(setup.sites) // DEFAULT_TERMINAL_ROWS) * scenario.period
     setup = replace(setup, scenario=scenario.with_overrides({"output.terminal_interval": interval}))
     with open_run(setup, folder, force=force, replayed=span) as (world, writer):
         if terminal is not None:
             world.greedy = terminal, greedy_bps(setup, terminal)
-        StepwiseRun(world, writer, span, first).go(progress)
+        StepwiseRun(world, writer, span, warm_up).go(progress)
     return writer.results()
 
 
-def _warm_up(stored: Results, span: range) -> int:
+def _warm_up(stored: Results, span: range) -> WarmUp:
     """The replay of a window takes that window's own warm-up, and so repeats it."""
+    clocks = stored.scenario.clocks
     if stored.has("windows"):
         start = stored.moment(span.start * stored.scenario.period)
         for periods in stored.windows.loc[stored.windows["time"] == start, "warm_up_periods"].dropna():
-            return int(periods)
-    return stored.scenario.clocks.warm_up
+            tried = {simulated_periods(each): each for each in warm_ups(clocks, span.start)}
+            return tried.get(periods) or unbroken(span.start, int(periods))
+    return unbroken(span.start, clocks.warm_up)
 
 
 def prepare_again(stored: Results, plugin: object, inputs: Inputs) -> Setup:

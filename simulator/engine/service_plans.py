@@ -10,6 +10,7 @@ from fairbeam.simulator.engine import queues
 from fairbeam.simulator.engine.queues import COMMITTED, COMMITTED_DROPPED, POLICED, Queues
 
 _PEAK, _COMMITMENT = range(2)
+TOKEN_LEVELS = slice(2, None)  # the rows of `levels` that are not backlogs
 
 
 class ServicePlanQueues:
@@ -24,7 +25,8 @@ class ServicePlanQueues:
     ) -> None:
         self._committed, self._other = (Queues(len(peak_bps), max_wait_periods, period_s) for _ in range(2))
         self._refill_bits = np.stack([peak_bps, committed_bps]) * period_s
-        self._tokens = self._refill_bits * max_wait_periods
+        self._full_tokens = self._refill_bits * max_wait_periods
+        self._tokens = self._full_tokens.copy()
         self._has_commitments, self._period_s = bool(committed_bps.any()), period_s
         self.committed_bps: Floats | None = None
         self.start_counting()
@@ -72,6 +74,20 @@ class ServicePlanQueues:
         self._other.serve(left_bps, scheduled)
         _join(*self._ledgers, queues.SERVED, queues.LEDGER_ROWS, self._ledger)
         self.service_plan_sums[COMMITTED_DROPPED] += committed[queues.DROPPED]
+
+    def levels(self) -> Floats:
+        """The two backlogs, and then the tokens that each bucket lacks."""
+        full = self._full_tokens
+        lacking_bits = np.subtract(full, self._tokens, out=np.zeros(full.shape), where=full < np.inf)
+        return np.vstack([self._committed.levels(), self._other.levels(), lacking_bits])
+
+    def set_levels(self, levels: Floats, arrived_bits: Floats) -> None:
+        committed_bits = np.minimum(arrived_bits, self._refill_bits[_COMMITMENT])
+        self._committed.set_levels(levels[0], committed_bits)
+        self._other.set_levels(levels[1], arrived_bits - committed_bits)
+        self._tokens[:] = (self._full_tokens - levels[TOKEN_LEVELS]).clip(
+            self._refill_bits, self._full_tokens
+        )
 
     def get_state(self) -> dict[str, Any]:
         both = {"committed": self._committed.get_state(), "other": self._other.get_state()}

@@ -18,6 +18,7 @@ from fairbeam.simulator.engine.plugins import SchedulerError
 from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.engine.summary import site_tables, summarise
 from fairbeam.simulator.engine.tallies import BITS
+from fairbeam.simulator.engine.warm_up import WarmUp, fast_forward, simulated_periods
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.results.writer import FolderWriter, Writer
 from fairbeam.simulator.world.link_budget import carried_rates_bps
@@ -35,17 +36,24 @@ Progress = Callable[[int, int], None]
 class StepwiseRun:
     """Begins a run in the writer, or with `resume` takes up the run whose checkpoint the writer holds.
 
-    A replay records only `span`, after a warm-up from period `first`, and takes no checkpoints.
+    A replay records only `span`, after `warm_up`, and takes no checkpoints.
     """
 
     def __init__(
-        self, world: World, writer: Writer, span: range | None = None, first: int = 0, *, resume: bool = False
+        self,
+        world: World,
+        writer: Writer,
+        span: range | None = None,
+        warm_up: WarmUp | None = None,
+        *,
+        resume: bool = False,
     ) -> None:
         setup = self._setup = world.setup
         self._writer, self._replayed, self._started_s = writer, span, perf_counter()
+        self._warm_up = warm_up or [range(0)]
         self._replay = span and {
             "first_period": span.start,
-            "warm_up_periods": span.start - first,
+            "warm_up_periods": simulated_periods(self._warm_up),
             "greedy": world.greedy and world.greedy[0],
         }
         self.span = range(setup.scenario.periods) if span is None else span
@@ -53,7 +61,7 @@ class StepwiseRun:
         self._recorder = Recorder(
             setup, self.span, append, setup.interval_periods, span or setup.logged_periods
         )
-        self.gateway = Gateway(world, self._recorder, first, afresh=span is not None)
+        self.gateway = Gateway(world, self._recorder, self._warm_up[0].start, afresh=span is not None)
         self._links = LinkRecord(world, self.span.start, append)
         self._rates_bps = carried_rates_bps(world)
         self.gateway.before_stretch = self._links.advance_to
@@ -110,6 +118,7 @@ class StepwiseRun:
     def _run_watched(self, signals: HeldSignals, progress: Progress) -> None:
         """Between short strides of periods, report progress, take checkpoints and deliver signals."""
         stride, watched_s, saved_s = 1, perf_counter(), perf_counter()
+        fast_forward(self.gateway, self._warm_up)
         self.gateway.run(self.gateway.period + 1)
         while self.gateway.period < self.span.stop:
             now_s = perf_counter()

@@ -9,9 +9,7 @@ from fairbeam.simulator.scenario.durations import format_duration
 from fairbeam.simulator.scenario.limits import MAX_PERIODS, require_at_most
 
 # In buffer lengths. A slight overload fills a queue slowly, so a shorter warm-up would hide most of its loss.
-_FULL_WARM_UP, _MEASURED = 20, 10
-# An adaptive window is shorter, and tries these warm-ups in turn until its queues have settled.
-_ADAPTIVE_WARM_UPS, _ADAPTIVE_MEASURED = (1, _FULL_WARM_UP), 2
+_FULL_WARM_UP, _MEASURED, _ADAPTIVE_MEASURED = 20, 10, 2
 _FEWEST_MEASURED = 30
 
 
@@ -30,12 +28,8 @@ class Clocks:
 
     @property
     def warm_up(self) -> int:
-        """The longest that a window takes."""
+        """The length of a warm-up that skips nothing."""
         return _FULL_WARM_UP * self.wait if self.chosen_warm_up is None else self.chosen_warm_up
-
-    @property
-    def warm_ups(self) -> list[int]:
-        return [each * self.wait for each in _ADAPTIVE_WARM_UPS] if self.adaptive else [self.warm_up]
 
     @property
     def measured(self) -> int:

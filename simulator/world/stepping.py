@@ -61,7 +61,8 @@ class Stepper:
         index = step // self.length
         if index in self._blocks:
             return index, self._blocks[index].state_before
-        index = max(known for known in self._marks if known <= index)
+        if index not in self._marks:
+            index = max(known for known in self._marks if known <= index)
         return index, self._marks[index]
 
     def start_from(self, mark: Mark) -> None:

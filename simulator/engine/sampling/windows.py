@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.engine.gateway import Gateway
 from fairbeam.simulator.engine.metrics import Sums
 from fairbeam.simulator.engine.recording import Recorder
 from fairbeam.simulator.engine.sampling.load_estimate import traffic_of
 from fairbeam.simulator.engine.sampling.prescan import as_rows
+from fairbeam.simulator.engine.service_plans import TOKEN_LEVELS
 from fairbeam.simulator.engine.tallies import BITS, TERMINAL
+from fairbeam.simulator.engine.warm_up import fast_forward, simulated_periods, warm_ups
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world.availability import state_of_links
@@ -23,13 +26,14 @@ from fairbeam.simulator.world.world import World
 Window = dict[str, Any]  # arrays and numbers, as a checkpoint can hold them
 
 _STEADY_GROWTH = 0.03  # of the dropped bits
-_CALM_GROWTH = 0.02  # of the arrived bits: at that pace the full warm-up would not fill half of the buffer
+_CALM_GROWTH = 0.02  # of the arrived bits: at that pace 20 buffer lengths would not fill half of the buffer
 
 _worlds: dict[str, World] = {}  # A worker keeps the world of the run at hand.
 
 
 def start_of_warm_up(scenario: Scenario, span: range) -> int:
-    return max(span.start - scenario.clocks.warm_up, 0)
+    """The first period that the window may need."""
+    return warm_ups(scenario.clocks, span.start)[-1][0].start
 
 
 def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables: bool) -> Window:
@@ -39,15 +43,16 @@ def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables:
     Since the span never moves, the test does not favour calm stretches.
     """
     world.go_to(bookmark)
-    schedule_s = 0.0
-    for warm_up in world.setup.scenario.clocks.warm_ups:
-        first, rows = max(span.start - warm_up, 0), _Rows()
+    schedule_s, tries = 0.0, warm_ups(world.setup.scenario.clocks, span.start)
+    for warm_up in tries:
+        rows = _Rows()
         recorder = Recorder(world.setup, span, rows.append if with_tables else None)
-        gateway = Gateway(world, recorder, first, afresh=True)
-        gateway.run()
-        sums, schedule_s = gateway.sums(), schedule_s + recorder.schedule_s
-        if first == 0 or has_settled(sums):
+        gateway = Gateway(world, recorder, warm_up[0].start, afresh=True)
+        fast_forward(gateway, warm_up)
+        if warm_up == tries[-1] or _measure_while_settled(gateway):
             break
+        schedule_s += recorder.schedule_s
+    gateway.run()
 
     # The traffic as the pre-scan sums it, and then the periods in outage.
     foreseen = np.zeros((4, len(world.setup.sites)))
@@ -56,23 +61,37 @@ def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables:
         foreseen[:3] += traffic_of(world, edges, conditions, links)[1]
         foreseen[3] += 0 if links.down_periods is None else links.down_periods.sum(axis=0)
     return {
-        "sums": sums.by_name(),
+        "sums": gateway.sums().by_name(),  # This passes on the last rows, too.
         "foreseen": foreseen,
-        "warm_up_periods": span.start - first,
-        "schedule_s": schedule_s,
+        "warm_up_periods": simulated_periods(warm_up),
+        "schedule_s": schedule_s + recorder.schedule_s,
         "tables": {name: np.concatenate(pieces) for name, pieces in rows.pieces.items()},
     }
 
 
-def has_settled(sums: Sums) -> bool:
+def _measure_while_settled(gateway: Gateway) -> bool:
+    """Whether the queues stayed settled to the end of the span. It gives up halfway if they are not."""
+    span = gateway.recorder.span
+    gateway.run(span.start)
+    levels = gateway.queues.levels()
+    for end in (span.start + len(span) // 2, span.stop):
+        gateway.run(end)
+        if not has_settled(gateway.sums(), (gateway.queues.levels() - levels)[TOKEN_LEVELS]):
+            return False
+    return True
+
+
+def has_settled(sums: Sums, spent_tokens: Floats) -> bool:
     """Whether a longer warm-up would leave every terminal's loss about as it is.
 
-    A queue that drops bits must have stopped growing. Any other must have been emptied, or hardly grown.
+    A queue that drops bits must have stopped growing. Any other must have been emptied, or hardly grown. No
+    service plan's token bucket may be running down, by the bits (buckets, N) of `spent_tokens`.
     """
     arrived, served, dropped, _ = sums.by_terminal[BITS]
     growth, was_emptied = arrived - served - dropped, sums.by_terminal[TERMINAL.met_periods] > 0
     is_calm = was_emptied | (growth <= _CALM_GROWTH * arrived)
-    return bool(np.where(dropped > 0, np.abs(growth) <= _STEADY_GROWTH * dropped, is_calm).all())
+    is_steady = np.where(dropped > 0, np.abs(growth) <= _STEADY_GROWTH * dropped, is_calm)
+    return bool(is_steady.all() and (spent_tokens <= _CALM_GROWTH * arrived).all())
 
 
 class _Rows:
