@@ -18,8 +18,10 @@ WarmUp = list[range]  # the stretches that are simulated, of which the last ends
 
 # In buffer lengths, back from the measurement. The gaps shrink towards it, so later ones mend earlier errors.
 _STRETCHES = (1.5, 1, 1, 1, 1, 1, 1, 1.5)
-_GAPS = (0, 1, 2, 3, 4, 6, 8, 10)
-_SHORTEST_BUFFER = 10  # periods; a shorter stretch shows no trend, and a short buffer is soon filled anyway
+_GAPS = (0, 1, 2, 4, 6, 9, 13, 16)
+_SHORTEST_STRETCH = 30  # periods, to show a trend; with a shorter buffer the gaps make room for it
+# The share of a buffer by which a gap may move a queue. Without it, queues that settle quickly overshoot.
+_LARGEST_MOVE = 0.2
 _RELAXING_SHARE = 1 / 3  # of a stretch, in which the scheduler's turns recover from the last gap
 # A trend counts by this power of its R², for all terminals, for a beam and for one terminal. A terminal that
 # is served in turns has a sawtooth backlog, so its own trend counts only if it is very nearly a straight
@@ -33,17 +35,24 @@ def unbroken(start: int, periods: int) -> WarmUp:
 
 def warm_ups(clocks: Clocks, start: int) -> list[WarmUp]:
     """The warm-ups that a window at period `start` tries in turn, until its queues have settled."""
-    full = unbroken(start, clocks.warm_up)
     if not clocks.adaptive:
-        return [full]
-    if clocks.wait >= _SHORTEST_BUFFER:
-        full, first = [], start
-        for length, gap in zip(_STRETCHES, _GAPS, strict=True):
-            end = first - gap * clocks.wait
-            first = end - round(length * clocks.wait)
-            full.insert(0, range(first, end))
-        full = full if first > 0 else [range(start)]
-    return [unbroken(start, clocks.wait), full]
+        return [unbroken(start, clocks.warm_up)]
+    return [unbroken(start, clocks.wait), _with_gaps(clocks, start)]
+
+
+def _with_gaps(clocks: Clocks, start: int) -> WarmUp:
+    whole = round((sum(_STRETCHES) + sum(_GAPS)) * clocks.wait)
+    lengths = [round(share * max(clocks.wait, _SHORTEST_STRETCH)) for share in _STRETCHES]
+    if whole < sum(lengths) + sum(_GAPS):
+        return unbroken(start, clocks.warm_up)
+    if start <= whole:
+        return unbroken(start, whole)
+    stretches: WarmUp = []
+    for length, gap in zip(lengths, _GAPS, strict=True):
+        end = start - gap * (whole - sum(lengths)) // sum(_GAPS)
+        start = end - length
+        stretches.insert(0, range(start, end))
+    return stretches
 
 
 def simulated_periods(warm_up: WarmUp) -> int:
@@ -61,8 +70,10 @@ def fast_forward(gateway: Gateway, warm_up: WarmUp) -> None:
             levels.append(queues.levels())
         by_kind = np.stack(levels[round(_RELAXING_SHARE * len(stretch)) :], axis=1)
         growth = np.array([trend(history, world.setup.sites.beam) for history in by_kind])
-        gap = following.start - stretch.stop
-        queues.set_levels(levels[-1] + gap * growth, _mean_arrived_bits(world, stretch))
+        arrived_bits = _mean_arrived_bits(world, stretch)
+        largest_bits = _LARGEST_MOVE * world.setup.scenario.clocks.wait * arrived_bits
+        move_bits = largest_bits * np.tanh(_ratio((following.start - stretch.stop) * growth, largest_bits))
+        queues.set_levels(levels[-1] + move_bits, arrived_bits)
         gateway.period = following.start
 
 
@@ -89,4 +100,4 @@ def trend(history: Floats, beam: Integers) -> Floats:
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
+    return np.divide(above, below, out=np.zeros(above.shape), where=below > 0)

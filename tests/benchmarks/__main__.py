@@ -7,7 +7,7 @@ import platform
 import sys
 
 PARTS = ("speed", "solver", "scaling", "memory", "quality", "capacity", "environment", "sampling", "year")
-PARTS += ("intervals", "gains", "hts")
+PARTS += ("warm_up", "intervals", "gains", "hts")
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or PARTS

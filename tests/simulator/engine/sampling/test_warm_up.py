@@ -62,7 +62,7 @@ def test_a_token_bucket_that_runs_down_slowly_polices_the_excess(rate_bps, exces
 
 
 def test_an_event_within_the_warm_up_fills_the_queue_from_its_own_time(rate_bps):
-    """10 % too much, from 6 buffer lengths before the last window, has filled 0.6 of the buffer."""
+    """10 % too much, for the last 4.8 s of the run, leaves 0.48 s of traffic in the queue."""
     event = {"at": "35995.2s", "set": {"traffic.scale": 1.1}}
     last = carrier(rate_bps, {"events": [event]}).windows.iloc[-1]
     assert last["dropped_bits"] == 0 and last["warm_up_periods"] == LONG
@@ -72,15 +72,15 @@ def test_an_event_within_the_warm_up_fills_the_queue_from_its_own_time(rate_bps)
 @pytest.mark.slow
 def test_many_terminals_that_take_turns_lose_what_every_period_loses_and_replay_exactly():
     keys = {"beams.count": 4, "terminals.per_beam": 40, "link.precoder": "mmse", "scheduler.name": "jopd"}
-    keys |= {"duration": "10min", "traffic.model": "uniform", "traffic.mean_bps": 64.5e6}
+    keys |= {"duration": "10min", "step": "30s", "traffic.model": "uniform", "traffic.mean_bps": 65.5e6}
     scenario = Scenario().with_overrides(CARRIER | keys)
-    whole = simulate(scenario.with_overrides({"sampling.windows": None})).periods[3000:]
-    results = simulate(scenario.with_overrides({"sampling.windows": 40}))
-    windows = results.windows[results.windows["time"] >= whole["time"].iloc[0]]
-    losses = [table["dropped_bits"].sum() / table["arrived_bits"].sum() for table in (windows, whole)]
-    assert 0.005 < losses[1] < 0.03 and losses[0] == pytest.approx(losses[1], rel=0.1)
+    results = simulate(scenario.with_overrides({"sampling.windows": 60}))
+    whole = simulate(scenario.with_overrides({"sampling.windows": None})).periods.set_index("time")
+    dropped_bits = results.periods.set_index("time")["dropped_bits"]
+    assert 0.005 < results.summary["unmet_fraction"] < 0.04
+    assert dropped_bits.sum() == pytest.approx(whole["dropped_bits"][dropped_bits.index].sum(), rel=0.1)
 
-    window = windows.iloc[3]
+    window = results.windows.nlargest(1, "dropped_bits").iloc[0]
     again, stored = (
         replay(results, window["time"], "1200ms"),
         results.periods.query("window == @window.window"),
