@@ -146,7 +146,7 @@ def _facts(world: World, load_span: range) -> Iterator[tuple[str, str]]:
     if scenario.sampled:
         windows = rows["periods"] // clocks.measured
         work += f", from {'up to' if scenario.sampling.windows else 'perhaps'} {windows:,} windows"
-        tries = [simulated_periods(each) + clocks.measured for each in warm_ups(clocks, clocks.periods)]
+        tries = [simulated_periods(each) + clocks.measured for each in warm_ups(scenario, clocks.periods)]
         time_s = windows * (tries[0] + _UNSETTLED_SHARE * sum(tries[1:])) * period_s + clocks.steps * step_s
     size_mb = 1e3 * disk_gb(rows)
     time = format_duration(timedelta(seconds=max(float(f"{time_s:.2g}") // 1, 1)))

@@ -59,13 +59,12 @@ def replay_stretch(
 
 def _warm_up(stored: Results, span: range) -> WarmUp:
     """The replay of a window takes that window's own warm-up, and so repeats it."""
-    clocks = stored.scenario.clocks
     if stored.has("windows"):
         start = stored.moment(span.start * stored.scenario.period)
         for periods in stored.windows.loc[stored.windows["time"] == start, "warm_up_periods"].dropna():
-            tried = {simulated_periods(each): each for each in warm_ups(clocks, span.start)}
+            tried = {simulated_periods(each): each for each in warm_ups(stored.scenario, span.start)}
             return tried.get(periods) or unbroken(span.start, int(periods))
-    return unbroken(span.start, clocks.warm_up)
+    return unbroken(span.start, stored.scenario.clocks.warm_up)
 
 
 def prepare_again(stored: Results, plugin: object, inputs: Inputs) -> Setup:

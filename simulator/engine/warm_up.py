@@ -11,6 +11,7 @@ import numpy as np
 
 from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine.gateway import Gateway
+from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.scenario.clocks import Clocks
 from fairbeam.simulator.world.world import World
 
@@ -33,11 +34,14 @@ def unbroken(start: int, periods: int) -> WarmUp:
     return [range(max(start - periods, 0), start)]
 
 
-def warm_ups(clocks: Clocks, start: int) -> list[WarmUp]:
+def warm_ups(scenario: Scenario, start: int) -> list[WarmUp]:
     """The warm-ups that a window at period `start` tries in turn, until its queues have settled."""
+    clocks = scenario.clocks
+    full = unbroken(start, clocks.warm_up)
     if not clocks.adaptive:
-        return [unbroken(start, clocks.warm_up)]
-    return [unbroken(start, clocks.wait), _with_gaps(clocks, start)]
+        return [full]
+    # A gap would magnify the chance growth that random bursts cause, and the loss with it.
+    return [unbroken(start, clocks.wait), full if scenario.traffic.burst_bytes else _with_gaps(clocks, start)]
 
 
 def _with_gaps(clocks: Clocks, start: int) -> WarmUp:
@@ -95,7 +99,7 @@ def trend(history: Floats, beam: Integers) -> Floats:
         sums = np.array([np.bincount(group, row) for row in history - mean - time[:, None] * growth])
         slope = np.einsum("t,tg->g", time, sums) / spread
         r_squared = _ratio(slope**2 * spread, np.square(sums).sum(axis=0))
-        growth += mean * _ratio(slope * r_squared**power, np.bincount(group, mean))[group]
+        growth += mean * _ratio(slope * r_squared**power, np.bincount(group, mean).astype(float))[group]
     return growth
 
 

@@ -18,12 +18,18 @@ from tests.benchmarks.measuring import print_table
 from tests.benchmarks.sampling import TDM
 
 LONG, FIXED = 100, 20  # buffer lengths of unbroken warm-up
+TOTAL_WEATHER = {"weather.model": "total", "link.csi_delay": "540ms", "link.margin_db": 1}
+PLANS = [
+    {"name": "home", "share": 0.8, "peak_bps": 20e6},
+    {"name": "office", "share": 0.2, "peak_bps": 50e6, "committed_bps": 5e6, "weight": 2},
+]
 # Changes to the example `month`.
 CASES = {
     "jopd": {"traffic.mean_bps": 16e6, "sampling.windows": 400},
     "jopd, lighter": {"traffic.mean_bps": 13.5e6, "sampling.windows": 400},
-    "jopd, bursts": {"traffic.mean_bps": 15.5e6, "traffic.burst_bytes": 100_000, "sampling.windows": 300},
+    "jopd, scintillation": TOTAL_WEATHER | {"traffic.mean_bps": 14e6, "sampling.windows": 200},
     "tdm": TDM | {"traffic.mean_bps": 6e6, "sampling.windows": 200},
+    "tdm, service plans": TDM | TOTAL_WEATHER | {"terminals.classes": PLANS, "traffic.mean_bps": 6e6},
     "drain": {"scheduler.name": "drain", "traffic.mean_bps": 22e6},
     "jopd, always at capacity": {
         "weather.model": "clear",

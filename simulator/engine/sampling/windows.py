@@ -33,7 +33,7 @@ _worlds: dict[str, World] = {}  # A worker keeps the world of the run at hand.
 
 def start_of_warm_up(scenario: Scenario, span: range) -> int:
     """The first period that the window may need."""
-    return warm_ups(scenario.clocks, span.start)[-1][0].start
+    return warm_ups(scenario, span.start)[-1][0].start
 
 
 def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables: bool) -> Window:
@@ -43,7 +43,7 @@ def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables:
     Since the span never moves, the test does not favour calm stretches.
     """
     world.go_to(bookmark)
-    schedule_s, tries = 0.0, warm_ups(world.setup.scenario.clocks, span.start)
+    schedule_s, tries = 0.0, warm_ups(world.setup.scenario, span.start)
     for warm_up in tries:
         rows = _Rows()
         recorder = Recorder(world.setup, span, rows.append if with_tables else None)

@@ -61,6 +61,11 @@ def test_a_token_bucket_that_runs_down_slowly_polices_the_excess(rate_bps, exces
     assert summary["policed_bits"] / summary["arrived_bits"] == pytest.approx(excess - 1, rel=1e-6)
 
 
+def test_random_bursts_get_a_warm_up_without_gaps(rate_bps):
+    windows = carrier(1.2 * rate_bps, {"traffic.burst_bytes": 100_000}).windows
+    assert windows["warm_up_periods"].iloc[-1] == 20 * SHORT
+
+
 def test_an_event_within_the_warm_up_fills_the_queue_from_its_own_time(rate_bps):
     """10 % too much, for the last 4.8 s of the run, leaves 0.48 s of traffic in the queue."""
     event = {"at": "35995.2s", "set": {"traffic.scale": 1.1}}
