@@ -12,7 +12,7 @@ __all__ = ["entry", "inline", "kernel", "uncounted"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compiled(function: Function, **options: Any) -> Function:
     return function if numba.config.DISABLE_JIT else backend.compile_lazily(function, **options)
 
 
@@ -37,6 +37,14 @@ def kernel(function: Function) -> Function:
 def threaded_kernel(function: Function) -> Function:
     """A kernel that releases the interpreter's lock, so that another thread can run meanwhile."""
     return _compiled(function, nogil=True)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered and fused, which vectorises them. It must call no other kernel.
+
+    Its results repeat bit for bit on one kind of processor.
+    """
+    return _compiled(function, fastmath={"reassoc", "contract"})
 
 
 def entry(function: Function) -> Function:

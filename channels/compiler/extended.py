@@ -12,7 +12,7 @@ from fairbeam.channels.compiler.dispatcher import Kernel
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def compile_lazily(function: Callable[..., Any], **options: bool) -> Any:
+def compile_lazily(function: Callable[..., Any], **options: Any) -> Any:
     return Kernel(function, {}, _OPTIONS | options)
 
 

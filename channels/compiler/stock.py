@@ -12,7 +12,7 @@ import numba
 from fairbeam.channels.cache_folder import kernel_folder
 
 
-def compile_lazily(function: Callable[..., Any], **options: bool) -> Any:
+def compile_lazily(function: Callable[..., Any], **options: Any) -> Any:
     """A plugin's kernel is not cached, since numba would not see an edit to a function that it calls."""
     jit = partial(numba.njit, error_model="numpy", **options)
     if not function.__module__.startswith("fairbeam."):

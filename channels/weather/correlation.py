@@ -1,14 +1,13 @@
 """Turn white noise into noise that is correlated between sites as rain is."""
 
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from threadpoolctl import ThreadpoolController
 
 from fairbeam.channels.arrays import Floats
+from fairbeam.channels.blas import one_blas_thread
 from fairbeam.channels.geometry import distance_km
 from fairbeam.channels.weather.itu_fit import rain_correlation
 
@@ -17,18 +16,11 @@ Noise = NDArray[np.float32]
 _NUGGET = 1e-9  # keeps sites a hair apart from making the matrix singular
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 class SiteCorrelation:
     """Multiplies by the Cholesky factor of the sites' correlation matrix.
 
     The field at each of the `others_deg` (2, G) is the field at the sites times its `weights`, plus fields of
     its own and of the others before it, times its `remainders`. So no place depends on those that follow it.
-
-    BLAS is held to one thread here, since its rounding depends on how it shares out the work.
     """
 
     def __init__(self, latitude_deg: Floats, longitude_deg: Floats, others_deg: Floats | None = None) -> None:
@@ -40,7 +32,7 @@ class SiteCorrelation:
             apart_km = distance_km(*near, latitude_deg[start:], longitude_deg[start:])
             matrix[start:, start:stop] = rain_correlation(apart_km).T
         np.fill_diagonal(matrix, 1 + _NUGGET)
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             factor = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
             self.weights, self.remainders = _extend(
                 factor, np.stack([latitude_deg, longitude_deg]), others_deg
@@ -51,7 +43,7 @@ class SiteCorrelation:
     def __call__(self, white: Noise) -> Noise:
         """Correlate each row of (..., rows, sites)."""
         correlated = np.empty_like(white)
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             for (start, stop), panel in zip(self._bands, self._panels, strict=True):
                 np.matmul(white[..., :stop], panel, out=correlated[..., start:stop])
         return correlated

@@ -15,7 +15,7 @@ from fairbeam.schedulers.blocks.beam_power import (
     terminal_powers,
 )
 from fairbeam.schedulers.blocks.commitments import keep_commitments
-from fairbeam.schedulers.blocks.coupling import couple
+from fairbeam.schedulers.blocks.coupling import couple, couple_gains
 from fairbeam.schedulers.blocks.hopping import lit_slots
 from fairbeam.schedulers.blocks.modcod_search import max_min_modcod_powers
 from fairbeam.schedulers.blocks.overdrive import cap_overdrive
@@ -23,6 +23,7 @@ from fairbeam.schedulers.blocks.precoding import fit_precoder
 from fairbeam.schedulers.contract import options
 from fairbeam.schedulers.contract.arrays import FLOAT, amounts, read_only
 from fairbeam.schedulers.contract.decoding import EQUAL_FDMA, NOMA, UNICAST_ACCESS
+from fairbeam.schedulers.contract.gains import WIDE, member_gains_by_blas
 from fairbeam.schedulers.contract.legality import (
     checked_groups,
     checked_precoder,
@@ -184,7 +185,9 @@ def _allocate(
         if len(terms.steps):
             groups, power_w, precoder, min_octr = _modcod_powers(*inputs, bool(quick))
         else:
-            groups, power_w, precoder, min_octr = (_slot_by_slot if by_slot else _shannon_powers)(*inputs)
+            is_wide = len(terms.colour) >= WIDE and len(aim_bps)
+            solve = _slot_by_slot if by_slot else _shannon_powers_wide if is_wide else _shannon_powers
+            groups, power_w, precoder, min_octr = solve(*inputs)
     except ValueError:
         checked_groups(problem, groups)
         raise
@@ -246,6 +249,24 @@ def _shannon_powers(
     rules, groups = terms.rules, _packed(home_beam, aim_bps, groups)
     weights = precoder if len(precoder) else fit_precoder(rules, terms.colour, channel, groups)
     coupling = couple(terms, channel, aim_bps, groups, weights)
+    group_w = balance(rules, access, coupling, np.ones(len(terms.colour)))
+    power_w, min_octr = terminal_powers(rules, access, coupling, group_w)
+    return groups, power_w, weights, min_octr
+
+
+def _shannon_powers_wide(
+    terms: Terms,
+    channel: Complexes,
+    home_beam: Integers,
+    aim_bps: Floats,
+    groups: Integers,
+    precoder: Complexes,
+    access: int,
+) -> _Solution:
+    """`_shannon_powers` from Python, which can give the largest product to BLAS."""
+    rules, groups = terms.rules, _packed(home_beam, aim_bps, groups)
+    weights = precoder if len(precoder) else fit_precoder(rules, terms.colour, channel, groups)
+    coupling = couple_gains(terms, member_gains_by_blas(channel, groups, weights), aim_bps, groups, weights)
     group_w = balance(rules, access, coupling, np.ones(len(terms.colour)))
     power_w, min_octr = terminal_powers(rules, access, coupling, group_w)
     return groups, power_w, weights, min_octr

@@ -10,7 +10,7 @@ from fairbeam.channels.arrays import Complexes, Floats, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.contract.arrays import FLOAT, amounts, shaped
 from fairbeam.schedulers.contract.decoding import insert_member
-from fairbeam.schedulers.contract.gains import received_gains, squared
+from fairbeam.schedulers.contract.gains import WIDE, long_dot, member_gains, squared
 from fairbeam.schedulers.contract.legality import checked_groups, checked_precoder
 from fairbeam.schedulers.contract.link import Rules, Terms
 from fairbeam.schedulers.contract.problem import Problem, terms_of
@@ -64,6 +64,14 @@ def couple(
     terms: Terms, channel: Complexes, demand_bps: Floats, groups: Integers, precoder: Complexes
 ) -> Coupling:
     """Some or all slots, of equal length. A terminal with several slots asks the same rate of each."""
+    return couple_gains(terms, member_gains(channel, groups, precoder), demand_bps, groups, precoder)
+
+
+@kernel
+def couple_gains(
+    terms: Terms, heard: Floats, demand_bps: Floats, groups: Integers, precoder: Complexes
+) -> Coupling:
+    """`couple`, from the `member_gains`."""
     rules, colour, _, self_noise = terms
     slots, beams, group_size = groups.shape
     size = np.zeros((slots, beams), np.int64)
@@ -72,7 +80,6 @@ def couple(
     row_norm = np.empty((slots, beams))
     drive = np.empty((slots, beams, beams))
     time_served = np.zeros(len(demand_bps))
-    field, gains = np.empty(beams, np.complex128), np.empty(beams)
     for slot in range(slots):
         for beam in range(beams):
             for position in range(group_size):
@@ -87,8 +94,9 @@ def couple(
                 if terminal < 0:
                     continue
                 load[slot, beam, position] = load_of(rules, demand_bps[terminal], time_served[terminal])
-                received_gains(channel, terminal, precoder, slot, field, gains)
-                relate_gains(rules, colour, self_noise, gains, cross, slot, beam, position)
+                relate_gains(
+                    rules, colour, self_noise, heard[slot, beam, position], cross, slot, beam, position
+                )
     return Coupling(size, load, cross, row_norm, drive)
 
 
@@ -139,8 +147,8 @@ def slot_excess(rules: Rules, drive: Floats, slot: int, group_w: Floats) -> tupl
     beams = drive.shape[1]
     total_w, most_w, most_feed = 0.0, 0.0, 0
     for feed in range(beams):
-        feed_w = 0.0
-        for beam in range(beams):
+        feed_w = long_dot(drive[slot, feed], group_w[slot]) if beams >= WIDE else 0.0
+        for beam in range(beams if beams < WIDE else 0):
             feed_w += drive[slot, feed, beam] * group_w[slot, beam]
         total_w += feed_w
         if feed_w > most_w:
@@ -158,6 +166,8 @@ def gather_group(
     beams = group_w.shape[1]
     for position in range(size):
         inverse_gain = cross[slot, beam, position, beams]
-        for other in range(beams):
+        if beams >= WIDE:
+            inverse_gain += long_dot(cross[slot, beam, position], group_w[slot])
+        for other in range(beams if beams < WIDE else 0):
             inverse_gain += cross[slot, beam, position, other] * group_w[slot, other]
         insert_member(group, position, inverse_gain, load[slot, beam, position], position)

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairbeam.channels.arrays import Complexes, Flags, Floats, Integers
-from fairbeam.channels.kernels import entry, inline
+from fairbeam.channels.kernels import entry, inline, summing_kernel
 from fairbeam.schedulers.blocks.admission import ADMISSIONS, admit, lottery
 from fairbeam.schedulers.blocks.hopping import lit_slots
 from fairbeam.schedulers.contract import options
 from fairbeam.schedulers.contract.arrays import FLAG, FLOAT, read_only, shaped
-from fairbeam.schedulers.contract.gains import squared
+from fairbeam.schedulers.contract.gains import WIDE, row_energy, squared
 from fairbeam.schedulers.contract.link import Terms
 from fairbeam.schedulers.contract.problem import Problem, checked_lit, terms_of
 
@@ -137,13 +137,14 @@ def _list_candidates(
 
 
 # The rows of a beam's work array, which has a column for each candidate. Their channels follow,
-# as a real and an imaginary row for each feed, so that loops over the candidates are vectorised.
+# as a real and an imaginary row for each feed, so that loops over the candidates are vectorised. A wide
+# payload's are left where they are, and its loops over the feeds are vectorised.
 _PRIORITY, _SCORE, _ENERGY, _REAL, _IMAGINARY, _CHANNEL = range(6)
 
 
 @inline
-def _score_partners(work: Floats, count: int, first: int, grouping: int) -> None:
-    """How well each candidate suits the first terminal. Under MaxPi and MinPi, similar ones come first."""
+def _inner_products(work: Floats, count: int, first: int) -> None:
+    """Fill the rows _REAL and _IMAGINARY with each candidate's product with the first terminal's channel."""
     for index in range(count):
         work[_REAL, index] = work[_IMAGINARY, index] = 0.0
     for row in range(_CHANNEL, len(work), 2):
@@ -151,6 +152,22 @@ def _score_partners(work: Floats, count: int, first: int, grouping: int) -> None
         for index in range(count):
             work[_REAL, index] += real * work[row, index] + imaginary * work[row + 1, index]
             work[_IMAGINARY, index] += imaginary * work[row, index] - real * work[row + 1, index]
+
+
+@summing_kernel
+def _inner_products_wide(work: Floats, channel: Complexes, candidates: Integers, first: int) -> None:
+    for index, terminal in enumerate(candidates):
+        real = imaginary = 0.0
+        for feed in range(channel.shape[1]):
+            own, other = channel[candidates[first], feed], channel[terminal, feed]
+            real += own.real * other.real + own.imag * other.imag
+            imaginary += own.imag * other.real - own.real * other.imag
+        work[_REAL, index], work[_IMAGINARY, index] = real, imaginary
+
+
+@inline
+def _score_partners(work: Floats, count: int, first: int, grouping: int) -> None:
+    """How well each candidate suits the first terminal. Under MaxPi and MinPi, similar ones come first."""
     first_energy = work[_ENERGY, first]
     for index in range(count):
         product = work[_REAL, index] ** 2 + work[_IMAGINARY, index] ** 2
@@ -229,7 +246,8 @@ def _assign(
     widest = 0
     for count in counts:
         widest = max(widest, count)
-    work = np.empty((_CHANNEL + 2 * beams, widest))
+    copied_feeds = beams if beams < WIDE else 0
+    work = np.empty((_CHANNEL + 2 * copied_feeds, widest))
     bits, firsts = work.view(np.int64), np.empty((slots, _HELD + 1))
     for home in range(beams):
         count, usable, strongest = counts[home], 0, 0.0
@@ -238,11 +256,11 @@ def _assign(
         if count == 0 or usable == 0:
             continue
         for index in range(count):
-            terminal, energy = listed[home, index], 0.0
-            for feed in range(beams):
+            terminal = listed[home, index]
+            energy = row_energy(channel, terminal)
+            for feed in range(copied_feeds):
                 gain = channel[terminal, feed]
                 work[_CHANNEL + 2 * feed, index], work[_CHANNEL + 2 * feed + 1, index] = gain.real, gain.imag
-                energy += squared(gain)
             work[_PRIORITY, index] = abs(priority[terminal] - lowest)  # `abs`, since -0.0 would order last
             work[_SCORE, index], work[_ENERGY, index] = draws[terminal], energy
             strongest = max(strongest, energy)
@@ -269,5 +287,9 @@ def _assign(
                 groups[slot, home, position] = listed[home, chosen]
                 work[_PRIORITY, chosen] = work[_SCORE, chosen] = -np.inf
                 if position == 0 and size > 1 and grouping < RANDOM:
+                    if copied_feeds:
+                        _inner_products(work, count, chosen)
+                    else:
+                        _inner_products_wide(work, channel, listed[home, :count], chosen)
                     _score_partners(work, count, chosen, grouping)
     return groups

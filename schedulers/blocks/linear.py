@@ -7,7 +7,7 @@ count with unsigned numbers, which spares each index the test for a negative one
 import numpy as np
 
 from fairbeam.channels.arrays import Complexes, Floats
-from fairbeam.channels.kernels import inline, kernel
+from fairbeam.channels.kernels import inline, kernel, summing_kernel
 
 
 @inline
@@ -57,7 +57,7 @@ def solve_hermitian(system: Complexes, size: int, sides: int) -> None:
             system[row, column] = complex(value.real * inverse, value.imag * inverse)
 
 
-@kernel
+@summing_kernel
 def _add_rows(
     target: Complexes, weights: Complexes, rows: Complexes, start: int, stop: int, work: Floats
 ) -> None:
@@ -89,7 +89,7 @@ def _add_rows(
 def solve_regularised_wide(system: Complexes, size: int, regulariser: float) -> None:
     """Replace H, in the second `size` columns, with (H H^H + r I)^-1 H, in loops that vectorise.
 
-    LAPACK's threaded factorisation would make the result depend on the number of cores.
+    At 72 beams, LAPACK's Cholesky factorisation and solve are no quicker.
     """
     adjoint, weights = np.empty((size, size), np.complex128), np.empty(size, np.complex128)
     work, inverse = np.empty((2, 4 * size)), np.empty(size)

@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 from fairbeam.channels.arrays import Complexes, Integers
 from fairbeam.channels.kernels import inline, kernel
 from fairbeam.schedulers.blocks.linear import solve_hermitian, solve_regularised_wide
-from fairbeam.schedulers.contract.gains import row_energy, squared
+from fairbeam.schedulers.contract.gains import WIDE, row_energy, squared
 from fairbeam.schedulers.contract.legality import checked_groups
 from fairbeam.schedulers.contract.link import Rules
 from fairbeam.schedulers.contract.problem import Problem, terms_of
-
-_WIDE = 32  # beams of one colour
 
 
 def precode(problem: Problem, groups: ArrayLike) -> Complexes:
@@ -89,7 +87,7 @@ def precode_slot(
         for row in range(size):
             for column in range(size):
                 system[row, size + column] = channel[leader[block[row]], block[column]]
-        if size >= _WIDE:
+        if size >= WIDE:
             solve_regularised_wide(system, size, rules.regulariser)
         else:
             _solve_regularised(system, size, rules.regulariser)

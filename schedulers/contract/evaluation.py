@@ -13,6 +13,7 @@ from fairbeam.schedulers.contract import options, reception
 from fairbeam.schedulers.contract.arrays import COMPLEX, FLOAT, amounts, read_only, shaped
 from fairbeam.schedulers.contract.common_stream import DISTORTION, receive_common
 from fairbeam.schedulers.contract.decoding import ACCESS, TDMA
+from fairbeam.schedulers.contract.gains import WIDE, member_gains, member_gains_by_blas
 from fairbeam.schedulers.contract.legality import (
     checked_common,
     checked_group_power,
@@ -187,12 +188,17 @@ def evaluate(
             common_record, residue = receive_common(
                 terms, Channels(*channels), groups, group_w, precoder, share, common
             )
+    gains = _NO_RECORD, _NO_RECORD
+    if access < TDMA and len(self_noise) >= WIDE and len(reported):
+        known = member_gains_by_blas(reported, groups, precoder)
+        gains = known, known if actual is reported else member_gains_by_blas(actual, groups, precoder)
     try:
         totals, feed_power_w, record = _evaluate(
             terms,
             problem.beam,
             problem.demand_bps,
             channels,
+            gains,
             (groups, power_w, precoder, access, share, idle_w),
             (common_w, common_record, residue),
         )
@@ -218,6 +224,7 @@ def _evaluate(
     home_beam: Integers,
     demand_bps: Floats,
     channel_parts: tuple[Complexes, Complexes, Floats, bool],
+    gains: tuple[Floats, Floats],
     plan: tuple[Integers, Floats, Complexes, int, Floats, Floats],
     common: tuple[Floats, Floats, Floats],
 ) -> tuple[_Totals, Floats, Floats]:
@@ -235,7 +242,10 @@ def _evaluate(
     if access >= TDMA:
         record = receive_in_turn(terms, channels, groups, power_w, group_w, precoder, access, share, residue)
     else:
-        record = receive_together(terms, channels, groups, power_w, group_w, precoder, access, share, residue)
+        if not len(gains[0]):
+            known = member_gains(channels.reported, groups, precoder)
+            gains = known, member_gains(channels.actual, groups, precoder) if channels.differ else known
+        record = receive_together(terms, channels, groups, power_w, group_w, gains, access, share, residue)
     return _add_up(record, common_record, groups, share, feed_power_w, demand_bps), feed_power_w, record
 
 

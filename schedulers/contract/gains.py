@@ -3,9 +3,13 @@
 import numpy as np
 
 from fairbeam.channels.arrays import Complexes, Floats, Integers
-from fairbeam.channels.kernels import inline, kernel
+from fairbeam.channels.blas import one_blas_thread
+from fairbeam.channels.kernels import inline, kernel, summing_kernel
 
-_WIDE = 16  # beams
+WIDE = 32  # beams, from which long sums and matrix products repay code of their own
+_MANY = 16  # beams, from which real arithmetic is quicker than complex
+
+_last_product: tuple[Complexes, Complexes, Floats] | None = None
 
 
 @inline
@@ -14,9 +18,21 @@ def squared(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
+@summing_kernel
+def long_dot(left: Floats, right: Floats) -> float:
+    """The sum of the products of `right` and as many of `left`. For short rows a plain loop is quicker."""
+    total = 0.0
+    for index in range(len(right)):
+        total += left[index] * right[index]
+    return total
+
+
 @inline
 def row_energy(channel: Complexes, terminal: int) -> float:
     """The squared norm of a terminal's row of the channel."""
+    if channel.shape[1] >= WIDE:
+        parts = channel[terminal].view(np.float64)
+        return long_dot(parts, parts)
     energy = 0.0
     for feed in range(channel.shape[1]):
         energy += squared(channel[terminal, feed])
@@ -53,7 +69,7 @@ def received_gains(
 ) -> None:
     """Set `gains[i] = |h[terminal] @ W[slot][:, i]|^2`. `field` is work space of the same length."""
     beams = len(gains)
-    if beams >= _WIDE:
+    if beams >= _MANY:
         _received_gains_wide(channel, terminal, precoder, slot, gains)
         return
     for beam in range(beams):
@@ -64,6 +80,36 @@ def received_gains(
             field[beam] += gain * precoder[slot, feed, beam]
     for beam in range(beams):
         gains[beam] = squared(field[beam])
+
+
+@kernel
+def member_gains(channel: Complexes, groups: Integers, precoder: Complexes) -> Floats:
+    """Each member's `received_gains`: (slots, beams, group_size, beams). An empty entry's are undefined."""
+    slots, beams, group_size = groups.shape
+    heard = np.empty((slots, beams, group_size, beams))
+    field, gains = np.empty(beams, np.complex128), np.empty(beams)
+    for slot in range(slots):
+        for beam in range(beams):
+            for position in range(group_size):
+                if groups[slot, beam, position] >= 0:
+                    received_gains(channel, groups[slot, beam, position], precoder, slot, field, gains)
+                    for other in range(beams):
+                        heard[slot, beam, position, other] = gains[other]
+    return heard
+
+
+def member_gains_by_blas(channel: Complexes, groups: Integers, precoder: Complexes) -> Floats:
+    """`member_gains` for a wide payload.
+
+    The last product is kept, because the evaluation of a plan usually asks for the one that made the plan.
+    """
+    global _last_product
+    rows, last = channel.take(groups.reshape(len(groups), -1), axis=0, mode="clip"), _last_product
+    if last is None or not (np.array_equal(last[0], rows) and np.array_equal(last[1], precoder)):
+        with one_blas_thread(), np.errstate(all="ignore"):  # The caller refuses what is not finite.
+            field = rows @ precoder
+            last = _last_product = rows, precoder.copy(), field.real**2 + field.imag**2
+    return last[2].reshape(*groups.shape, -1)
 
 
 @kernel

@@ -17,7 +17,7 @@ from fairbeam.schedulers.contract.decoding import (
     insert_member,
 )
 from fairbeam.schedulers.contract.elementary import log1p
-from fairbeam.schedulers.contract.gains import gains_and_interference, received_gains
+from fairbeam.schedulers.contract.gains import gains_and_interference
 from fairbeam.schedulers.contract.link import Rules, Terms
 from fairbeam.schedulers.contract.modcods import best_modcod
 
@@ -63,13 +63,15 @@ def carrier_rate(rules: Rules, modcods: Floats, sinr: float) -> float:
 
 
 @inline
-def _interference(gains: Floats, colour: Integers, beam: int, group_w: Floats, slot: int) -> float:
-    """The power that arrives from the other beams of this colour."""
+def _gain_and_interference(
+    gains: Floats, colour: Integers, group_w: Floats, slot: int, beam: int, position: int
+) -> tuple[float, float]:
+    """A member's gain from its own beam, and the power that arrives from the other beams of this colour."""
     heard = 0.0
     for other in range(len(colour)):
         if other != beam and colour[other] == colour[beam]:
-            heard += gains[other] * group_w[slot, other]
-    return heard
+            heard += gains[slot, beam, position, other] * group_w[slot, other]
+    return gains[slot, beam, position, beam], heard
 
 
 @inline
@@ -134,17 +136,20 @@ def receive_together(
     groups: Integers,
     power_w: Floats,
     group_w: Floats,
-    precoder: Complexes,
+    gains: tuple[Floats, Floats],
     access: int,
     share: Floats,
     residue: Floats,
 ) -> Floats:
-    """The record of each member of NOMA or FDMA groups. That of an empty entry is undefined."""
+    """The record of each member of NOMA or FDMA groups, from the reported and the true `member_gains`.
+
+    That of an empty entry is undefined.
+    """
     rules, colour, modcods, self_noise = terms
-    reported, actual, actual_self_noise, differ = channels
+    (reported, actual), (_, _, actual_self_noise, differ) = gains, channels
     slots, beams, group_size = groups.shape
     record = np.empty((slots, beams, group_size, FIELDS))
-    field, gains, listener = np.empty(beams, np.complex128), np.empty(beams), np.empty((group_size, 3))
+    listener = np.empty((group_size, 3))
     group, sent_w, modcod = (
         np.empty((group_size, COLUMNS)),
         np.empty(group_size),
@@ -154,21 +159,18 @@ def receive_together(
         for beam in range(beams):
             size, distortion_w = 0, actual_self_noise[beam] * group_w[slot, beam]
             for position in range(group_size):
-                terminal = groups[slot, beam, position]
-                if terminal < 0:
+                if groups[slot, beam, position] < 0:
                     continue
                 floor, true_floor, _ = _after_common(rules, residue, slot, beam, position)
-                received_gains(reported, terminal, precoder, slot, field, gains)
-                heard = _interference(gains, colour, beam, group_w, slot)
-                inverse_gain = (heard + floor) / gains[beam] + self_noise[beam] * group_w[slot, beam]
+                gain, heard = _gain_and_interference(reported, colour, group_w, slot, beam, position)
+                inverse_gain = (heard + floor) / gain + self_noise[beam] * group_w[slot, beam]
                 insert_member(group, size, inverse_gain, 0.0, position)
                 size += 1
                 if differ:
-                    received_gains(actual, terminal, precoder, slot, field, gains)
-                    heard = _interference(gains, colour, beam, group_w, slot)
-                    inverse_gain = (heard + true_floor) / gains[beam] + distortion_w
+                    gain, heard = _gain_and_interference(actual, colour, group_w, slot, beam, position)
+                    inverse_gain = (heard + true_floor) / gain + distortion_w
                 listener[position, 0], listener[position, 1], listener[position, 2] = (
-                    gains[beam],
+                    gain,
                     heard,
                     inverse_gain,
                 )

@@ -54,7 +54,7 @@ def test_precoder_powers_and_rates(link, access):
 
 
 @pytest.mark.parametrize("grouping", ["maxcc", "maxpi", "minpi"])
-@pytest.mark.parametrize("per_beam", [(30, 30, 30), (2, 0, 5)])
+@pytest.mark.parametrize("per_beam", [(30, 30, 30), (2, 0, 5), (11,) * 32 + (0, 1)])
 def test_grouping(grouping, per_beam):
     problem = random_problem(5, per_beam, group_size=3)
     waited = np.random.default_rng(0).integers(0, 5, len(problem.beam))
@@ -92,12 +92,29 @@ def test_newton_needs_no_fallback_on_ordinary_problems():
         assert newton(problem._terms.rules, NOMA, coupling, np.ones(4), np.empty(coupling.size.shape))
 
 
-def test_a_payload_of_many_beams():
-    problem = random_problem(0, per_beam=(3,) * 19, slots=2)
+@pytest.mark.parametrize("beams", [19, 35])
+def test_a_payload_of_many_beams(beams):
+    problem = random_problem(0, per_beam=(3,) * beams, slots=2)
     plan = create("jopd").schedule(problem)
     outcome = evaluate(problem, plan)
     np.testing.assert_allclose(outcome.offered_bps, reference.offered_bps(problem, plan), rtol=1e-9)
     assert outcome.min_octr == pytest.approx(reference.jopd(problem), rel=2e-6)
+
+
+def test_a_wide_plan_is_evaluated_as_it_stands_and_not_as_it_was_made():
+    problem = random_problem(1, per_beam=(3,) * 35, slots=2)
+    plan = create("jopd").schedule(problem)
+    planned_bps = evaluate(problem, plan).offered_bps
+    faded = evaluate(problem, plan, true_channel=0.5 * problem.channel)
+    assert (faded.offered_bps < planned_bps).all()
+    np.testing.assert_allclose(faded.offered_bps + faded.lost_bps, planned_bps)
+
+    np.testing.assert_array_equal(evaluate(problem, plan).offered_bps, planned_bps)
+    plan.precoder[0, :, 4] *= 0.5
+    np.testing.assert_allclose(evaluate(problem, plan).offered_bps, reference.offered_bps(problem, plan))
+    plan.groups[1, 2, 0] = 999
+    with pytest.raises(ValueError, match="slot 1, beam 2: groups holds 999"):
+        evaluate(problem, plan)
 
 
 @pytest.mark.parametrize(
