@@ -137,8 +137,8 @@ class DiurnalTraffic:
 
     def advance(self, periods: int) -> Floats:
         """Return the bits that arrive in the next periods, with shape (periods, terminals)."""
-        bits = self._rng.standard_normal((periods, len(self._burst)))
-        autoregress(bits, self._burst, self._memory, self._sigma)
+        bits = np.empty((periods, len(self._burst)))
+        autoregress(self._rng, bits, self._burst, self._memory, self._sigma)
         np.exp(bits, out=bits)
         apply_day_curve(bits, self._mean_bits, self._phasors, self._period, self._period_s)
         self._period += periods
@@ -163,13 +163,13 @@ def _averaged_sigma(correlation_times: float) -> float:
 
 
 @threaded_kernel
-def autoregress(noise: Floats, level: Floats, memory: float, sigma: float) -> None:
-    """Turn white `noise` (periods, N) into the log of a process of mean 1, advancing `level` (N,)."""
+def autoregress(rng: np.random.Generator, series: Floats, level: Floats, memory: float, sigma: float) -> None:
+    """Fill `series` (periods, N) with the log of a process of mean 1, advancing `level` (N,)."""
     fresh = math.sqrt(1 - memory * memory)
-    for period in range(noise.shape[0]):
-        for terminal in range(noise.shape[1]):
-            level[terminal] = memory * level[terminal] + fresh * noise[period, terminal]
-            noise[period, terminal] = sigma * (level[terminal] - sigma / 2)
+    for period in range(series.shape[0]):
+        for terminal in range(series.shape[1]):
+            level[terminal] = memory * level[terminal] + fresh * rng.standard_normal()
+            series[period, terminal] = sigma * (level[terminal] - sigma / 2)
 
 
 @threaded_kernel

@@ -66,8 +66,7 @@ class Gateway:
     def open_period(self) -> Problem:
         """Take in the period's events and arrivals, unless it is open, and say what the scheduler knows."""
         if self.problem is None:
-            self._clock.timeout(self.period - self._clock.now)
-            while self._clock.now < self.period:
+            while self._clock.peek() < self.period:
                 self._clock.step()
             while self._due_events:
                 self._adopt(self._setup.timeline[self._due_events.pop(0).value])

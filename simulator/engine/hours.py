@@ -3,6 +3,7 @@
 import numpy as np
 
 from fairbeam.channels.arrays import Floats, Integers
+from fairbeam.channels.kernels import threaded_kernel
 from fairbeam.simulator.engine.calendar import times_of
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.world.preparation import Setup
@@ -12,11 +13,22 @@ _HOUR_US = 3_600_000_000
 
 def spread_over_hours(setup: Setup, edges: Integers, bits: Floats) -> Floats:
     """(24, N) bits by hour of the day, from the (segments, N) bits between the periods `edges`."""
+    by_hour, times_us = np.zeros((24, bits.shape[1])), times_of(setup, edges)
+    first_hour, last_hour = times_us[:-1] // _HOUR_US, (times_us[1:] - 1) // _HOUR_US
+    if (first_hour == last_hour).all():  # This is usual, and much quicker.
+        _add_rows(by_hour, first_hour % 24, np.ascontiguousarray(bits))
+        return by_hour
     durations_us = _durations_us(setup, edges)
     used = np.flatnonzero(durations_us.any(axis=0))
-    by_hour = np.zeros((24, bits.shape[1]))
     by_hour[used] = np.einsum("sh,sn->hn", durations_us[:, used] / durations_us.sum(axis=1)[:, None], bits)
     return by_hour
+
+
+@threaded_kernel
+def _add_rows(sums: Floats, row: Integers, values: Floats) -> None:
+    for at in range(len(values)):
+        for column in range(values.shape[1]):
+            sums[row[at], column] += values[at, column]
 
 
 def next_hour(setup: Setup, period: int) -> int:

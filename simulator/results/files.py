@@ -64,6 +64,7 @@ def write_table(path: Path, table: pa.Table) -> None:
             table,
             file,
             compression="zstd",
+            compression_level=-5,  # It takes a third less time than level 1, for a tenth more space.
             use_dictionary=repetitive,
             write_statistics=["time", "terminal"],  # Readers skip parts by these.
             memory_pool=pa.system_memory_pool(),  # Arrow's own pool holds on to tens of megabytes.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fairbeam import channels
 from fairbeam.channels.arrays import Floats, Integers
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import threaded_kernel
 from fairbeam.simulator.scenario import Scenario
 from fairbeam.simulator.world.stepping import Stepper
 
@@ -40,13 +40,13 @@ class Line:
             rows = self._rows(edges[0], edges[-1])
             return rows, rows
         first, last = self.at(edges[:-1]), self.at(edges[1:] - 1)
-        return np.minimum(first, last), np.maximum(first, last)
+        return np.minimum(first, last), np.maximum(first, last, out=last)
 
     def _rows(self, first: int, end: int) -> Floats:
         return self._stepper.rows(self._array, first, end)
 
 
-@kernel
+@threaded_kernel
 def interpolate(knots: Floats, row: Integers, share: Floats) -> Floats:
     """Each `share` of the way from its `row` to the next."""
     values = np.empty((len(row), knots.shape[1]))
@@ -89,7 +89,8 @@ class SteppedFades:
     def of_steps(self, edges: Integers, high_db: Floats, storm_db: Floats | None) -> Floats:
         """The fade that stands for each segment in the results: that at its step's start."""
         steps = edges[:-1] // self._step
-        fade_db = self.stepper.rows(_FADE, steps[0], steps[-1] + 1)[steps - steps[0]]
+        fade_db = self.stepper.rows(_FADE, steps[0], steps[-1] + 1)
+        fade_db = fade_db if len(fade_db) == len(steps) else fade_db[steps - steps[0]]
         return fade_db if storm_db is None else fade_db + storm_db
 
 
@@ -145,4 +146,6 @@ class SteppedTraffic:
             return self.stepper.rows(0, edges[0], edges[-1])
         steps = edges[:-1] // self._step
         rows = self.stepper.rows(0, steps[0], steps[-1] + 1)
+        if edges[-1] - edges[0] == len(steps) * self._step:  # Every segment is a whole step.
+            return rows
         return rows[steps - steps[0]] * (np.diff(edges) / self._step)[:, None]

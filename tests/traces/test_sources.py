@@ -73,7 +73,7 @@ def test_diurnal_kernels_match_numpy():
     levels = [level.copy()]
     for row in noise:
         levels.append(0.8 * levels[-1] + 0.6 * row)
-    models.autoregress(noise, level, 0.8, 0.5)
+    models.autoregress(np.random.default_rng(2), noise, level, 0.8, 0.5)  # It draws the same noise again.
     np.testing.assert_allclose(noise, 0.5 * np.array(levels[1:]) - 0.125)
     turns = np.exp(2j * np.pi * np.outer((5 + np.arange(20)) * 7000 / DAY, [1, 2]))
     expected = noise * mean * (1 + (turns @ phasors).real)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairbeam.channels.arrays import Floats, Integers
-from fairbeam.channels.kernels import kernel
+from fairbeam.channels.kernels import threaded_kernel
 from fairbeam.schedulers import Link
 from fairbeam.schedulers.blocks import modcod_table
 from fairbeam.simulator.world.availability import Links
@@ -70,7 +70,7 @@ def _rough_rate_bps(link: Link, band_hz: float, sinr: Floats) -> Floats:
     return np.minimum(np.log2(1 + usable / _CODING_GAP), most_bits) * band_hz * symbols_per_hz
 
 
-@kernel
+@threaded_kernel
 def add_airtimes(
     bits: Floats,
     loss_db: Floats,

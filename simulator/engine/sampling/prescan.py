@@ -44,14 +44,14 @@ class PreScan:
         self._load = load_of(setup)[0]
         self._scratch = _Scratch()
         self.rows, self.links = self._scratch.rows, LinkRecord(world, 0, self._scratch.append)
-        self._kinds: dict[tuple[int, ...], int] = {}
+        self._kinds: dict[bytes, int] = {}  # by the bytes of their bins
 
         world.leave_marks()
         stride = max(world.block * clocks.step // self.tiling.cell, 1) * self.tiling.cell
         for first in range(0, clocks.periods, stride):
             self._go_through(first, min(first + stride, clocks.periods))
             progress(self.links.until / clocks.periods)
-        bins = np.array(list(self._kinds), dtype=float)
+        bins = np.frombuffer(b"".join(self._kinds), np.int64).reshape(-1, len(_BIN_WIDTHS))
         self.log_load = np.where(bins == _NO_LOAD, -np.inf, (bins + 0.5) * _BIN_WIDTHS)  # by kind
         self.tiles_of_kind, self.periods_of_kind = self._count_kinds()
 
@@ -91,10 +91,8 @@ class PreScan:
     def _kinds_of(self, load: Floats) -> NDArray[np.int32]:
         with np.errstate(divide="ignore"):
             bins = np.floor(np.log(load) / _BIN_WIDTHS).clip(_NO_LOAD).astype(np.int64)
-        kinds = self._kinds
-        return np.array(
-            [kinds.setdefault(key, len(kinds)) for key in map(tuple, bins.tolist())], dtype=np.int32
-        )
+        kinds, keys = self._kinds, bins.view(f"V{bins[0].nbytes}").ravel().tolist()
+        return np.array([kinds.setdefault(key, len(kinds)) for key in keys], dtype=np.int32)
 
     def _count_kinds(self) -> tuple[Integers, Integers]:
         cells = np.zeros(len(self._kinds), dtype=np.int64)
