@@ -44,7 +44,9 @@ def summing_kernel(function: Function) -> Function:
 
     Its results repeat bit for bit on one kind of processor.
     """
-    return _compiled(function, fastmath={"reassoc", "contract"})
+    return _compiled(
+        function, fastmath={"reassoc": True, "contract": True}
+    )  # A set would vary the cache key.
 
 
 def entry(function: Function) -> Function:

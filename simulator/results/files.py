@@ -56,7 +56,7 @@ def write_text(path: Path, text: str) -> None:
         file.write(text.encode())
 
 
-def write_table(path: Path, table: pa.Table) -> None:
+def write_table(path: Path, table: pa.Table, compression_level: int = 1) -> None:
     # Only plain and dictionary encodings are used, since every Parquet reader has those.
     repetitive = [field.name for field in table.schema if field.type in (pa.string(), pa.int64())]
     with replacing(path) as file:
@@ -64,7 +64,7 @@ def write_table(path: Path, table: pa.Table) -> None:
             table,
             file,
             compression="zstd",
-            compression_level=-5,  # It takes a third less time than level 1, for a tenth more space.
+            compression_level=compression_level,
             use_dictionary=repetitive,
             write_statistics=["time", "terminal"],  # Readers skip parts by these.
             memory_pool=pa.system_memory_pool(),  # Arrow's own pool holds on to tens of megabytes.

@@ -1,6 +1,7 @@
 """A growing table as a folder of Parquet parts."""
 
 import re
+from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import pyarrow as pa
@@ -20,12 +21,16 @@ class PartWriter:
     So the number of parts follows from the table's length, however slow the run and however often it saves.
     """
 
-    def __init__(self, folder: Path, schema: pa.Schema) -> None:
+    def __init__(self, folder: Path, schema: pa.Schema, compression_level: int = 1) -> None:
         self.rows = 0
-        self._folder = folder
+        self._folder, self._level = folder, compression_level
         self.schema = schema
         self._last_part = [pa.Table.from_batches([], schema)]
         self._saved_rows = -1
+        self.threads: Executor | None = (
+            None  # If given, they write each whole part while the next is gathered.
+        )
+        self._writing: Future[None] | None = None
 
     def append(self, table: pa.Table) -> None:
         while len(table):
@@ -34,15 +39,25 @@ class PartWriter:
             self._last_part.append(head)
             self.rows += len(head)
             if len(head) == room:
-                self.save()
+                self._write_last_part(self.threads)
                 self._last_part = []
 
     def save(self) -> None:
+        """All the rows are on disk when this returns."""
+        self._write_last_part(None)
+
+    def _write_last_part(self, threads: Executor | None) -> None:
+        writing, self._writing = self._writing, None
+        if writing:  # The parts reach the disk in order.
+            writing.result()
         if self.rows != self._saved_rows:
             self._folder.mkdir(exist_ok=True)
-            part = pa.concat_tables(self._last_part)
-            write_table(self._path(max(self.rows - 1, 0) // PART_ROWS), part)
-            if len(self._last_part) > _MOST_PIECES:
+            path, part = self._path(max(self.rows - 1, 0) // PART_ROWS), pa.concat_tables(self._last_part)
+            if threads:
+                self._writing = threads.submit(write_table, path, part, self._level)
+            else:
+                write_table(path, part, self._level)
+            if len(self._last_part) > _MOST_PIECES and self.rows % PART_ROWS:
                 self._last_part = [part.combine_chunks()]
             self._saved_rows = self.rows
 

@@ -2,7 +2,9 @@
 
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,10 @@ from fairbeam.simulator.results.tables import SCHEMAS, Columns, make_table, sche
 from fairbeam.simulator.results.upgrade import upgraded_checkpoint
 
 Summary = dict[str, Any]
+
+# Compression levels. The quick one takes half the time and an eighth more space, which suits a run that
+# writes every period that it simulates.
+_QUICK_ZSTD, _SMALL_ZSTD = -5, 3
 
 
 class MemoryWriter:
@@ -52,8 +58,9 @@ class FolderWriter:
 
     def __init__(self, folder: Path, growing: Iterable[str], sampled: bool) -> None:
         self.folder = folder
+        level = _SMALL_ZSTD if sampled else _QUICK_ZSTD
         self._parts = {
-            name: PartWriter(folder / f"{name}.parquet", schema_of(name, sampled)) for name in growing
+            name: PartWriter(folder / f"{name}.parquet", schema_of(name, sampled), level) for name in growing
         }
         self.growing = set(self._parts)
 
@@ -86,6 +93,18 @@ class FolderWriter:
 
     def append(self, name: str, columns: Columns) -> None:
         self._parts[name].append(make_table(self._parts[name].schema, columns))
+
+    @contextmanager
+    def writing_behind(self) -> Iterator[None]:
+        """Write the growing tables on a thread each, while the caller gathers their next rows."""
+        with ThreadPoolExecutor(len(self._parts) or 1) as threads:
+            try:
+                for parts in self._parts.values():
+                    parts.threads = threads
+                yield
+            finally:
+                for parts in self._parts.values():
+                    parts.threads = None
 
     def checkpoint(self, state: dict[str, Any]) -> None:
         for parts in self._parts.values():

@@ -84,6 +84,8 @@ class SampledRun:
                 writer.save(self._summary_so_far() | {"error": str(error)}, {})
                 error.results = writer.results()
                 raise
+            if self._sharing.spread and isinstance(writer, FolderWriter):
+                held.enter_context(writer.writing_behind())
             self._write(estimate)
         self._show(1.0)
 

@@ -99,6 +99,8 @@ class ProcessPool(Pool):
                     self._idle.append(executor)
                     if error := future.exception():
                         raise error from None
+                    if not future.result()["error"]:
+                        self._start_waiting()  # The worker need not wait while its result is stored.
                     yield job, future.result()
 
     def close(self) -> None:

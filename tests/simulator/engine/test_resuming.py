@@ -189,3 +189,15 @@ def test_ctrl_c_stops_a_plugin_that_hangs(tmp_path, monkeypatch, ctrl_c):
     with pytest.raises(KeyboardInterrupt) as stop:
         simulate(small(), Hanging(), out=tmp_path)
     assert "schedule" in [entry.name for entry in stop.traceback]
+
+
+def test_a_checkpoint_keeps_the_type_shape_and_order_of_every_array(tmp_path):
+    grid = np.arange(12.0).reshape(3, 4)
+    rows = np.array([(1, (2.0, 3.0), "é")], [("count", "i1"), ("pair", ">f4", 2), ("name", "U3")])
+    arrays = [grid, grid.T, grid[::2, ::-1], rows, np.array([True]), np.empty((0, 3)), np.array(5), rows[:0]]
+    write_checkpoint(tmp_path / "c.npz", {"arrays": arrays, "text": np.str_("")})
+    back = read_checkpoint(tmp_path / "c.npz")
+    for array, again in zip(arrays, back["arrays"], strict=True):
+        np.testing.assert_array_equal(again, array, strict=True)
+        assert np.isfortran(again) == np.isfortran(array) and again.flags.writeable and again.flags.aligned
+    assert back["text"] == ""
