@@ -96,7 +96,9 @@ def trend(history: Floats, beam: Integers) -> Floats:
     time, mean = np.arange(len(history)) - (len(history) - 1) / 2, history.mean(axis=0)
     growth, spread = np.zeros(len(beam)), np.square(time).sum()
     for group, power in zip((0 * beam, beam, np.arange(len(beam))), _R_SQUARED_POWERS, strict=True):
-        sums = np.array([np.bincount(group, row) for row in history - mean - time[:, None] * growth])
+        cells = group + (group.max() + 1) * np.arange(len(time))[:, None]
+        left = history - mean - time[:, None] * growth
+        sums = np.bincount(cells.ravel(), left.ravel()).reshape(len(time), -1)
         slope = np.einsum("t,tg->g", time, sums) / spread
         r_squared = _ratio(slope**2 * spread, np.square(sums).sum(axis=0))
         growth += mean * _ratio(slope * r_squared**power, np.bincount(group, mean).astype(float))[group]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairbeam.channels.arrays import Floats, Integers
-from fairbeam.channels.kernels import threaded_kernel
+from fairbeam.channels.kernels import inline, threaded_kernel
 from fairbeam.schedulers import Link
 from fairbeam.schedulers.blocks import modcod_table
 from fairbeam.simulator.world.availability import Links
@@ -13,12 +13,14 @@ from fairbeam.simulator.world.world import World
 
 # A stretch's traffic: all that is sent to the gateway, what exceeds the peak rates, and what meets an outage.
 INCOMING, POLICED, IN_OUTAGE = range(3)
-# Its load estimate: the airtime of the busiest beams, of the neediest terminal and of all, and the bits in
-# outage.
-BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME, OUTAGE_BITS = range(4)
+# Its load estimate: the airtime of the busiest beams, of the neediest terminal and of all, the bits in
+# outage, and the most by which a fade lengthens the bits of a terminal that has traffic, as a share of their
+# dry time.
+BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME, OUTAGE_BITS, SLOWDOWN = range(5)
 
 _CODING_GAP = 1.5  # of the MODCODs from Shannon's bound, as a ratio of SINR
 _LEFT_BY_PRECODING = 0.02  # of the co-channel interference
+_SLIGHT_FADE_DB = 1.0
 _LOWEST_DB, _CELLS_IN_A_DB = -10.0, 8
 _SINRS_DB = _LOWEST_DB + np.arange(70 * _CELLS_IN_A_DB) / _CELLS_IN_A_DB
 
@@ -38,7 +40,7 @@ def traffic_of(world: World, edges: Integers, conditions: Conditions, links: Lin
 def load_estimate_of(
     world: World, edges: Integers, conditions: Conditions, links: Links, bits: Floats
 ) -> Floats:
-    """(segments, 4), at each segment's deepest fades. Airtime is in seconds."""
+    """(segments, 5), at each segment's deepest fades. Airtime is in seconds."""
     budget, link = world.setup.budget, conditions.link
     clear = budget.links(conditions)
     interference = clear.co_channel_over_signal * conditions.lit_share
@@ -70,6 +72,11 @@ def _rough_rate_bps(link: Link, band_hz: float, sinr: Floats) -> Floats:
     return np.minimum(np.log2(1 + usable / _CODING_GAP), most_bits) * band_hz * symbols_per_hz
 
 
+@inline
+def _at(bit_s: Floats, sinr_db: float) -> float:
+    return bit_s[int(min(max((sinr_db - _LOWEST_DB) * _CELLS_IN_A_DB, 0.0), len(bit_s) - 1.0))]
+
+
 @threaded_kernel
 def add_airtimes(
     bits: Floats,
@@ -81,15 +88,18 @@ def add_airtimes(
     beam: Integers,
 ) -> Floats:
     """`down` and `ceiling_db` may have one row or one column for all. `bit_s` is a bit's time, by SINR."""
-    load, by_beam = np.zeros((len(bits), 4)), np.empty(beam.max() + 1)
+    load, by_beam = np.zeros((len(bits), 5)), np.empty(beam.max() + 1)
     for row in range(len(bits)):
         by_beam[:] = 0.0
         in_outage, ceiling = down[min(row, len(down) - 1)], ceiling_db[min(row, len(ceiling_db) - 1)]
         for terminal in range(len(beam)):
             outage_bits = bits[row, terminal] * in_outage[min(terminal, len(in_outage) - 1)]
-            sinr_db = min(snr_db[terminal] - loss_db[row, terminal], ceiling[min(terminal, len(ceiling) - 1)])
-            cell = int(min(max((sinr_db - _LOWEST_DB) * _CELLS_IN_A_DB, 0.0), len(bit_s) - 1.0))
-            airtime_s = (bits[row, terminal] - outage_bits) * bit_s[cell]
+            most_db, fade_db = ceiling[min(terminal, len(ceiling) - 1)], loss_db[row, terminal]
+            faded_s = _at(bit_s, min(snr_db[terminal] - fade_db, most_db))
+            airtime_s = (bits[row, terminal] - outage_bits) * faded_s
+            if fade_db > _SLIGHT_FADE_DB and airtime_s > 0:
+                dry_s = _at(bit_s, min(snr_db[terminal], most_db))
+                load[row, SLOWDOWN] = max(load[row, SLOWDOWN], faded_s / dry_s - 1)
             by_beam[beam[terminal]] += airtime_s
             load[row, TERMINAL_AIRTIME] = max(load[row, TERMINAL_AIRTIME], airtime_s)
             load[row, OUTAGE_BITS] += outage_bits

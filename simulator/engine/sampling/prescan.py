@@ -15,14 +15,16 @@ from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine.calendar import months_of, times_of
 from fairbeam.simulator.engine.hours import spread_over_hours
 from fairbeam.simulator.engine.links import LinkRecord
-from fairbeam.simulator.engine.sampling.load_estimate import load_estimate_of, traffic_of
+from fairbeam.simulator.engine.sampling.load_estimate import SLOWDOWN, load_estimate_of, traffic_of
 from fairbeam.simulator.engine.sampling.tiling import Tiling
 from fairbeam.simulator.results.tables import Columns
 from fairbeam.simulator.world.preparation import Setup, prepare
 from fairbeam.simulator.world.world import World
 
-# Cells are of one kind if the logarithms of their four load estimates fall in the same bins of these widths.
-_BIN_WIDTHS = np.array([0.02, 0.15, 0.08, 1.0])
+# Cells are of one kind if the logarithms of their load estimates fall in the same bins of these widths.
+_BIN_WIDTHS = np.array([0.005, 0.15, 0.02, 1.0, 0.7])
+_WIDER_BINS = np.array([0.02, 0.15, 0.08, 1.0, 1.0])  # if the sampling is not adaptive
+_LEAST_SLOWDOWN = 1.0  # A fade counts as deep once it halves a terminal's rate.
 _NO_LOAD = -(2**14)
 _ROWS_AT_A_TIME = 2**16
 
@@ -41,7 +43,7 @@ class PreScan:
         self.traffic = np.zeros((len(self.months), 3, len(setup.sites)))  # by month, as `traffic_of` sums it
         self.fade_sum_db, self.max_fade_db = np.zeros(len(setup.sites)), np.full(len(setup.sites), -np.inf)
         self.bits_by_hour = np.zeros((24, len(setup.sites)))
-        self._load = load_of(setup)[0]
+        self._load, self._widths = load_of(setup)[0], _BIN_WIDTHS if clocks.adaptive else _WIDER_BINS
         self._scratch = _Scratch()
         self.rows, self.links = self._scratch.rows, LinkRecord(world, 0, self._scratch.append)
         self._kinds: dict[bytes, int] = {}  # by the bytes of their bins
@@ -52,14 +54,17 @@ class PreScan:
             self._go_through(first, min(first + stride, clocks.periods))
             progress(self.links.until / clocks.periods)
         bins = np.frombuffer(b"".join(self._kinds), np.int64).reshape(-1, len(_BIN_WIDTHS))
-        self.log_load = np.where(bins == _NO_LOAD, -np.inf, (bins + 0.5) * _BIN_WIDTHS)  # by kind
+        self.log_load = np.where(bins == _NO_LOAD, -np.inf, (bins + 0.5) * self._widths)  # by kind
         self.tiles_of_kind, self.periods_of_kind = self._count_kinds()
 
     def _go_through(self, first: int, end: int) -> None:
         world, step, cell = self.world, self.world.setup.scenario.clocks.step, self.tiling.cell
         step_edges, cell_edges = (np.r_[np.arange(first, end, length), end] for length in (step, cell))
         arrived_bits, links_down = np.zeros((2, len(step_edges) - 1))
-        max_fade_db, load = np.full(len(arrived_bits), -np.inf), np.zeros((len(cell_edges) - 1, 4))
+        max_fade_db, load = (
+            np.full(len(arrived_bits), -np.inf),
+            np.zeros((len(cell_edges) - 1, len(_BIN_WIDTHS))),
+        )
         for month, periods in enumerate(self.months.values()):
             start, stop = max(first, periods.start), min(end, periods.stop)
             for edges, conditions in world.segments(start, stop) if start < stop else ():
@@ -67,11 +72,12 @@ class PreScan:
                 bits, sums = traffic_of(world, edges, conditions, links)
                 self.traffic[month] += sums / self._load
                 self.bits_by_hour += spread_over_hours(world.setup, edges, bits) / self._load
-                np.add.at(
-                    load,
-                    (edges[:-1] - first) // cell,
+                estimate, cells = (
                     load_estimate_of(world, edges, conditions, links, bits),
+                    (edges[:-1] - first) // cell,
                 )
+                np.add.at(load[:, :SLOWDOWN], cells, estimate[:, :SLOWDOWN])
+                np.maximum.at(load[:, SLOWDOWN], cells, estimate[:, SLOWDOWN])
                 self.fade_sum_db += np.einsum("s,sn->n", np.diff(edges) / 2, links.low_db + links.high_db)
                 fade_db = world.fades.of_steps(edges, links.high_db, conditions.storm_db)
                 self.max_fade_db = np.maximum(self.max_fade_db, fade_db.max(axis=0))
@@ -84,13 +90,13 @@ class PreScan:
         self._scratch.append(
             "steps", columns | {"max_fade_db": max_fade_db, "links_down": links_down / np.diff(step_edges)}
         )
-        self._scratch.append(
-            "cells", {"kind": self._kinds_of(load / np.diff(cell_edges)[:, None] / self._load)}
-        )
+        load[:, :SLOWDOWN] = load[:, :SLOWDOWN] / np.diff(cell_edges)[:, None] / self._load
+        load[:, SLOWDOWN] *= (load[:, SLOWDOWN] >= _LEAST_SLOWDOWN) & world.setup.scenario.clocks.adaptive
+        self._scratch.append("cells", {"kind": self._kinds_of(load)})
 
     def _kinds_of(self, load: Floats) -> NDArray[np.int32]:
         with np.errstate(divide="ignore"):
-            bins = np.floor(np.log(load) / _BIN_WIDTHS).clip(_NO_LOAD).astype(np.int64)
+            bins = np.floor(np.log(load) / self._widths).clip(_NO_LOAD).astype(np.int64)
         kinds, keys = self._kinds, bins.view(f"V{bins[0].nbytes}").ravel().tolist()
         return np.array([kinds.setdefault(key, len(kinds)) for key in keys], dtype=np.int32)
 
@@ -156,6 +162,6 @@ def load_of(setup: Setup) -> tuple[float, str]:
             load *= settings["traffic"][key]
             settings["traffic"][key] = "any"
     del settings["scheduler"], settings["sampling"], settings["link"]["sic_error"], settings["link"]["slots"]
-    settings["tile_periods"] = setup.scenario.clocks.measured
+    settings["tiles"] = setup.scenario.clocks.measured, setup.scenario.clocks.adaptive
     files = {key: digest for key, digest in setup.input_hashes.items() if "scheduler" not in key}
     return load, json.dumps([settings, files], default=str)

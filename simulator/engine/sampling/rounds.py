@@ -17,6 +17,7 @@ _LARGEST_FIRST_STAGE = 300
 _SMALLEST_ROUND = 60
 # Strata are cut once, and coarse ones would keep the confidence interval wide in every later round.
 _LEAST_PLANNED = 240
+_WINDOWS_IN_A_STRATUM, _FEWEST_IN_A_STRATUM, _MOST_STRATA = 8, 3, 40
 
 
 class Rounds:
@@ -33,7 +34,7 @@ class Rounds:
         decisive_loss: float | None = None,
     ) -> None:
         self._prescan, self._keys, self._load = prescan, scenario.sampling, load
-        self._decisive_loss = decisive_loss
+        self._decisive_loss, self._is_adaptive = decisive_loss, scenario.clocks.adaptive
         self._seeds = scenario.seed, scenario.sampling.seed
         self._most = min(self._keys.windows or _USUAL_MOST_WINDOWS, prescan.tiling.count)
         self._first_stage_size = min(
@@ -52,14 +53,13 @@ class Rounds:
         """`outlines(tiles)` runs those windows, and gives a row for each."""
         prescan, first_stage = self._prescan, self._first_stage()
         known = outlines(first_stage.tile.tolist())
-        planned = (
-            min(max(self._first_round, _LEAST_PLANNED), self._most) if self._keys.precision else self._most
-        )
         priority, prediction = selection.guided_by_first_stage(
-            prescan, first_stage, loss_outside_outages_bits(known)
+            prescan, first_stage, loss_outside_outages_bits(known), self._is_adaptive
         )
-        strata = Strata(prescan, priority, prediction, planned - len(known), first_stage)
-        windows = min(self._most, max(self._first_round, len(known) + 3 * len(strata.tiles)))
+        strata = Strata(prescan, priority, prediction, self._main_strata(len(known)), first_stage)
+        windows = min(
+            self._most, max(self._first_round, len(known) + _FEWEST_IN_A_STRATUM * len(strata.tiles))
+        )
         while True:
             main = strata.draw(windows - len(known), selection.MAIN, self._seeds)
             estimate = Estimate(
@@ -78,8 +78,16 @@ class Rounds:
         if size < 2:
             return last
         priority = selection.priority_by_load(prescan)
-        strata = Strata(prescan, priority, np.zeros(len(priority)), size, last)
+        strata = Strata(prescan, priority, np.zeros(len(priority)), _strata_for(size), last)
         return Drawn(*map(np.append, strata.draw(size, selection.FIRST_STAGE, self._seeds), last))
+
+    def _main_strata(self, in_first_stage: int) -> int:
+        if not self._keys.precision:
+            return _strata_for(self._most - in_first_stage)
+        count = _strata_for(min(max(self._first_round, _LEAST_PLANNED), self._most) - in_first_stage)
+        if self._is_adaptive:  # The finest that the first round can fill, since they repay it in later ones.
+            return max(count, (self._first_round - in_first_stage) // _FEWEST_IN_A_STRATUM - 2)
+        return count
 
     def _needed(self, estimate: Estimate, windows: int, in_first_stage: int) -> int:
         """About how many windows it takes in all."""
@@ -97,3 +105,7 @@ class Rounds:
             if excess <= 1 + 1e-9
             else in_first_stage + int((windows - in_first_stage) * excess**2) + 1
         )
+
+
+def _strata_for(windows: int) -> int:
+    return int(np.clip(windows // _WINDOWS_IN_A_STRATUM, 1, _MOST_STRATA))

@@ -9,6 +9,7 @@ from fairbeam.simulator.engine.sampling.load_estimate import (
     AIRTIME,
     BEAM_AIRTIME,
     OUTAGE_BITS,
+    SLOWDOWN,
     TERMINAL_AIRTIME,
 )
 from fairbeam.simulator.engine.sampling.prescan import PreScan
@@ -16,16 +17,16 @@ from fairbeam.simulator.world import streams
 
 FIRST_STAGE, MAIN = range(2)
 
-_MOST_STRATA = 40
-_WINDOWS_IN_A_STRATUM = 8
 _MOST_NEIGHBOURS = 12
 # The largest share of the main windows that follow the predicted loss, and the size of first-stage sample at
 # which half of that share do. The others are drawn by load or evenly, so a bad prediction hides nothing.
 _MOST_BY_PREDICTION, _HALF_TRUSTED_FIRST_STAGE = 0.75, 30
 _EVENLY = 0.15  # of the others
-_FOR_OUTAGES = 0.2  # of those that go by load
-# How much the beams', the neediest terminal's and the total airtime may count in two steps' likeness.
-_SCALES = np.array([[1, 0.01, 0.1], [1, 0.1, 0.3], [1, 0.4, 0.3], [1, 1.5, 0.3]])
+_LEVEL_WIDTH = 0.02  # of the logarithm of a load; finer levels would give the few highest too many windows
+_FOR_OUTAGES = _FOR_DEEP_FADES = 0.2  # of those that go by load
+# How much the beams', the neediest terminal's and the total airtime, and a deep fade, may count in two steps'
+# likeness.
+_SCALES = np.array([[1, 0.01, 0.1, 0.1], [1, 0.1, 0.3, 0.1], [1, 0.4, 0.3, 0.1], [1, 1.5, 0.3, 0.1]])
 _TILES_AT_A_TIME = 2**18
 
 
@@ -38,29 +39,30 @@ NONE = Drawn(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class Strata:
-    """The kinds of cell in order of predicted loss, cut into runs that each deserve about as many windows.
+    """The kinds of cell in order of predicted loss, cut into about `count` runs of equal priority.
 
     `priority` is each kind's share of the windows. The tiles of `known` are left out, having been run.
     """
 
     def __init__(
-        self, prescan: PreScan, priority: Floats, prediction: Floats, windows: int, known: Drawn
+        self, prescan: PreScan, priority: Floats, prediction: Floats, count: int, known: Drawn
     ) -> None:
         self._prescan, self._known = prescan, known
         tiles = prescan.tiles_of_kind - np.bincount(known.kind, minlength=len(priority))
         lengths = [len(prescan.tiling.span(tile)) for tile in known.tile]
         periods = prescan.periods_of_kind - np.bincount(known.kind, lengths, len(priority))
         priority = priority * (tiles > 0)
-        count = int(np.clip(windows // _WINDOWS_IN_A_STRATUM, 1, _MOST_STRATA))
         in_outage = prescan.log_load[:, OUTAGE_BITS]
-        order = np.lexsort(
-            (prescan.log_load[:, BEAM_AIRTIME], priority / np.maximum(periods, 1), prediction, in_outage)
-        )
+        is_faded, density = np.isfinite(prescan.log_load[:, SLOWDOWN]), priority / np.maximum(periods, 1)
+        is_faded &= ~np.isfinite(in_outage)
+        order = np.lexsort((prescan.log_load[:, BEAM_AIRTIME], density, prediction, is_faded, in_outage))
         before = np.empty(len(priority))
         before[order] = np.cumsum(priority[order]) - priority[order] / 2
         level = np.minimum(before / max(priority.sum(), 1e-300) * count, count - 1).astype(np.int64)
-        is_apart = np.isfinite(in_outage) & (count > 1)  # Outages get strata of their own, however rare.
-        self.of_kind = np.unique(level + is_apart, return_inverse=True)[1]
+        # Outages and deep fades get strata of their own, however rare.
+        self.of_kind = np.unique(
+            level + (is_faded + 2 * np.isfinite(in_outage)) * (count > 1), return_inverse=True
+        )[1]
         self.tiles = np.bincount(self.of_kind, tiles).astype(np.int64)
         self.periods = np.bincount(self.of_kind, periods).astype(float)
         self._priority = np.bincount(self.of_kind, priority)
@@ -100,17 +102,23 @@ class Strata:
 
 
 def priority_by_load(prescan: PreScan) -> Floats:
-    """Favours the kinds of cell whose load is rarely exceeded, and those with links in outage."""
+    """Favours the kinds of cell whose load is rarely exceeded, and those with deep fades or outages."""
     share, priority = prescan.periods_of_kind / prescan.tiling.periods, []
     for airtime in prescan.log_load[:, [BEAM_AIRTIME, TERMINAL_AIRTIME]].T:
-        level = np.unique(-airtime, return_inverse=True)[1]
+        level = np.unique(-np.floor(airtime / _LEVEL_WIDTH), return_inverse=True)[1]
         of_level = np.bincount(level, share)
         priority.append(_as_shares(share * (np.cumsum(of_level) - of_level / 2 + 1e-5)[level] ** -0.75))
     in_outage = _as_shares(share * np.exp(prescan.log_load[:, OUTAGE_BITS] / 2))
-    return _as_shares((1 - _FOR_OUTAGES) * (priority[0] + priority[1]) / 2 + _FOR_OUTAGES * in_outage)
+    faded = _as_shares(
+        share * np.exp(prescan.log_load[:, SLOWDOWN] / 2 + 2 * prescan.log_load[:, BEAM_AIRTIME])
+    )
+    by_airtime = (1 - _FOR_OUTAGES) * (priority[0] + priority[1]) / 2
+    return _as_shares(by_airtime + _FOR_OUTAGES * in_outage + _FOR_DEEP_FADES * faded)
 
 
-def guided_by_first_stage(prescan: PreScan, first_stage: Drawn, loss_bits: Floats) -> tuple[Floats, Floats]:
+def guided_by_first_stage(
+    prescan: PreScan, first_stage: Drawn, loss_bits: Floats, is_adaptive: bool = True
+) -> tuple[Floats, Floats]:
     """Each kind's priority and predicted loss, from the first-stage windows that are most like it.
 
     `loss_bits` is what each of those lost in a period, its links in outage aside.
@@ -120,6 +128,7 @@ def guided_by_first_stage(prescan: PreScan, first_stage: Drawn, loss_bits: Float
     if (neighbours := min(len(loss_bits) // 8, _MOST_NEIGHBOURS)) > 1:
         load = prescan.log_load[:, [BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME]]
         load = load.clip(load[np.isfinite(load)].min(initial=0.0))
+        load = np.column_stack([load, np.logaddexp(0, prescan.log_load[:, SLOWDOWN])])
         load = load * _best_scales(load[first_stage.kind], loss_bits, neighbours)
         near = _nearest(load[first_stage.kind], load, neighbours)
         # The first-stage sample favours rare steps, which would otherwise make their common neighbours look
@@ -129,9 +138,10 @@ def guided_by_first_stage(prescan: PreScan, first_stage: Drawn, loss_bits: Float
         spread = np.sqrt(np.average((loss_bits[near] - prediction[:, None]) ** 2, 1, stands_for))
     trust = _MOST_BY_PREDICTION * len(loss_bits) / (len(loss_bits) + _HALF_TRUSTED_FIRST_STAGE)
     unguided = (1 - _EVENLY) * by_load + _EVENLY * share
-    return _as_shares(
-        trust * _as_shares(share * (spread + 0.1 * prediction)) + (1 - trust) * unguided
-    ), prediction
+    # A loss varies about as a Poisson count does, and that law is steadier than the spread of a few
+    # neighbours.
+    deviation = np.sqrt(prediction) if is_adaptive else spread + 0.1 * prediction
+    return _as_shares(trust * _as_shares(share * deviation) + (1 - trust) * unguided), prediction
 
 
 def _best_scales(load: Floats, loss_bits: Floats, neighbours: int) -> Floats:

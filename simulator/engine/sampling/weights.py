@@ -49,14 +49,20 @@ def calibrated_weights(
     """Each stratum's windows stand for its `periods`, calibrated to meet as many of `totals` as they can.
 
     Meeting a total that the pre-scan knows takes out the part of the error that goes with it (raking).
+    The first total matters most, so weight may move between the strata if it cannot be met otherwise.
     """
     measured = (np.bincount(stratum, lengths, len(periods)) / periods.clip(1))[stratum]
     even, unrun = lengths / measured, (1 - measured).clip(0)
     calibrated = Weights(stratum, even, unrun, controls[:, :0])
     met: list[int] = []
+    groups, of_group = stratum, periods
     for column in np.flatnonzero(totals > 0)[: len(stratum) // _WINDOWS_FOR_A_TOTAL].tolist():
         shares = controls[:, [*met, column]] / totals[[*met, column]]
-        if (tilted := _rake(stratum, even, periods, shares)) is not None:
+        tilted = _rake(groups, even, of_group, shares)
+        if tilted is None and column == 0:  # A few windows may all lie to one side of their stratum's mean.
+            groups, of_group = 0 * stratum, periods.sum(keepdims=True)
+            tilted = _rake(groups, even, of_group, shares)
+        if tilted is not None:
             calibrated, met = Weights(stratum, tilted, unrun, shares * periods.sum()), [*met, column]
     return calibrated
 

@@ -11,7 +11,7 @@ from fairbeam.channels.arrays import Floats
 from fairbeam.simulator.engine.gateway import Gateway
 from fairbeam.simulator.engine.metrics import Sums
 from fairbeam.simulator.engine.recording import Recorder
-from fairbeam.simulator.engine.sampling.load_estimate import traffic_of
+from fairbeam.simulator.engine.sampling.load_estimate import AIRTIME, load_estimate_of, traffic_of
 from fairbeam.simulator.engine.sampling.prescan import as_rows
 from fairbeam.simulator.engine.service_plans import TOKEN_LEVELS
 from fairbeam.simulator.engine.tallies import BITS, TERMINAL
@@ -25,6 +25,7 @@ from fairbeam.simulator.world.world import World
 
 Window = dict[str, Any]  # arrays and numbers, as a checkpoint can hold them
 
+_BUSY = 0.85  # Above this mean utilisation, the short warm-up is so seldom enough that it is not tried.
 _STEADY_GROWTH = 0.03  # of the dropped bits
 _CALM_GROWTH = 0.02  # of the arrived bits: at that pace 20 buffer lengths would not fill half of the buffer
 
@@ -44,6 +45,9 @@ def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables:
     """
     world.go_to(bookmark)
     schedule_s, tries = 0.0, warm_ups(world.setup.scenario, span.start)
+    foreseen, utilisation = _foresee(world, span)
+    if utilisation > _BUSY and len(tries[-1]) > 1:
+        tries = tries[-1:]
     for warm_up in tries:
         rows = _Rows()
         recorder = Recorder(world.setup, span, rows.append if with_tables else None)
@@ -53,13 +57,6 @@ def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables:
             break
         schedule_s += recorder.schedule_s
     gateway.run()
-
-    # The traffic as the pre-scan sums it, and then the periods in outage.
-    foreseen = np.zeros((4, len(world.setup.sites)))
-    for edges, conditions in world.segments(span.start, span.stop):
-        links = state_of_links(world, edges, conditions)
-        foreseen[:3] += traffic_of(world, edges, conditions, links)[1]
-        foreseen[3] += 0 if links.down_periods is None else links.down_periods.sum(axis=0)
     return {
         "sums": gateway.sums().by_name(),  # This passes on the last rows, too.
         "foreseen": foreseen,
@@ -67,6 +64,19 @@ def run_window(world: World, span: range, bookmark: dict[str, Any], with_tables:
         "schedule_s": schedule_s + recorder.schedule_s,
         "tables": {name: np.concatenate(pieces) for name, pieces in rows.pieces.items()},
     }
+
+
+def _foresee(world: World, span: range) -> tuple[Floats, float]:
+    """The traffic as the pre-scan sums it, with the periods in outage, and the beams' mean utilisation."""
+    setup, airtime_s = world.setup, 0.0
+    foreseen = np.zeros((4, len(setup.sites)))
+    for edges, conditions in world.segments(span.start, span.stop):
+        links = state_of_links(world, edges, conditions)
+        bits, sums = traffic_of(world, edges, conditions, links)
+        foreseen[:3] += sums
+        foreseen[3] += 0 if links.down_periods is None else links.down_periods.sum(axis=0)
+        airtime_s += load_estimate_of(world, edges, conditions, links, bits)[:, AIRTIME].sum()
+    return foreseen, airtime_s / (len(span) * setup.scenario.period.total_seconds() * setup.antenna.count)
 
 
 def _measure_while_settled(gateway: Gateway) -> bool:

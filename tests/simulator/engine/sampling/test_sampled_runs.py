@@ -7,6 +7,7 @@ import pytest
 from fairbeam.simulator import Scenario, capacity, compare, load, replay, simulate
 from fairbeam.simulator.engine.sampling import sampler
 from fairbeam.simulator.engine.sampling.tiling import Tiling
+from fairbeam.simulator.results import parts
 from fairbeam.simulator.scenario.clocks import Clocks
 from tests.benchmarks.sampling import Trial, scores
 from tests.simulator.helpers import STORM, TABLES, assert_same, small
@@ -194,3 +195,21 @@ def test_tiles_cover_each_period_once(periods, step, wait, adaptive):
     tiling = Tiling(Clocks(periods, step, wait, None, adaptive))
     spans = [tiling.span(tile) for tile in range(tiling.count)]
     assert all(spans) and np.concatenate(spans).tolist() == list(range(periods))
+
+
+def test_a_rare_deep_fade_gets_windows_although_it_adds_little_load():
+    """18 dB over a few terminals for 1 % of the day, which is short of an outage."""
+    storm = [{"centre": [48.5, 9.0], "radius_km": 120, "fade_db": 18}]
+    events = [{"at": at, "set": {"weather.storms": storms}} for at, storms in (("4h", storm), ("256min", []))]
+    keys = {"beams.centre": [48.5, 9.0], "weather.model": "clear", "events": events, "sampling.windows": 40}
+    results = simulate(small(DAY | keys | {"traffic.mean_bps": 1e6, "terminals.noise_temperature_k": 235}))
+    faded = results.windows.query("max_fade_db == 18 and stratum >= 0")
+    assert results.summary["link_availability"] == 1 and len(faded) >= 2
+    assert not set(faded["stratum"]) & set(results.windows.query("max_fade_db == 0")["stratum"])
+
+
+@pytest.mark.slow
+def test_tables_of_many_parts_are_the_same_when_threads_write_them(sampled, tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 500)
+    assert_same(simulate(SAMPLED, out=tmp_path, workers=2), sampled, ALL_TABLES)
+    assert len(list((tmp_path / "beams.parquet").iterdir())) > 10

@@ -9,7 +9,7 @@ def test_rare_lossy_steps_do_not_draw_the_windows_to_their_harmless_neighbours()
     # Fifty loads, each in clear sky and, a thousand times less often, with one terminal in a deep fade.
     load, is_faded = np.tile(np.linspace(0.2, 1, 50), 2), np.repeat([False, True], 50)
     periods = np.where(is_faded, 1, 1000) * np.where(load > 0.9, 10, 1000)
-    log_load = np.column_stack([np.log(load), 0.1 * is_faded, np.log(load), np.full(100, -np.inf)])
+    log_load = np.column_stack([np.log(load), 0.1 * is_faded, np.log(load), np.full((100, 2), -np.inf)])
     prescan = SimpleNamespace(
         log_load=log_load, periods_of_kind=periods, tiling=SimpleNamespace(periods=periods.sum())
     )

@@ -41,7 +41,7 @@ def rate_bps():
 
 
 def test_a_window_that_has_settled_keeps_its_short_warm_up(rate_bps):
-    results = carrier(0.99 * rate_bps)
+    results = carrier(0.7 * rate_bps)
     assert set(results.windows["warm_up_periods"]) == {SHORT} and results.summary["unmet_fraction"] == 0
 
 
