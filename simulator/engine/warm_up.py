@@ -2,7 +2,7 @@
 
 A slight overload takes tens of buffer lengths to fill the queues. So a long warm-up simulates only some short
 stretches, and carries the queues across each gap at the rate at which they were changing. The method is
-projective integration (Gear and Kevrekidis, SIAM Journal on Scientific Computing 24, 2003).
+known as projective integration.
 """
 
 from itertools import pairwise
@@ -24,9 +24,8 @@ _SHORTEST_STRETCH = 30  # periods, to show a trend; with a shorter buffer the ga
 # The share of a buffer by which a gap may move a queue. Without it, queues that settle quickly overshoot.
 _LARGEST_MOVE = 0.2
 _RELAXING_SHARE = 1 / 3  # of a stretch, in which the scheduler's turns recover from the last gap
-# A trend counts by this power of its R², for all terminals, for a beam and for one terminal. A terminal that
-# is served in turns has a sawtooth backlog, so its own trend counts only if it is very nearly a straight
-# line.
+# A trend counts by this power of its R², for all terminals, for a beam and for one terminal. One that is
+# served in turns has a sawtooth backlog, so its own trend counts only if it is very nearly a straight line.
 _R_SQUARED_POWERS = (1, 2, 32)
 
 
@@ -45,6 +44,7 @@ def warm_ups(scenario: Scenario, start: int) -> list[WarmUp]:
 
 
 def _with_gaps(clocks: Clocks, start: int) -> WarmUp:
+    """It has none if the buffer is too short to leave room for them, or if the run has only just begun."""
     whole = round((sum(_STRETCHES) + sum(_GAPS)) * clocks.wait)
     lengths = [round(share * max(clocks.wait, _SHORTEST_STRETCH)) for share in _STRETCHES]
     if whole < sum(lengths) + sum(_GAPS):

@@ -139,7 +139,7 @@ def test_steps_equal_exhaustive_search_for_a_pair(seed):
 
 
 @pytest.mark.parametrize("name", ["jopd", "oma"])
-def test_allocating_for_the_staircase_beats_rounding_down(name):
+def test_allocating_for_modcods_beats_rounding_down(name):
     gains = []
     for case in golden("search")[:16]:
         real = problem_of(case, rate="dvb-s2", noise_bandwidth="occupied")  # as under Shannon rates

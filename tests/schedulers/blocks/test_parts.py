@@ -30,7 +30,7 @@ def test_effective_gains_against_reference():
     np.testing.assert_allclose(blocks.effective_gains(PROBLEM, GROUPS, PRECODER, group_w), expected)
 
 
-def test_the_staircase_holds_the_links_margin_and_roll_off():
+def test_the_modcod_table_holds_the_links_margin_and_roll_off():
     problem = random_problem(0, rate="dvb-s2x", margin_db=1, roll_off=0.1)
     table = blocks.modcod_table(problem.link)
     assert blocks.modcod_staircase(problem).name == table.name

@@ -105,7 +105,7 @@ def test_a_seed_repeats_an_episode_whatever_came_before():
     assert days == {0, 1, 2}
 
 
-def test_resets_lean_to_the_strained_hour():
+def test_resets_lean_to_the_hour_of_highest_load():
     events = [{"at": "5h", "set": {"traffic.scale": 4}}, {"at": "6h", "set": {"traffic.scale": 1}}]
     scenario = brief({"duration": "20h", "step": "60s", "traffic.model": "uniform", "events": events})
     for strained, share in ((1, 1), (0.5, 0.525), (0, 0.05)):
