@@ -12,7 +12,6 @@ import numpy as np
 from fairbeam.channels.arrays import Floats, Integers
 from fairbeam.simulator.engine.gateway import Gateway
 from fairbeam.simulator.scenario import Scenario
-from fairbeam.simulator.scenario.clocks import Clocks
 from fairbeam.simulator.world.world import World
 
 WarmUp = list[range]  # the stretches that are simulated, of which the last ends where the measurement starts
@@ -20,7 +19,7 @@ WarmUp = list[range]  # the stretches that are simulated, of which the last ends
 # In buffer lengths, back from the measurement. The gaps shrink towards it, so later ones mend earlier errors.
 _STRETCHES = (1.5, 1, 1, 1, 1, 1, 1, 1.5)
 _GAPS = (0, 1, 2, 4, 6, 9, 13, 16)
-_SHORTEST_STRETCH = 30  # periods, to show a trend; with a shorter buffer the gaps make room for it
+_SHORTEST_BUFFER = 20  # periods; a shorter stretch shows no trend, and a short buffer is soon filled anyway
 # The share of a buffer by which a gap may move a queue. Without it, queues that settle quickly overshoot.
 _LARGEST_MOVE = 0.2
 _RELAXING_SHARE = 1 / 3  # of a stretch, in which the scheduler's turns recover from the last gap
@@ -40,23 +39,19 @@ def warm_ups(scenario: Scenario, start: int) -> list[WarmUp]:
     if not clocks.adaptive:
         return [full]
     # A gap would magnify the chance growth that random bursts cause, and the loss with it.
-    return [unbroken(start, clocks.wait), full if scenario.traffic.burst_bytes else _with_gaps(clocks, start)]
+    if clocks.wait >= _SHORTEST_BUFFER and not scenario.traffic.burst_bytes:
+        full = _with_gaps(start, clocks.wait)
+    return [unbroken(start, clocks.wait), full]
 
 
-def _with_gaps(clocks: Clocks, start: int) -> WarmUp:
-    """It has none if the buffer is too short to leave room for them, or if the run has only just begun."""
-    whole = round((sum(_STRETCHES) + sum(_GAPS)) * clocks.wait)
-    lengths = [round(share * max(clocks.wait, _SHORTEST_STRETCH)) for share in _STRETCHES]
-    if whole < sum(lengths) + sum(_GAPS):
-        return unbroken(start, clocks.warm_up)
-    if start <= whole:
-        return unbroken(start, whole)
-    stretches: WarmUp = []
-    for length, gap in zip(lengths, _GAPS, strict=True):
-        end = start - gap * (whole - sum(lengths)) // sum(_GAPS)
-        start = end - length
-        stretches.insert(0, range(start, end))
-    return stretches
+def _with_gaps(start: int, wait: int) -> WarmUp:
+    """Near the run's start it is the run itself."""
+    stretches, first = [], start
+    for length, gap in zip(_STRETCHES, _GAPS, strict=True):
+        end = first - gap * wait
+        first = end - round(length * wait)
+        stretches.append(range(first, end))
+    return stretches[::-1] if first > 0 else [range(start)]
 
 
 def simulated_periods(warm_up: WarmUp) -> int:

@@ -23,7 +23,8 @@ _MOST_NEIGHBOURS = 12
 _MOST_BY_PREDICTION, _HALF_TRUSTED_FIRST_STAGE = 0.75, 30
 _EVENLY = 0.15  # of the others
 _LEVEL_WIDTH = 0.02  # of the logarithm of a load; finer levels would give the few highest too many windows
-_FOR_OUTAGES = _FOR_DEEP_FADES = 0.2  # of those that go by load
+_FOR_OUTAGES = _FOR_DEEP_FADES = 0.2  # of those that go by load; for deep fades it is the most
+_DEEP_FADE_WORTH = 20  # times its share of the time, for a fade that halves a rate at the mean load
 # How much the beams', the neediest terminal's and the total airtime, and a deep fade, may count in two steps'
 # likeness.
 _SCALES = np.array([[1, 0.01, 0.1, 0.1], [1, 0.1, 0.3, 0.1], [1, 0.4, 0.3, 0.1], [1, 1.5, 0.3, 0.1]])
@@ -109,11 +110,10 @@ def priority_by_load(prescan: PreScan) -> Floats:
         of_level = np.bincount(level, share)
         priority.append(_as_shares(share * (np.cumsum(of_level) - of_level / 2 + 1e-5)[level] ** -0.75))
     in_outage = _as_shares(share * np.exp(prescan.log_load[:, OUTAGE_BITS] / 2))
-    faded = _as_shares(
-        share * np.exp(prescan.log_load[:, SLOWDOWN] / 2 + 2 * prescan.log_load[:, BEAM_AIRTIME])
-    )
-    by_airtime = (1 - _FOR_OUTAGES) * (priority[0] + priority[1]) / 2
-    return _as_shares(by_airtime + _FOR_OUTAGES * in_outage + _FOR_DEEP_FADES * faded)
+    load, slowdown = np.exp(prescan.log_load[:, [BEAM_AIRTIME, SLOWDOWN]].T)
+    faded = _DEEP_FADE_WORTH * share * np.sqrt(slowdown) * (load / ((share * load).sum() or 1.0)) ** 2
+    faded *= _FOR_DEEP_FADES / max(faded.sum(), _FOR_DEEP_FADES)
+    return _as_shares((1 - _FOR_OUTAGES) * (priority[0] + priority[1]) / 2 + _FOR_OUTAGES * in_outage + faded)
 
 
 def guided_by_first_stage(
