@@ -21,15 +21,14 @@ class PartWriter:
     So the number of parts follows from the table's length, however slow the run and however often it saves.
     """
 
-    def __init__(self, folder: Path, schema: pa.Schema, compression_level: int = 1) -> None:
+    def __init__(self, folder: Path, schema: pa.Schema, compression_level: int) -> None:
         self.rows = 0
         self._folder, self._level = folder, compression_level
         self.schema = schema
         self._last_part = [pa.Table.from_batches([], schema)]
         self._saved_rows = -1
-        self.threads: Executor | None = (
-            None  # If given, they write each whole part while the next is gathered.
-        )
+        # If given, they write each whole part while the next is gathered.
+        self.threads: Executor | None = None
         self._writing: Future[None] | None = None
 
     def append(self, table: pa.Table) -> None:

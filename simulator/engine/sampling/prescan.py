@@ -61,10 +61,8 @@ class PreScan:
         world, step, cell = self.world, self.world.setup.scenario.clocks.step, self.tiling.cell
         step_edges, cell_edges = (np.r_[np.arange(first, end, length), end] for length in (step, cell))
         arrived_bits, links_down = np.zeros((2, len(step_edges) - 1))
-        max_fade_db, load = (
-            np.full(len(arrived_bits), -np.inf),
-            np.zeros((len(cell_edges) - 1, len(_BIN_WIDTHS))),
-        )
+        max_fade_db = np.full(len(arrived_bits), -np.inf)
+        load = np.zeros((len(cell_edges) - 1, len(self._widths)))
         for month, periods in enumerate(self.months.values()):
             start, stop = max(first, periods.start), min(end, periods.stop)
             for edges, conditions in world.segments(start, stop) if start < stop else ():
@@ -72,10 +70,8 @@ class PreScan:
                 bits, sums = traffic_of(world, edges, conditions, links)
                 self.traffic[month] += sums / self._load
                 self.bits_by_hour += spread_over_hours(world.setup, edges, bits) / self._load
-                estimate, cells = (
-                    load_estimate_of(world, edges, conditions, links, bits),
-                    (edges[:-1] - first) // cell,
-                )
+                estimate = load_estimate_of(world, edges, conditions, links, bits)
+                cells = (edges[:-1] - first) // cell
                 np.add.at(load[:, :SLOWDOWN], cells, estimate[:, :SLOWDOWN])
                 np.maximum.at(load[:, SLOWDOWN], cells, estimate[:, SLOWDOWN])
                 self.fade_sum_db += np.einsum("s,sn->n", np.diff(edges) / 2, links.low_db + links.high_db)

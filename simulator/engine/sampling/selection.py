@@ -54,16 +54,15 @@ class Strata:
         periods = prescan.periods_of_kind - np.bincount(known.kind, lengths, len(priority))
         priority = priority * (tiles > 0)
         in_outage = prescan.log_load[:, OUTAGE_BITS]
-        is_faded, density = np.isfinite(prescan.log_load[:, SLOWDOWN]), priority / np.maximum(periods, 1)
-        is_faded &= ~np.isfinite(in_outage)
+        has_outage, density = np.isfinite(in_outage), priority / np.maximum(periods, 1)
+        is_faded = np.isfinite(prescan.log_load[:, SLOWDOWN]) & ~has_outage
         order = np.lexsort((prescan.log_load[:, BEAM_AIRTIME], density, prediction, is_faded, in_outage))
         before = np.empty(len(priority))
         before[order] = np.cumsum(priority[order]) - priority[order] / 2
         level = np.minimum(before / max(priority.sum(), 1e-300) * count, count - 1).astype(np.int64)
         # Outages and deep fades get strata of their own, however rare.
-        self.of_kind = np.unique(
-            level + (is_faded + 2 * np.isfinite(in_outage)) * (count > 1), return_inverse=True
-        )[1]
+        apart = (is_faded + 2 * has_outage) * (count > 1)
+        self.of_kind = np.unique(level + apart, return_inverse=True)[1]
         self.tiles = np.bincount(self.of_kind, tiles).astype(np.int64)
         self.periods = np.bincount(self.of_kind, periods).astype(float)
         self._priority = np.bincount(self.of_kind, priority)
@@ -124,7 +123,7 @@ def guided_by_first_stage(
     `loss_bits` is what each of those lost in a period, its links in outage aside.
     """
     share, by_load = prescan.periods_of_kind / prescan.tiling.periods, priority_by_load(prescan)
-    prediction = spread = np.zeros(len(share))
+    prediction = deviation = np.zeros(len(share))
     if (neighbours := min(len(loss_bits) // 8, _MOST_NEIGHBOURS)) > 1:
         load = prescan.log_load[:, [BEAM_AIRTIME, TERMINAL_AIRTIME, AIRTIME]]
         load = load.clip(load[np.isfinite(load)].min(initial=0.0))
@@ -135,12 +134,14 @@ def guided_by_first_stage(
         # lossy.
         stands_for = (share / by_load)[first_stage.kind[near]]
         prediction = np.average(loss_bits[near], 1, stands_for)
-        spread = np.sqrt(np.average((loss_bits[near] - prediction[:, None]) ** 2, 1, stands_for))
+        if is_adaptive:
+            # A loss varies about as a Poisson count does, which is steadier than a few neighbours' spread.
+            deviation = np.sqrt(prediction)
+        else:
+            spread = np.sqrt(np.average((loss_bits[near] - prediction[:, None]) ** 2, 1, stands_for))
+            deviation = spread + 0.1 * prediction
     trust = _MOST_BY_PREDICTION * len(loss_bits) / (len(loss_bits) + _HALF_TRUSTED_FIRST_STAGE)
     unguided = (1 - _EVENLY) * by_load + _EVENLY * share
-    # A loss varies about as a Poisson count does, and that law is steadier than the spread of a few
-    # neighbours.
-    deviation = np.sqrt(prediction) if is_adaptive else spread + 0.1 * prediction
     return _as_shares(trust * _as_shares(share * deviation) + (1 - trust) * unguided), prediction
 
 
